@@ -1,0 +1,68 @@
+//! Message ids that stand on more than one broadcast.
+
+use std::collections::hash_map::Entry;
+
+use crate::collections::{HashMap, HashSet, Index};
+use crate::trace::*;
+
+#[derive(Default)]
+pub(super) struct Resends {
+    /// Broadcasts that repeat an earlier one of their history, with that one.
+    pub repeats: HashMap<SendIx, EventIx>,
+    /// Broadcasts of another history or payload, with the first such broadcast in the input.
+    pub clashes: HashMap<SendIx, SendIx>,
+    /// The ids of those. A delivery cannot tell which message it means.
+    pub shared: HashSet<IdIx>,
+}
+
+impl Resends {
+    pub fn of(doc: &Doc) -> Self {
+        let mut resends = Self::default();
+        let ids = HashSet::from_iter(doc.resends.iter().map(|&send| doc.sends[send].id));
+        let mut distinct = HashMap::<IdIx, Vec<SendIx>>::default();
+        for log in doc.logs.values().filter(|_| !ids.is_empty()) {
+            let mut seen = HashMap::default();
+            for event in &log.events {
+                match event.step() {
+                    Step::Restart => seen = HashMap::default(),
+                    Step::Broadcast(send) if ids.contains(&doc.sends[send].id) => {
+                        let Sending { id, ops, .. } = doc.sends[send];
+                        let payload = Vec::from_iter(ops.iter().map(|op| meaning(doc, op)));
+                        match seen.entry((id, payload)) {
+                            Entry::Occupied(first) => {
+                                _ = resends.repeats.insert(send, *first.get())
+                            }
+                            Entry::Vacant(first) => {
+                                first.insert(event.at);
+                                distinct.entry(id).or_default().push(send);
+                            }
+                        }
+                    }
+                    _ => {}
+                }
+            }
+        }
+        for (id, mut sends) in distinct {
+            sends.sort_unstable();
+            resends.shared.extend((sends.len() > 1).then_some(id));
+            resends.clashes.extend(sends[1..].iter().map(|&later| (later, sends[0])));
+        }
+        resends
+    }
+
+    #[inline]
+    pub fn is_shared(&self, id: IdIx) -> bool {
+        !self.shared.is_empty() && self.shared.contains(&id)
+    }
+}
+
+/// An operation in a form that can be hashed: its tags themselves, not where they are stored.
+fn meaning(doc: &Doc, op: OpIx) -> (usize, Action, Option<&[SlotIx]>) {
+    let Op { object, action } = doc.ops[op];
+    match action {
+        Action::Remove { value, tags } => {
+            (object.ix(), Action::RemoveObserved { value }, Some(&doc.tags[tags]))
+        }
+        _ => (object.ix(), action, None),
+    }
+}

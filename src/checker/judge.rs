@@ -1,0 +1,213 @@
+//! Judging every document and making one report of them.
+
+use std::sync::atomic::{AtomicUsize, Ordering};
+
+use super::{Checker, Options};
+use crate::check::{Root, Run, Standing, Standings, fold};
+use crate::collections::{HashMap, HashSet};
+use crate::diagnose::{Scene, quote};
+use crate::error::Result;
+use crate::network::HistoryIx;
+use crate::report::{Finding, Folded, Lag, Report, Skipped, Status, Verdict, select};
+use crate::rule::{Level, Rule};
+use crate::trace::{DocIx, Trace};
+
+/// How many documents a thread takes at a time.
+const SHARE: usize = 64;
+/// How many documents' stopped histories a report names.
+const MAX_STOPS: usize = 8;
+
+/// Finishes `live` if it stays without fault, and otherwise judges the document from the start.
+pub(super) fn scene<'a>(
+    trace: &'a Trace,
+    options: &Options,
+    index: DocIx,
+    live: Option<Run>,
+) -> Scene<'a> {
+    let (doc, is_cut) = (&trace.docs[index], |event| trace.is_cut(event));
+    let live = live.filter(|run| Run::can_keep_up(doc) && run.terms.settings == trace.settings);
+    let finished = live.and_then(|mut run| {
+        run.finish(doc, &is_cut);
+        run.faults.is_empty().then_some(run)
+    });
+    let run =
+        finished.unwrap_or_else(|| Run::complete(doc, options.terms(trace.settings), &is_cut));
+    Scene::new(trace, index, run)
+}
+
+/// What one thread has learned from its documents.
+struct Share<'a> {
+    options: &'a Options,
+    report: Report,
+    standings: Option<Standings>,
+    nodes: HashSet<&'a [u8]>,
+    stops: Vec<(DocIx, String)>,
+}
+
+impl<'a> Share<'a> {
+    fn new(options: &'a Options) -> Self {
+        Self {
+            options,
+            report: Report::empty(),
+            standings: None,
+            nodes: HashSet::default(),
+            stops: Vec::new(),
+        }
+    }
+
+    fn add(&mut self, mut scene: Scene<'a>) {
+        let (doc, run, levels) = (scene.doc, &scene.run, &self.options.levels);
+        self.stand(run.standings(doc, levels));
+        let node_of = |history: HistoryIx| run.network.histories[history].node;
+        self.nodes.extend(run.current(doc).into_iter().map(|h| doc.node_names.get(node_of(h))));
+        let lagging = if run.terms.partial { Vec::new() } else { run.lagging(doc) };
+        let counts = &mut self.report.counts;
+        counts.docs += 1;
+        counts.events += doc.events as u64;
+        counts.messages += run.tally.messages;
+        counts.deliveries += run.tally.deliveries;
+        counts.reads += run.tally.reads;
+        counts.reads_held_to_reference += run.tally.judged_reads;
+        counts.read_comparisons += run.tally.comparisons;
+        counts.lagging_nodes += lagging.len() as u64;
+        self.report.lagging.extend(lagging.into_iter().map(|(history, missing)| Lag {
+            doc: doc.doc_name(),
+            node: doc.node_name(node_of(history)),
+            missing: missing as u64,
+        }));
+        if !run.faults.is_empty() {
+            let roots = fold(run, doc, levels);
+            self.stops.extend(scene.stops().into_iter().map(|stop| (scene.index, stop)));
+            self.add_findings(&mut scene, &roots);
+        }
+        let most = self.options.max_findings;
+        if self.report.lagging.len() + self.report.findings.len() > most.saturating_mul(2).max(4096)
+        {
+            self.report.tidy(most);
+        }
+    }
+
+    fn add_findings(&mut self, scene: &mut Scene, roots: &[Root]) {
+        let rank =
+            |root: &Root| (root.level < Level::Deny, scene.run.faults[root.fault].flaw.rule());
+        let kept = select(roots.iter().map(rank), self.options.max_findings);
+        let mut findings = Vec::from_iter(kept.iter().map(|&index| scene.finding(&roots[index])));
+        let mut errors = roots.iter().filter(|root| root.level == Level::Deny).count();
+        let mut warnings = roots.len() - errors;
+        for twin in fold_same_culprit(&mut findings) {
+            *if twin.is_error() { &mut errors } else { &mut warnings } -= 1;
+        }
+        self.report.counts.errors += errors as u64;
+        self.report.counts.warnings += warnings as u64;
+        self.report.omitted_findings += (roots.len() - kept.len()) as u64;
+        self.report.findings.extend(findings);
+    }
+
+    fn stand(&mut self, standings: Standings) {
+        let ours = self.standings.get_or_insert(standings);
+        ours.iter_mut().zip(standings).for_each(|(ours, theirs)| *ours = theirs.max(*ours));
+    }
+}
+
+/// One bug shows in the reads of many nodes. Folds those that are traced to the same operation
+/// under the first, and returns them.
+fn fold_same_culprit(findings: &mut Vec<Finding>) -> Vec<Finding> {
+    let (mut firsts, mut twins) = (HashMap::default(), Vec::new());
+    for finding in std::mem::take(findings) {
+        let traced = finding.explanation.first().filter(|point| point.value.is_some());
+        let culprit =
+            traced.filter(|_| finding.rule == Rule::ReadMatchesReference).and_then(|point| {
+                Some((point.kind.clone(), point.value.clone(), point.events.first()?.event))
+            });
+        let first = culprit.map(|culprit| *firsts.entry(culprit).or_insert(findings.len()));
+        let Some(first) = first.and_then(|first| findings.get_mut(first)) else {
+            findings.push(finding);
+            continue;
+        };
+        let own = Folded { rule: finding.rule, count: 1, first: finding.site.cited() };
+        for folded in [own].into_iter().chain(finding.folded.iter().cloned()) {
+            match first.folded.iter_mut().find(|known| known.rule == folded.rule) {
+                Some(known) if folded.first.event < known.first.event => {
+                    *known = Folded { count: known.count + folded.count, ..folded };
+                }
+                Some(known) => known.count += folded.count,
+                None => first.folded.push(folded),
+            }
+        }
+        twins.push(finding);
+    }
+    twins
+}
+
+impl Checker {
+    pub(crate) fn report(&mut self) -> Result<Report> {
+        self.settle()?;
+        let mut live = std::mem::take(&mut self.live.0);
+        live.retain(|_, run| run.is_some());
+        let rest = Vec::from_iter(self.docs().filter(|doc| !live.contains_key(doc)));
+        let (trace, options, next) = (&self.trace, &self.options, AtomicUsize::new(0));
+        let share_size = (rest.len() / 16).clamp(1, SHARE);
+        let work = || {
+            let mut share = Share::new(options);
+            while let Some(docs) = rest.chunks(share_size).nth(next.fetch_add(1, Ordering::Relaxed))
+            {
+                docs.iter().for_each(|&doc| share.add(scene(trace, options, doc, None)));
+            }
+            share
+        };
+        let helpers = if rest.len() > 1 { options.threads().min(rest.len()) - 1 } else { 0 };
+        let shares = std::thread::scope(|scope| {
+            let helpers = Vec::from_iter((0..helpers).map(|_| scope.spawn(work)));
+            let mut kept_up = Share::new(options);
+            live.into_iter().for_each(|(doc, run)| kept_up.add(scene(trace, options, doc, run)));
+            let own = [kept_up, work()];
+            let joined = helpers.into_iter().map(|helper| helper.join());
+            Vec::from_iter(
+                joined
+                    .map(|share| share.unwrap_or_else(|p| std::panic::resume_unwind(p)))
+                    .chain(own),
+            )
+        });
+        Ok(self.conclude(shares))
+    }
+
+    fn conclude(&self, shares: Vec<Share>) -> Report {
+        let mut all = Share::new(&self.options);
+        for share in shares {
+            share.standings.into_iter().for_each(|standings| all.stand(standings));
+            all.report.absorb(share.report);
+            all.nodes.extend(share.nodes);
+            all.stops.extend(share.stops);
+        }
+        let mut report = all.report;
+        for (rule, standing) in Rule::ALL.into_iter().zip(all.standings.into_iter().flatten()) {
+            let status = match standing {
+                Standing::Holds => Status::Holds,
+                Standing::Violated => Status::Violated,
+                Standing::Idle(reason) | Standing::Incomplete(reason) => {
+                    let incomplete = matches!(standing, Standing::Incomplete(_));
+                    report.skipped.insert(rule, Skipped { incomplete, reason: reason.into() });
+                    Status::Skipped
+                }
+            };
+            report.rules.insert(rule, status);
+        }
+        report.partial = self.options.reading.partial;
+        report.verdict = match report.counts {
+            counts if counts.errors > 0 => Verdict::Violated,
+            counts if counts.lagging_nodes > 0 || report.partial => Verdict::Consistent,
+            _ => Verdict::Converged,
+        };
+        report.counts.skipped_lines = self.intake.skipped;
+        report
+            .nodes
+            .extend(all.nodes.iter().map(|name| String::from_utf8_lossy(name).into_owned()));
+        report.warnings = self.intake.warnings(&self.trace);
+        report.notes = self.intake.notes(&self.trace);
+        all.stops.sort();
+        report.notes.extend(all.stops.into_iter().take(MAX_STOPS).map(|(_, stop)| stop));
+        report.tidy(self.options.max_findings);
+        quote(&mut report.findings, &self.trace, |positions| self.intake.quote(positions));
+        report
+    }
+}

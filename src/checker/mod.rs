@@ -1,0 +1,179 @@
+//! The way through the crate: input goes into a trace, runs judge it, and a report comes out.
+
+mod follow;
+mod judge;
+mod options;
+
+pub use options::Options;
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use serde::Serialize;
+
+use crate::check::Run;
+use crate::collections::HashMap;
+use crate::diagnose::Scene;
+use crate::error::{Error, Result};
+use crate::input::{self, Intake, Source};
+use crate::report::Report;
+use crate::trace::{DocIx, Place, Trace};
+
+/// A document is judged while it is read once it has this many events. Smaller ones are judged at
+/// the end, on all threads, which also keeps their runs from filling the memory.
+const LARGE: usize = 4096;
+
+/// Judges one run. Give it the events in any order between nodes, then call [`Self::finish`].
+///
+/// ```
+/// use crdtcheck::{Checker, Options, Rule};
+/// use serde_json::json;
+///
+/// let mut checker = Checker::new(Options::new());
+/// for event in [
+///     json!({"node": "a", "event": "broadcast", "id": 1, "op": {"type": "increment"}}),
+///     json!({"node": "a", "event": "deliver", "id": 1}),
+///     json!({"node": "b", "event": "deliver", "id": 1}),
+///     json!({"node": "b", "event": "read", "value": 2}),
+/// ] {
+///     checker.push(&event)?;
+/// }
+/// let report = checker.finish()?;
+/// assert!(!report.passed());
+/// assert_eq!(report.findings()[0].rule(), Rule::ReadMatchesReference);
+/// assert_eq!(report.findings()[0].line(), 4);
+/// # Ok::<(), crdtcheck::Error>(())
+/// ```
+pub struct Checker {
+    pub(crate) options: Options,
+    pub(crate) trace: Trace,
+    pub(crate) intake: Intake,
+    live: LiveRuns,
+    /// The source that pushed text counts as, and where the next text starts.
+    pushed: (Arc<Source>, Place),
+    /// Once input is refused, no verdict on the rest can be trusted.
+    refusal: Option<Error>,
+}
+
+/// The runs that keep up with their documents; `None` for one that met a fault and was dropped.
+#[derive(Default)]
+struct LiveRuns(HashMap<DocIx, Option<Run>>);
+
+impl LiveRuns {
+    /// Advances the runs of the documents that grew, and shows `untidy` each of those documents
+    /// that may have a fault.
+    fn keep_up(&mut self, trace: &mut Trace, options: &Options, mut untidy: impl FnMut(DocIx)) {
+        let settings = trace.settings;
+        trace.calm(|index, doc| {
+            if doc.events < LARGE {
+                return untidy(index);
+            }
+            let live =
+                self.0.entry(index).or_insert_with(|| Some(Run::new(doc, options.terms(settings))));
+            live.take_if(|run| !Run::can_keep_up(doc) || run.terms.settings != settings);
+            live.iter_mut().for_each(|run| run.advance(doc));
+            live.take_if(|run| !run.faults.is_empty());
+            if live.as_ref().is_none_or(Run::has_loose_ends) {
+                untidy(index);
+            }
+        });
+    }
+}
+
+impl Checker {
+    /// A checker that has seen no events.
+    pub fn new(options: Options) -> Self {
+        Self::named("<events>", options)
+    }
+
+    /// `name` is the file that findings give for pushed events.
+    pub(crate) fn named(name: &str, options: Options) -> Self {
+        let op_check = options.custom.as_ref().map(|custom| custom.op_check.clone());
+        Self {
+            trace: Trace::new(options.header, op_check),
+            intake: Intake::new(options.reading.clone()),
+            options,
+            live: LiveRuns::default(),
+            pushed: (
+                Arc::new(Source::new(name.into(), None, None, true)),
+                Place { offset: 0, line: 1 },
+            ),
+            refusal: None,
+        }
+    }
+
+    /// Adds one event or header, given as anything that serialises to its JSON.
+    ///
+    /// After an error from any method, [`Self::finish`] returns that error too.
+    pub fn push(&mut self, event: &impl Serialize) -> Result<()> {
+        match serde_json::to_string(event) {
+            Ok(text) => self.push_json(&text),
+            Err(cause) => self.remember(Err(Error::new(format!("the event is not JSON: {cause}")))),
+        }
+    }
+
+    /// Adds text in the trace format: one line, many lines, or a whole document.
+    pub fn push_json(&mut self, text: &str) -> Result<()> {
+        // With its line end, an unfinished record is an error and not a log cut by a crash.
+        let text = format!("{}\n", text.strip_suffix('\n').unwrap_or(text));
+        let (source, place) = &mut self.pushed;
+        let outcome = self.intake.take_text(text.as_bytes(), source, *place, &mut self.trace);
+        place.offset += text.len() as u64;
+        place.line += memchr::memchr_iter(b'\n', text.as_bytes()).count() as u64;
+        self.live.keep_up(&mut self.trace, &self.options, drop);
+        self.remember(outcome)
+    }
+
+    /// Adds a trace file, which may be compressed, or all the files below a folder.
+    pub fn push_file(&mut self, path: impl AsRef<Path>) -> Result<()> {
+        self.read(&[path.as_ref().into()])
+    }
+
+    /// Judges what only the end of the run can show, and gives the verdict.
+    ///
+    /// A run without events is an error, since there is nothing to pass.
+    pub fn finish(mut self) -> Result<Report> {
+        self.report()
+    }
+
+    pub(crate) fn read(&mut self, paths: &[PathBuf]) -> Result<()> {
+        let Self { options, trace, intake, live, .. } = self;
+        let mut keep_up = |trace: &mut Trace| live.keep_up(trace, options, drop);
+        let outcome = input::sources(paths, options.reading.node_from_file)
+            .and_then(|sources| {
+                input::read(&sources, options.threads(), intake, trace, &mut keep_up)
+            })
+            .and_then(|()| trace.settle());
+        self.remember(outcome)
+    }
+
+    fn remember(&mut self, outcome: Result<()>) -> Result<()> {
+        self.refusal = self.refusal.take().or_else(|| outcome.clone().err());
+        outcome
+    }
+
+    /// Fails unless the input was usable and held events.
+    pub(crate) fn settle(&mut self) -> Result<()> {
+        self.refusal.clone().map_or_else(|| self.trace.settle(), Err)?;
+        if self.trace.events > 0 {
+            return Ok(());
+        }
+        let why = match (self.intake.skipped, self.intake.warnings(&self.trace).pop()) {
+            (0, None) => String::new(),
+            (0, Some(warning)) => format!(" ({warning})"),
+            _ => ": every line was skipped; check --root, --field and --event".into(),
+        };
+        let error = Error::new(format!("the input holds no events{why}"));
+        Err(self.intake.only_source().into_iter().fold(error, Error::in_file))
+    }
+
+    /// A document, judged in full.
+    pub(crate) fn scene(&self, doc: DocIx) -> Scene<'_> {
+        judge::scene(&self.trace, &self.options, doc, None)
+    }
+
+    /// The documents that take part in the run.
+    pub(crate) fn docs(&self) -> impl Iterator<Item = DocIx> {
+        self.trace.docs.iter().filter(|(_, doc)| doc.events > 0).map(|(index, _)| index)
+    }
+}

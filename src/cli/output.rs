@@ -1,0 +1,174 @@
+//! Where a report goes, and in which format.
+
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+use super::terminal;
+use crate::checker::Checker;
+use crate::error::{Error, Result};
+use crate::input::sources;
+use crate::report::Report;
+use crate::report::text::{self, Style};
+
+/// How many findings a person is shown, and how many a program gets, unless told otherwise.
+pub(super) const FOR_PEOPLE: usize = 10;
+const FOR_PROGRAMS: usize = 100;
+
+#[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+pub(super) enum Format {
+    /// For a terminal
+    Text,
+    /// One object; `crdtcheck schema report` describes it
+    Json,
+}
+
+/// The formats of subcommands that answer a question.
+#[derive(Clone, Copy, Default, PartialEq, Eq, clap::ValueEnum)]
+pub(super) enum AnswerFormat {
+    #[default]
+    Text,
+    Json,
+}
+
+impl AnswerFormat {
+    pub fn print(
+        self,
+        answer: &impl serde::Serialize,
+        text: impl FnOnce(&Style) -> String,
+    ) -> Result<u8> {
+        let json = || serde_json::to_string(answer).map_err(|why| Error::new(why.to_string()));
+        let out = if self == Self::Json { json()? + "\n" } else { text(&terminal::style()) };
+        terminal::print(&out).map(|()| 0)
+    }
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Output")]
+pub(super) struct OutputFlags {
+    /// The report's format [default: by the extension of --output, else text]
+    #[arg(long, ignore_case = true)]
+    format: Option<Format>,
+    /// Write the report to this file, and the readable one to standard output
+    #[arg(long, short, value_name = "FILE")]
+    output: Option<PathBuf>,
+    /// Show at most this many findings and count the rest [default: 10 as text, else 100]
+    #[arg(long, value_name = "N")]
+    max_findings: Option<usize>,
+}
+
+impl OutputFlags {
+    fn file(&self) -> Option<&Path> {
+        self.output.as_deref().filter(|path| path.as_os_str() != "-")
+    }
+
+    fn format(&self) -> Format {
+        let extension = self.file().and_then(|path| path.extension()?.to_str());
+        self.format.unwrap_or(match extension {
+            Some("json") => Format::Json,
+            _ => Format::Text,
+        })
+    }
+
+    /// Whether standard output gets the report for people.
+    pub fn prints_text(&self) -> bool {
+        self.file().is_some() || self.format() == Format::Text
+    }
+
+    pub fn max_findings(&self) -> usize {
+        self.max_findings.unwrap_or(if self.format() == Format::Text {
+            FOR_PEOPLE
+        } else {
+            FOR_PROGRAMS
+        })
+    }
+
+    /// Fails before any work is done if the report could not be written, or would replace an input.
+    pub fn prepare(&self, inputs: &[PathBuf]) -> Result<()> {
+        self.file().map_or(Ok(()), |path| check_writable(path, inputs))
+    }
+
+    /// Writes the report and returns its exit code. `checker` lets a format show more of the trace.
+    pub fn emit(&self, report: &Report, checker: Option<&Checker>) -> Result<u8> {
+        self.emit_after(report, checker, report.clone())
+    }
+
+    /// Like [`Self::emit`], but people get `rest`, having seen some findings already.
+    pub fn emit_after(
+        &self,
+        report: &Report,
+        _checker: Option<&Checker>,
+        mut rest: Report,
+    ) -> Result<u8> {
+        let render = || match self.format() {
+            Format::Text => text::render(report, &Style::PLAIN),
+            Format::Json => report.to_json(),
+        };
+        for error in std::mem::take(&mut rest.errors)
+            .iter()
+            .filter(|_| !self.prints_text() || report.is_bare_failure())
+        {
+            terminal::complain(error);
+        }
+        if let Some(path) = self.file() {
+            write_file(path, &mut |out| out.write_all(render().as_bytes()))?;
+        }
+        if !self.prints_text() {
+            terminal::print(&render())?;
+        } else if !report.is_bare_failure() {
+            rest.errors.clone_from(&report.errors);
+            rest.tidy(self.max_findings.unwrap_or(FOR_PEOPLE));
+            terminal::print(&text::render(&rest, &terminal::style()))?;
+        }
+        Ok(report.verdict.exit_code())
+    }
+}
+
+/// Fails if `path` is one of the files that `inputs` name, or has no folder to be written in.
+pub(super) fn check_writable(path: &Path, inputs: &[PathBuf]) -> Result<()> {
+    let refuse = |why: &str| Err(Error::new(why).in_file(path.display()));
+    if path.is_dir() || !folder_of(path).is_dir() {
+        return refuse("cannot write it: it is a folder, or its folder does not exist");
+    }
+    let target = path.is_file().then(|| same_file::Handle::from_path(path).ok()).flatten();
+    let sources = inputs.chunks(1).filter_map(|input| sources(input, false).ok()).flatten();
+    let mut handles = sources.filter_map(|source| match &source.path {
+        Some(path) => path.is_file().then(|| same_file::Handle::from_path(path).ok())?,
+        None => same_file::Handle::stdin().ok(),
+    });
+    match target.is_some_and(|target| handles.any(|input| input == target)) {
+        true => refuse("this is one of the inputs; write the output elsewhere"),
+        false => Ok(()),
+    }
+}
+
+fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+/// Replaces `path` only once all of the new content is written.
+pub(super) fn write_file(
+    path: &Path,
+    write: &mut dyn FnMut(&mut dyn Write) -> io::Result<()>,
+) -> Result<()> {
+    let mut fill = |file: &std::fs::File| {
+        let mut out = io::BufWriter::new(file);
+        write(&mut out).and_then(|()| out.flush())
+    };
+    let outcome = match path.metadata() {
+        // A device or a pipe must be written to, not replaced.
+        Ok(existing) if !existing.is_file() => {
+            std::fs::File::create(path).and_then(|file| fill(&file))
+        }
+        existing => {
+            let target = path.canonicalize().unwrap_or_else(|_| path.into());
+            let create = |draft: &Path| std::fs::File::create_new(draft);
+            tempfile::Builder::new().make_in(folder_of(&target), create).and_then(|draft| {
+                existing
+                    .map_or(Ok(()), |old| draft.as_file().set_permissions(old.permissions()))?;
+                fill(draft.as_file())?;
+                draft.persist(&target).map(drop).map_err(|failure| failure.error)
+            })
+        }
+    };
+    outcome.map_err(|cause| Error::io("write it", path.display(), &cause))
+}

@@ -1,0 +1,135 @@
+//! A set of indexes that is cheap to clone.
+
+use std::marker::PhantomData;
+use std::ops::ControlFlow;
+
+use super::{Index, Sparse};
+
+#[derive(Clone, Debug)]
+pub(crate) struct Bits<I> {
+    words: Sparse<u64>,
+    len: usize,
+    index: PhantomData<I>,
+}
+
+impl<I> Default for Bits<I> {
+    fn default() -> Self {
+        Self { words: Sparse::default(), len: 0, index: PhantomData }
+    }
+}
+
+impl<I: Index> Bits<I> {
+    /// The word that holds `index`, and its bit there.
+    #[inline]
+    pub fn place(index: I) -> (usize, u64) {
+        (index.ix() / 64, 1 << (index.ix() % 64))
+    }
+
+    /// The indexes that the bits of `mask` stand for in word number `word`.
+    pub fn members(word: usize, mut mask: u64) -> impl Iterator<Item = I> {
+        std::iter::from_fn(move || {
+            let bit = (mask != 0).then(|| mask.trailing_zeros())?;
+            mask &= mask - 1;
+            Some(I::new(word * 64 + bit as usize))
+        })
+    }
+
+    #[inline]
+    pub fn word(&self, word: usize) -> u64 {
+        self.words.get(word).copied().unwrap_or(0)
+    }
+
+    #[inline]
+    pub fn contains(&self, index: I) -> bool {
+        let (word, bit) = Self::place(index);
+        self.word(word) & bit != 0
+    }
+
+    /// Adds `index` and tells whether it is new.
+    #[inline]
+    pub fn insert(&mut self, index: I) -> bool {
+        let (word, bit) = Self::place(index);
+        let word = self.words.get_mut(word);
+        let new = *word & bit == 0;
+        *word |= bit;
+        self.len += usize::from(new);
+        new
+    }
+
+    #[inline]
+    pub fn remove(&mut self, index: I) {
+        let (at, bit) = Self::place(index);
+        let word = self.words.get_mut(at);
+        self.len -= usize::from(*word & bit != 0);
+        *word &= !bit;
+        if *word == 0 {
+            self.words.prune(at);
+        }
+    }
+
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    pub fn to_vec(&self) -> Vec<I> {
+        let mut members = Vec::with_capacity(self.len);
+        self.words.for_each(|word, &mask| members.extend(Self::members(word, mask)));
+        members
+    }
+
+    /// The least members that `other` lacks, up to `most` of them.
+    pub fn not_in(&self, other: &Self, most: usize) -> Vec<I> {
+        let mut found = Vec::new();
+        let _ = self.words.walk_apart(&other.words, &mut |word, &mask| {
+            let apart = Self::members(word, mask & !other.word(word));
+            found.extend(apart.take(most - found.len()));
+            if found.len() < most { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+        });
+        found
+    }
+
+    pub fn first_not_in(&self, other: &Self) -> Option<I> {
+        self.not_in(other, 1).pop()
+    }
+}
+
+impl<I: Index> PartialEq for Bits<I> {
+    fn eq(&self, other: &Self) -> bool {
+        self.len == other.len && self.first_not_in(other).is_none()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+
+    use super::*;
+
+    crate::collections::index!(Ix;);
+
+    #[test]
+    fn clones_change_apart_and_each_behaves_as_a_set() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        let mut sets = vec![(Bits::<Ix>::default(), BTreeSet::new())];
+        for _ in 0..4000 {
+            let scale = rng.usize(1..22);
+            let index = Ix::new(rng.usize(..1 << scale));
+            let pick = rng.usize(..sets.len());
+            let other = sets[rng.usize(..sets.len())].clone();
+            let (bits, plain) = &mut sets[pick];
+            if rng.bool() {
+                assert_eq!(bits.insert(index), plain.insert(index));
+            } else {
+                bits.remove(index);
+                plain.remove(&index);
+            }
+            assert_eq!(bits.contains(index), plain.contains(&index));
+            assert_eq!(bits.len(), plain.len());
+            assert_eq!(bits.to_vec(), Vec::from_iter(plain.iter().copied()));
+            assert_eq!(bits.first_not_in(&other.0), plain.difference(&other.1).next().copied());
+            if rng.usize(..200) == 0 {
+                sets.push(other);
+            }
+        }
+    }
+}

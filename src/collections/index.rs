@@ -1,0 +1,147 @@
+//! Dense integers that the compiler keeps apart, and the vectors they index.
+
+use std::marker::PhantomData;
+use std::ops;
+
+pub(crate) trait Index: Copy {
+    fn new(index: usize) -> Self;
+    fn ix(self) -> usize;
+}
+
+/// Declares an index type. It stores `n + 1`, so that an `Option` of it is four bytes too.
+macro_rules! index {
+    ($($(#[$doc:meta])* $name:ident;)*) => {$(
+        $(#[$doc])*
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+        pub(crate) struct $name(std::num::NonZeroU32);
+
+        impl $crate::collections::Index for $name {
+            #[inline]
+            fn new(index: usize) -> Self {
+                Self(std::num::NonZeroU32::MIN.saturating_add(index as u32))
+            }
+            #[inline]
+            fn ix(self) -> usize {
+                self.0.get() as usize - 1
+            }
+        }
+    )*};
+}
+pub(crate) use index;
+
+/// Consecutive indexes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Span<I> {
+    start: u32,
+    end: u32,
+    index: PhantomData<I>,
+}
+
+impl<I: Index> Span<I> {
+    pub fn new(range: ops::Range<usize>) -> Self {
+        Self { start: range.start as u32, end: range.end as u32, index: PhantomData }
+    }
+
+    pub fn range(self) -> ops::Range<usize> {
+        self.start as usize..self.end as usize
+    }
+
+    pub fn len(self) -> usize {
+        self.range().len()
+    }
+
+    pub fn iter(self) -> impl DoubleEndedIterator<Item = I> + Clone {
+        self.range().map(I::new)
+    }
+}
+
+/// A vector indexed by `I`.
+#[derive(Clone, Debug)]
+pub(crate) struct Table<I, T> {
+    items: Vec<T>,
+    index: PhantomData<I>,
+}
+
+impl<I, T> Default for Table<I, T> {
+    fn default() -> Self {
+        Self { items: Vec::new(), index: PhantomData }
+    }
+}
+
+impl<I: Index, T> Table<I, T> {
+    pub fn push(&mut self, item: T) -> I {
+        // Most tables of a small document hold one item, and a run may have a million documents.
+        if self.items.capacity() == 0 {
+            self.items.reserve_exact(1);
+        }
+        self.items.push(item);
+        I::new(self.items.len() - 1)
+    }
+
+    pub fn len(&self) -> usize {
+        self.items.len()
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.items.is_empty()
+    }
+
+    pub fn get(&self, index: I) -> Option<&T> {
+        self.items.get(index.ix())
+    }
+
+    /// The item at `index`, after filling the table up to it with defaults.
+    #[inline]
+    pub fn reach(&mut self, index: I) -> &mut T
+    where
+        T: Default,
+    {
+        while self.items.len() <= index.ix() {
+            self.push(T::default());
+        }
+        &mut self.items[index.ix()]
+    }
+
+    pub fn truncate(&mut self, len: usize) {
+        self.items.truncate(len);
+    }
+
+    pub fn keys(&self) -> impl DoubleEndedIterator<Item = I> + use<I, T> {
+        (0..self.items.len()).map(I::new)
+    }
+
+    pub fn iter(&self) -> impl DoubleEndedIterator<Item = (I, &T)> {
+        self.items.iter().enumerate().map(|(index, item)| (I::new(index), item))
+    }
+
+    pub fn values(&self) -> std::slice::Iter<'_, T> {
+        self.items.iter()
+    }
+
+    pub fn values_mut(&mut self) -> std::slice::IterMut<'_, T> {
+        self.items.iter_mut()
+    }
+}
+
+impl<I: Index, T> ops::Index<I> for Table<I, T> {
+    type Output = T;
+    #[inline]
+    fn index(&self, index: I) -> &T {
+        &self.items[index.ix()]
+    }
+}
+
+impl<I: Index, T> ops::IndexMut<I> for Table<I, T> {
+    #[inline]
+    fn index_mut(&mut self, index: I) -> &mut T {
+        &mut self.items[index.ix()]
+    }
+}
+
+impl<I: Index, T> ops::Index<Span<I>> for Table<I, T> {
+    type Output = [T];
+    #[inline]
+    fn index(&self, span: Span<I>) -> &[T] {
+        &self.items[span.range()]
+    }
+}

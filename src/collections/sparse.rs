@@ -1,0 +1,158 @@
+//! An array of mostly default items whose clones share what neither has changed.
+//!
+//! Replica states are made of these, so a node that joins from a snapshot costs a pointer, not a
+//! copy, and a node that has seen little of a large document stays small.
+
+use std::ops::ControlFlow;
+use std::rc::Rc;
+
+const SHIFT: u32 = 4;
+const WIDTH: usize = 1 << SHIFT;
+
+type Link<T> = Option<Rc<Node<T>>>;
+
+#[derive(Clone, Debug)]
+enum Node<T> {
+    Leaf([T; WIDTH]),
+    Branch([Link<T>; WIDTH]),
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Sparse<T> {
+    root: Link<T>,
+    /// How far an index is shifted to pick among the root's children; 0 if the root is a leaf.
+    shift: u32,
+}
+
+impl<T> Default for Sparse<T> {
+    fn default() -> Self {
+        Self { root: None, shift: 0 }
+    }
+}
+
+impl<T: Clone + Default> Sparse<T> {
+    #[inline]
+    pub fn get(&self, index: usize) -> Option<&T> {
+        if index >> self.shift >= WIDTH {
+            return None;
+        }
+        let (mut node, mut shift) = (self.root.as_deref()?, self.shift);
+        loop {
+            match node {
+                Node::Leaf(items) => return Some(&items[index % WIDTH]),
+                Node::Branch(links) => node = links[(index >> shift) % WIDTH].as_deref()?,
+            }
+            shift -= SHIFT;
+        }
+    }
+
+    #[inline]
+    pub fn get_mut(&mut self, index: usize) -> &mut T {
+        while index >> self.shift >= WIDTH {
+            self.grow();
+        }
+        let (mut link, mut shift) = (&mut self.root, self.shift);
+        loop {
+            match Rc::make_mut(link.get_or_insert_with(|| Node::empty(shift))) {
+                Node::Leaf(items) => return &mut items[index % WIDTH],
+                Node::Branch(links) => link = &mut links[(index >> shift) % WIDTH],
+            }
+            shift -= SHIFT;
+        }
+    }
+
+    #[cold]
+    fn grow(&mut self) {
+        if let Some(root) = self.root.take() {
+            let mut links = <[Link<T>; WIDTH]>::default();
+            links[0] = Some(root);
+            self.root = Some(Rc::new(Node::Branch(links)));
+        }
+        self.shift += SHIFT;
+    }
+
+    /// Frees the nodes on the way to `index` that hold only defaults, so that walks skip them.
+    pub fn prune(&mut self, index: usize)
+    where
+        T: PartialEq,
+    {
+        prune(&mut self.root, self.shift, index);
+    }
+
+    /// Visits the stored items in index order, leaving out the parts shared with `other`.
+    pub fn walk_apart<B>(
+        &self,
+        other: &Self,
+        visit: &mut impl FnMut(usize, &T) -> ControlFlow<B>,
+    ) -> ControlFlow<B> {
+        let mut other = other.clone();
+        while other.shift < self.shift {
+            other.grow();
+        }
+        let mut twin = other.root.as_ref();
+        for _ in (self.shift..other.shift).step_by(SHIFT as usize) {
+            twin = twin.and_then(|node| node.child(0));
+        }
+        walk(self.root.as_ref(), twin, self.shift, 0, visit)
+    }
+
+    /// Visits the stored items in index order.
+    pub fn for_each(&self, mut visit: impl FnMut(usize, &T)) {
+        let _ = walk(self.root.as_ref(), None, self.shift, 0, &mut |index, item| {
+            visit(index, item);
+            ControlFlow::<()>::Continue(())
+        });
+    }
+}
+
+impl<T: Default> Node<T> {
+    #[cold]
+    fn empty(shift: u32) -> Rc<Self> {
+        Rc::new(match shift {
+            0 => Node::Leaf(Default::default()),
+            _ => Node::Branch(Default::default()),
+        })
+    }
+
+    fn child(&self, index: usize) -> Option<&Rc<Self>> {
+        match self {
+            Node::Leaf(_) => None,
+            Node::Branch(links) => links[index].as_ref(),
+        }
+    }
+}
+
+fn prune<T: Clone + Default + PartialEq>(link: &mut Link<T>, shift: u32, index: usize) {
+    let empty = match link.as_mut().map(Rc::make_mut) {
+        None => return,
+        Some(Node::Leaf(items)) => items.iter().all(|item| *item == T::default()),
+        Some(Node::Branch(links)) => {
+            prune(&mut links[(index >> shift) % WIDTH], shift - SHIFT, index);
+            links.iter().all(Option::is_none)
+        }
+    };
+    if empty {
+        *link = None;
+    }
+}
+
+fn walk<T: Default, B>(
+    node: Option<&Rc<Node<T>>>,
+    twin: Option<&Rc<Node<T>>>,
+    shift: u32,
+    first: usize,
+    visit: &mut impl FnMut(usize, &T) -> ControlFlow<B>,
+) -> ControlFlow<B> {
+    match node {
+        Some(node) if !twin.is_some_and(|twin| Rc::ptr_eq(node, twin)) => match &**node {
+            Node::Leaf(items) => {
+                items.iter().enumerate().try_for_each(|(at, item)| visit(first + at, item))
+            }
+            Node::Branch(links) => links.iter().enumerate().try_for_each(|(at, link)| {
+                let twin = twin.and_then(|twin| twin.child(at));
+                walk(link.as_ref(), twin, shift - SHIFT, first + (at << shift), visit)
+            }),
+        },
+        _ => ControlFlow::Continue(()),
+    }
+}

@@ -1,0 +1,210 @@
+//! The order of an RGA's elements, with the paper's `insert` in O(log n).
+//!
+//! `insert_body` puts an element before the first one after its anchor that has a smaller id. In a
+//! B-tree whose nodes know the least id below them, that element is found without passing the rest.
+
+const FANOUT: usize = 64;
+const NONE: u32 = u32::MAX;
+
+#[derive(Clone)]
+struct Node {
+    /// Elements in a leaf, nodes in a branch.
+    items: [u32; FANOUT],
+    len: u32,
+    parent: u32,
+    /// The element with the least id in this subtree.
+    least: u32,
+    is_leaf: bool,
+}
+
+impl Node {
+    fn new(items: &[u32], parent: u32, is_leaf: bool) -> Self {
+        let mut node =
+            Self { items: [NONE; FANOUT], len: items.len() as u32, parent, least: NONE, is_leaf };
+        node.items[..items.len()].copy_from_slice(items);
+        node
+    }
+
+    fn items(&self) -> &[u32] {
+        &self.items[..self.len as usize]
+    }
+
+    #[inline]
+    fn index_of(&self, item: u32) -> usize {
+        // No early exit, so that the compiler compares many at once.
+        let indexes = (0u32..).zip(self.items).map(|(at, held)| if held == item { at } else { 0 });
+        indexes.sum::<u32>() as usize
+    }
+}
+
+/// Elements are small numbers of the caller's choice, and `less` compares their ids.
+#[derive(Clone, Default)]
+pub(super) struct Order {
+    nodes: Vec<Node>,
+    root: u32,
+    leaf_of: Vec<u32>,
+    len: usize,
+}
+
+impl Order {
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    #[inline]
+    pub fn contains(&self, element: u32) -> bool {
+        self.leaf_of.get(element as usize).is_some_and(|&leaf| leaf != NONE)
+    }
+
+    /// The paper's `insert`, for an anchor that is present.
+    pub fn insert(&mut self, element: u32, after: Option<u32>, less: &impl Fn(u32, u32) -> bool) {
+        if self.nodes.is_empty() {
+            self.nodes.reserve_exact(1);
+            self.nodes.push(Node::new(&[], NONE, true));
+        }
+        let (mut node, mut from) = after.map_or((self.root, 0), |anchor| {
+            let leaf = self.leaf_of[anchor as usize];
+            (leaf, self.node(leaf).index_of(anchor) + 1)
+        });
+        let (leaf, at) = loop {
+            let held = self.node(node);
+            let mut rest = held.items()[from..].iter();
+            match rest.position(|&item| less(self.least(held, item), element)) {
+                Some(skipped) if held.is_leaf => break (node, from + skipped),
+                Some(skipped) => (node, from) = (held.items[from + skipped], 0),
+                None if held.parent == NONE => break self.end(),
+                None => (node, from) = (held.parent, self.node(held.parent).index_of(node) + 1),
+            }
+        };
+        self.put(element, leaf, at, less);
+    }
+
+    /// Puts `element` last, whatever its id.
+    pub fn push(&mut self, element: u32, less: &impl Fn(u32, u32) -> bool) {
+        if self.nodes.is_empty() {
+            return self.insert(element, None, less);
+        }
+        let (leaf, at) = self.end();
+        self.put(element, leaf, at, less);
+    }
+
+    /// A number that sorts present elements as they stand.
+    pub fn rank(&self, element: u32) -> u64 {
+        let (mut item, mut node) = (element, self.leaf_of[element as usize]);
+        let (mut rank, mut shift) = (0, 0);
+        while node != NONE {
+            rank |= (self.node(node).index_of(item) as u64) << shift;
+            shift += FANOUT.ilog2();
+            (item, node) = (node, self.node(node).parent);
+        }
+        rank
+    }
+
+    /// The elements that `keep` accepts, in order.
+    pub fn filter(&self, keep: impl Fn(u32) -> bool) -> Vec<u32> {
+        let mut kept = Vec::new();
+        let mut stack = Vec::from_iter(self.nodes.get(self.root as usize));
+        while let Some(node) = stack.pop() {
+            match node.is_leaf {
+                true => kept.extend(node.items().iter().filter(|&&element| keep(element))),
+                false => stack.extend(node.items().iter().rev().map(|&child| self.node(child))),
+            }
+        }
+        kept
+    }
+
+    #[inline]
+    fn node(&self, node: u32) -> &Node {
+        &self.nodes[node as usize]
+    }
+
+    #[inline]
+    fn least(&self, holder: &Node, item: u32) -> u32 {
+        if holder.is_leaf { item } else { self.node(item).least }
+    }
+
+    fn end(&self) -> (u32, usize) {
+        let mut node = self.root;
+        while let (false, Some(&last)) = (self.node(node).is_leaf, self.node(node).items().last()) {
+            node = last;
+        }
+        (node, self.node(node).len as usize)
+    }
+
+    fn put(&mut self, element: u32, leaf: u32, at: usize, less: &impl Fn(u32, u32) -> bool) {
+        if self.leaf_of.len() <= element as usize {
+            self.leaf_of.resize(element as usize + 1, NONE);
+        }
+        self.len += 1;
+        let mut above = leaf;
+        while let Some(node) = self.nodes.get_mut(above as usize)
+            && (node.least == NONE || less(element, node.least))
+        {
+            node.least = element;
+            above = node.parent;
+        }
+        let mut next = Some((leaf, at, element));
+        while let Some((node, at, item)) = next {
+            let held = &mut self.nodes[node as usize];
+            held.items.copy_within(at..held.len as usize, at + 1);
+            held.items[at] = item;
+            held.len += 1;
+            let is_full = held.len as usize == FANOUT;
+            self.adopt(node, item);
+            next = is_full.then(|| self.split(node, less));
+        }
+    }
+
+    fn adopt(&mut self, holder: u32, item: u32) {
+        match self.node(holder).is_leaf {
+            true => self.leaf_of[item as usize] = holder,
+            false => self.nodes[item as usize].parent = holder,
+        }
+    }
+
+    /// Moves the later half of a node to a new one, and tells where that belongs.
+    fn split(&mut self, node: u32, less: &impl Fn(u32, u32) -> bool) -> (u32, usize, u32) {
+        if node == self.root {
+            self.root = self.nodes.len() as u32;
+            self.nodes
+                .push(Node { least: self.node(node).least, ..Node::new(&[node], NONE, false) });
+            self.adopt(self.root, node);
+        }
+        let (full, sibling) = (self.node(node).clone(), self.nodes.len() as u32);
+        let [early, late] = [&full.items[..FANOUT / 2], &full.items[FANOUT / 2..]].map(|items| {
+            let leasts = items.iter().map(|&item| self.least(&full, item));
+            let least = leasts.reduce(|least, next| if less(next, least) { next } else { least });
+            Node { least: least.unwrap_or(NONE), ..Node::new(items, full.parent, full.is_leaf) }
+        });
+        self.nodes[node as usize] = early;
+        self.nodes.push(late);
+        for &item in &full.items[FANOUT / 2..] {
+            self.adopt(sibling, item);
+        }
+        (full.parent, self.node(full.parent).index_of(node) + 1, sibling)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn equals_the_papers_list_function_for_any_ids() {
+        for seed in 0..3 {
+            let mut rng = fastrand::Rng::with_seed(seed);
+            let id = |n: u64| [rng.u64(..500), n + rng.u64(..40), 9000 - n][seed as usize];
+            let ids = Vec::from_iter((0..5000).map(id));
+            let less = |one: u32, other: u32| ids[one as usize] < ids[other as usize];
+            let (mut order, mut list) = (Order::default(), Vec::<u32>::new());
+            for element in 0..ids.len() as u32 {
+                let from = if rng.u8(..8) == 0 { 0 } else { rng.usize(..=list.len()) };
+                order.insert(element, from.checked_sub(1).map(|anchor| list[anchor]), &less);
+                let skipped = list[from..].iter().take_while(|&&x| !less(x, element)).count();
+                list.insert(from + skipped, element);
+            }
+            assert_eq!(order.filter(|_| true), list);
+            assert!(list.is_sorted_by_key(|&element| order.rank(element)));
+        }
+    }
+}

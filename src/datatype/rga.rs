@@ -1,0 +1,236 @@
+//! The Replicated Growable Array (section 6).
+//!
+//! Inserts with distinct ids commute (`insert_commutes`), and an insert never moves an element. So
+//! each replica's list is a part of one list of all elements, in whatever order it got them, and a
+//! replica needs only two sets of bits. One that meets a reused id goes on with a list of its own.
+
+use std::rc::Rc;
+
+use super::order::Order;
+use super::{Failure, Objection, Reference, Shows, array};
+use crate::collections::{Bits, HashMap, Index};
+use crate::json;
+use crate::trace::{Action, Doc, ObjectIx, OpIx, SlotIx};
+
+pub(super) struct Rga {
+    object: ObjectIx,
+    /// Every element that some replica has inserted.
+    order: Order,
+}
+
+#[derive(Clone, Default)]
+pub(super) struct State {
+    /// The elements in the list, tombstones included.
+    present: Bits<SlotIx>,
+    visible: Bits<SlotIx>,
+    /// The present element with the greatest id.
+    top: Option<SlotIx>,
+    /// If set, it stands in for `visible` and the shared order.
+    own: Option<Rc<OwnList>>,
+}
+
+/// A list that may hold an id twice.
+#[derive(Clone, Default)]
+struct OwnList {
+    order: Order,
+    /// For each element its id, and its insert unless it is deleted.
+    elements: Vec<(SlotIx, Option<OpIx>)>,
+    /// The element that the paper's search for an id stops at.
+    first: HashMap<SlotIx, u32>,
+}
+
+impl Rga {
+    pub fn new(object: ObjectIx) -> Self {
+        Self { object, order: Order::default() }
+    }
+
+    #[inline]
+    fn less(&self, doc: &Doc, one: SlotIx, other: SlotIx) -> bool {
+        doc.slot_id(self.object, one) < doc.slot_id(self.object, other)
+    }
+
+    #[inline]
+    fn insert(&mut self, doc: &Doc, op: OpIx, slot: SlotIx, after: Option<SlotIx>, to: &mut State) {
+        let object = self.object;
+        if to.own.is_some() || doc.objects[object].slots[slot].creator != Some(op) {
+            self.insert_into_own(doc, op, slot, after, to);
+        } else {
+            if !self.order.contains(number(slot)) {
+                let id = |element: u32| doc.slot_id(object, SlotIx::new(element as usize));
+                self.order.insert(number(slot), after.map(number), &|a, b| id(a) < id(b));
+            }
+            to.visible.insert(slot);
+        }
+        to.present.insert(slot);
+        if to.top.is_none_or(|top| self.less(doc, top, slot)) {
+            to.top = Some(slot);
+        }
+    }
+
+    #[cold]
+    fn insert_into_own(
+        &self,
+        doc: &Doc,
+        op: OpIx,
+        slot: SlotIx,
+        after: Option<SlotIx>,
+        state: &mut State,
+    ) {
+        let own = state.own.take().unwrap_or_else(|| Rc::new(self.own_list(doc, state)));
+        let OwnList { order, elements, first } = Rc::make_mut(state.own.insert(own));
+        let element = elements.len() as u32;
+        elements.push((slot, Some(op)));
+        let less = |a: u32, b: u32| self.less(doc, elements[a as usize].0, elements[b as usize].0);
+        order.insert(element, after.and_then(|anchor| first.get(&anchor).copied()), &less);
+        let first = first.entry(slot).or_insert(element);
+        if order.rank(element) < order.rank(*first) {
+            *first = element;
+        }
+    }
+
+    fn own_list(&self, doc: &Doc, state: &State) -> OwnList {
+        let (slots, mut own) = (self.in_order(&state.present), OwnList::default());
+        let less = |a: u32, b: u32| self.less(doc, slots[a as usize], slots[b as usize]);
+        for (element, &slot) in (0..).zip(&slots) {
+            let insert = doc.objects[self.object].slots[slot].creator;
+            own.elements.push((slot, insert.filter(|_| state.visible.contains(slot))));
+            own.first.insert(slot, element);
+            own.order.push(element, &less);
+        }
+        own
+    }
+
+    fn in_order(&self, slots: &Bits<SlotIx>) -> Vec<SlotIx> {
+        let slot = |element: u32| SlotIx::new(element as usize);
+        // A short text among many tombstones must not cost a walk past them all.
+        if slots.len() * 16 > self.order.len() {
+            let elements = self.order.filter(|element| slots.contains(slot(element)));
+            return Vec::from_iter(elements.into_iter().map(slot));
+        }
+        let mut slots = slots.to_vec();
+        slots.sort_by_cached_key(|&slot| self.order.rank(number(slot)));
+        slots
+    }
+
+    fn values<'a>(&self, doc: &'a Doc, state: &State) -> impl Iterator<Item = &'a [u8]> {
+        self.elements(doc, state).into_iter().map(|(_, value)| value)
+    }
+}
+
+#[inline]
+fn number(slot: SlotIx) -> u32 {
+    slot.ix() as u32
+}
+
+/// The element that an operation needs to find.
+#[inline]
+fn position(action: Action) -> Option<SlotIx> {
+    match action {
+        Action::Insert { after, .. } => after,
+        Action::Delete { target } => Some(target),
+        _ => None,
+    }
+}
+
+/// The part of `valid_rga_msg` that needs a state: the first operation whose position is unknown.
+pub(super) fn unknown_position(
+    doc: &Doc,
+    present: &Bits<SlotIx>,
+    ops: &[OpIx],
+) -> Option<(OpIx, Objection)> {
+    let mut created = Bits::default();
+    ops.iter().enumerate().find_map(|(done, &op)| {
+        let action = doc.ops[op].action;
+        let unknown = position(action).filter(|&at| !created.contains(at) && !present.contains(at));
+        if let Some(slot) = action.creates().filter(|_| done + 1 < ops.len()) {
+            created.insert(slot);
+        }
+        unknown.map(|slot| (op, Objection::NoElement(slot)))
+    })
+}
+
+impl Reference for Rga {
+    type State = State;
+
+    fn initial_state(&self) -> State {
+        State::default()
+    }
+
+    fn valid_msg(
+        &mut self,
+        doc: &Doc,
+        state: &State,
+        ops: &[OpIx],
+        object: &mut dyn FnMut(OpIx, Objection),
+    ) {
+        if let Some((op, objection)) = unknown_position(doc, &state.present, ops) {
+            object(op, objection);
+        }
+        let mut top = state.top;
+        for &op in ops {
+            match (doc.ops[op].action.creates(), top) {
+                (Some(slot), Some(top)) if !self.less(doc, top, slot) => {
+                    return object(op, Objection::IdBelow(top));
+                }
+                (created, _) => top = created.or(top),
+            }
+        }
+    }
+
+    fn interpret(&mut self, doc: &Doc, op: OpIx, state: &mut State) -> Result<(), Failure> {
+        let action = doc.ops[op].action;
+        if let Some(slot) = position(action).filter(|&slot| !state.present.contains(slot)) {
+            return Err(Failure::NoElement(slot));
+        }
+        match (action, &mut state.own) {
+            (Action::Insert { slot, after, .. }, _) => self.insert(doc, op, slot, after, state),
+            (Action::Delete { target }, None) => state.visible.remove(target),
+            (Action::Delete { target }, Some(own)) => {
+                let own = Rc::make_mut(own);
+                own.elements[own.first[&target] as usize].1 = None;
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn value(&self, doc: &Doc, state: &State) -> Vec<u8> {
+        array(self.values(doc, state))
+    }
+
+    fn shows(&self, doc: &Doc, state: &State, read: &[u8]) -> Shows {
+        // Each element takes a byte of the read at least, bar empty strings; a short wrong read
+        // of a long list should not cost the list's length.
+        let has_empty = || doc.values.find(b"\"\"").is_some();
+        if state.own.is_none() && state.visible.len() > read.len() && !has_empty() {
+            return Shows::No;
+        }
+        let values = self.values(doc, state);
+        let expected =
+            if read.starts_with(b"\"") { json::joined(values) } else { Some(array(values)) };
+        (expected.as_deref() == Some(read)).into()
+    }
+
+    fn same(&self, doc: &Doc, one: &State, other: &State) -> bool {
+        one.own.is_none() && other.own.is_none() && one.visible == other.visible
+            || self.values(doc, one).eq(self.values(doc, other))
+    }
+
+    fn elements<'a>(&self, doc: &'a Doc, state: &State) -> Vec<(SlotIx, &'a [u8])> {
+        let Some(own) = &state.own else {
+            let slots = self.in_order(&state.visible).into_iter();
+            return Vec::from_iter(slots.map(|slot| (slot, doc.slot_value(self.object, slot))));
+        };
+        let elements = own.order.filter(|_| true).into_iter();
+        let inserts = elements.filter_map(|element| own.elements[element as usize].1);
+        Vec::from_iter(inserts.filter_map(|insert| match doc.ops[insert].action {
+            Action::Insert { slot, value, .. } => Some((slot, doc.values.get(value))),
+            _ => None,
+        }))
+    }
+
+    fn all_elements(&self) -> Vec<SlotIx> {
+        let elements = self.order.filter(|_| true).into_iter();
+        Vec::from_iter(elements.map(|element| SlotIx::new(element as usize)))
+    }
+}

@@ -1,0 +1,80 @@
+//! Two values side by side, cut down to where they first differ.
+
+use super::Scene;
+use crate::datatype::{array, is_blank};
+use crate::json;
+use crate::report::{Diff, DiffSide};
+use crate::text::shorten;
+use crate::trace::{Model, ObjectIx};
+
+/// Characters of context on each side of a difference.
+const CONTEXT: usize = 24;
+
+impl Scene<'_> {
+    /// Each side is a name and a canonical value; the expected one comes first.
+    pub(super) fn diff(&self, object: ObjectIx, sides: [(&str, &[u8]); 2]) -> Diff {
+        let model = self.run.model(self.doc, object);
+        let as_text = sides.iter().any(|(_, value)| value.starts_with(b"\""));
+        let [one, other] = sides.map(|(_, value)| {
+            let elements = json::elements(value);
+            let alike = match model {
+                Some(Model::OrSet) => elements.map(|mut elements| {
+                    elements.sort_unstable();
+                    array(elements)
+                }),
+                Some(Model::Rga | Model::List) if as_text => elements.and_then(json::joined),
+                Some(Model::Counter) if is_blank(value) => Some(b"0".to_vec()),
+                _ => None,
+            };
+            String::from_utf8_lossy(alike.as_deref().unwrap_or(value)).into_owned()
+        });
+        let [expected, observed] = side_by_side([(sides[0].0, &one), (sides[1].0, &other)]);
+        Diff { object: self.doc.object_name(object), expected, observed }
+    }
+}
+
+/// The smallest pieces in which JSON text is compared: an array's elements, else characters.
+fn pieces(text: &str) -> Vec<&str> {
+    if !text.starts_with(['"', '[', '{']) {
+        return vec![text];
+    }
+    match json::elements(text.as_bytes()).filter(|elements| elements.iter().all(|e| e.len() < 200))
+    {
+        None => Vec::from_iter(text.split_inclusive(|_| true)),
+        Some(elements) => {
+            let (mut pieces, mut at) = (vec![&text[..1]], 1);
+            for element in elements {
+                pieces.extend([&text[at..][..element.len()], &text[at + element.len()..][..1]]);
+                at += element.len() + 1;
+            }
+            pieces.extend((at < text.len()).then(|| &text[at..]));
+            pieces
+        }
+    }
+}
+
+fn side_by_side(sides: [(&str, &str); 2]) -> [DiffSide; 2] {
+    let [one, other] = sides.map(|(_, text)| pieces(text));
+    let (start, end) = common_ends(&one, &other);
+    [(sides[0].0, one), (sides[1].0, other)].map(|(name, pieces)| {
+        let (before, after) = (pieces[..start].concat(), pieces[pieces.len() - end..].concat());
+        let hidden = before.chars().count().saturating_sub(CONTEXT);
+        let before = match hidden {
+            0 | 1 => before,
+            _ => String::from_iter(['…'].into_iter().chain(before.chars().skip(hidden))),
+        };
+        let after = match after.chars().nth(CONTEXT + 1) {
+            None => after,
+            Some(_) => String::from_iter(after.chars().take(CONTEXT).chain(['…'])),
+        };
+        let differing = shorten(&pieces[start..pieces.len() - end].concat(), 48).into_owned();
+        DiffSide { name: shorten(name, 40).into_owned(), before, differing, after }
+    })
+}
+
+/// How many items two lists share at the start, and how many of the rest at the end.
+pub(super) fn common_ends<T: PartialEq>(one: &[T], other: &[T]) -> (usize, usize) {
+    let start = one.iter().zip(other).take_while(|(one, other)| one == other).count();
+    let ends = one[start..].iter().rev().zip(other[start..].iter().rev());
+    (start, ends.take_while(|(one, other)| one == other).count())
+}

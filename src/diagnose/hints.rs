@@ -1,0 +1,145 @@
+//! Signs that the recording is at fault and not the system: lost lines, cut logs, ids spelled two ways.
+
+use super::Scene;
+use crate::check::{Fault, Flaw, Stop};
+use crate::collections::Index;
+use crate::report::Finding;
+use crate::rule::Rule;
+use crate::trace::id::{Id, Part};
+use crate::trace::{NodeIx, ObjectIx, SlotIx, Step};
+
+/// How many events before a fault a note may stand and still be shown with it.
+const NOTE_REACH: usize = 20;
+
+impl Scene<'_> {
+    pub(super) fn add_hints(&self, fault: &Fault, finding: &mut Finding) {
+        match fault.flaw {
+            Flaw::NeverBroadcast { message } => {
+                let id = self.doc.ids.get(self.run.network.messages[message].id);
+                let (wanted, mut sends) = (looks(id), self.doc.sends.values());
+                if let Some(send) = sends.find(|send| looks(self.doc.ids.get(send.id)) == wanted) {
+                    let (sent, delivered) = (self.doc.spell_id(send.id), self.msg(message));
+                    finding.help = format!(
+                        "{sent} was broadcast but {delivered} delivered, and those are different \
+                         ids: write ids the same way in both events"
+                    );
+                    finding.related.push(self.site(send.at, format!("{sent} is broadcast here")));
+                }
+                self.add_other_document(id, finding);
+            }
+            // It begins in the middle of things, as a log does whose start is gone.
+            Flaw::TooEarly { missing, .. }
+                if fault.seen <= 1 && !self.run.network.histories[fault.history].has(missing) =>
+            {
+                finding.help += "; if this node's log starts late, use --partial";
+            }
+            _ => {}
+        }
+        self.add_gap(fault, finding);
+    }
+
+    /// A forgotten or different `doc` puts a broadcast and its delivery in different traces.
+    fn add_other_document(&self, id: &[u8], finding: &mut Finding) {
+        let unnamed = self
+            .trace
+            .docs
+            .values()
+            .filter(|other| other.name.is_none() != self.doc.name.is_none());
+        let mut sends =
+            unnamed.filter_map(|other| Some(other.sends[other.send_of(other.ids.find(id)?)?]));
+        finding.explanation.extend(sends.next().map(|send| {
+            let text = format!(
+                "{} broadcasts this id, but only one of the two events has a `doc`",
+                self.line(send.at)
+            );
+            self.point("recording", text, &[send.at])
+        }));
+    }
+
+    pub(super) fn add_lookalike_element(
+        &self,
+        object: ObjectIx,
+        slot: SlotIx,
+        finding: &mut Finding,
+    ) {
+        let wanted = looks(self.doc.slot_id(object, slot));
+        let mut created =
+            self.doc.objects[object].slots.iter().filter_map(|(s, held)| Some((s, held.creator?)));
+        match created.find(|&(other, _)| looks(self.doc.slot_id(object, other)) == wanted) {
+            Some((other, op)) => {
+                finding.help = format!(
+                    "{} was inserted but {} is referred to, and those are different ids: write \
+                     ids the same way everywhere",
+                    self.slot(object, other),
+                    self.slot(object, slot)
+                );
+                finding.related.push(self.op_site(op, "inserted here"));
+            }
+            None => finding.help += "; if the log starts after the list was filled, use --partial",
+        }
+    }
+
+    fn add_gap(&self, fault: &Fault, finding: &mut Finding) {
+        let Some((node, index)) = self.doc.find_event(fault.at) else { return };
+        let own = self.run.network.histories[fault.history].node;
+        let gaps = |node: NodeIx| self.trace.gaps(self.doc, node).map(move |gap| (node, gap));
+        let before = || gaps(node).take_while(|(_, gap)| gap.0 <= index).last();
+        let anywhere = || self.doc.logs.keys().flat_map(gaps).next();
+        let gap = match (finding.rule, &fault.flaw) {
+            (_, Flaw::NeverBroadcast { .. } | Flaw::NoSuchSnapshot { .. }) => anywhere(),
+            (Rule::DeliverLocally, _) => gaps(node).find(|(_, gap)| gap.0 > index),
+            (Rule::EventualDelivery, _) => gaps(own).last(),
+            (Rule::SecConvergence, _) => before().or_else(anywhere),
+            _ => before(),
+        };
+        finding.explanation.extend(gap.map(|(node, (index, low, high))| {
+            let after = self.doc.logs[node].events[index].at;
+            let text = format!(
+                "log lines may be lost: the `seq` of {} jumps from {low} to {high} on {}",
+                self.doc.spell_node(node),
+                self.line(after)
+            );
+            self.point("seq_gap", text, &[after])
+        }));
+    }
+
+    /// Shows the latest note before the fault.
+    pub(super) fn add_note(&self, fault: &Fault, finding: &mut Finding) {
+        let Some((node, index)) = self.doc.find_event(fault.at) else { return };
+        let mut before = self.doc.logs[node].events[..index].iter().rev().take(NOTE_REACH);
+        let note = before.find(|event| matches!(event.step(), Step::Note(_)));
+        finding.related.extend(note.map(|note| self.site(note.at, "noted before")));
+    }
+
+    /// One sentence for each reason that histories stopped being judged against the reference.
+    pub fn stops(&self) -> Vec<String> {
+        let mut stops =
+            Vec::from_iter(self.run.replicas.iter().filter_map(|(h, r)| Some((r.stop()?, h))));
+        stops.retain(|_| self.run.interprets());
+        stops.sort_by_key(|&(stop, history)| (stop.because, stop.at, history.ix()));
+        Vec::from_iter(stops.chunk_by(|one, next| one.0.because == next.0.because).map(|alike| {
+            let each = alike.iter().map(|&(Stop { at, .. }, history)| {
+                format!("{} from {}", self.node(history), self.line(at))
+            });
+            let each = Vec::from_iter(each.take(4));
+            let more = (alike.len() > each.len())
+                .then(|| format!(" and {} more", alike.len() - each.len()));
+            format!(
+                "not judged against the reference, because {}: {}{}",
+                alike[0].0.because,
+                each.join(", "),
+                more.unwrap_or_default()
+            )
+        }))
+    }
+}
+
+/// An id with types and punctuation rubbed off, so that `5`, `"5"` and `[5]` look alike.
+fn looks(id: &[u8]) -> Vec<u8> {
+    let parts = Id::decode(id).parts.into_iter().flat_map(|part| match part {
+        Part::Integer(value) => format!("{value},").into_bytes(),
+        Part::String(text) => [&text[..], b","].concat(),
+    });
+    let parts = parts.filter(|byte| !b"[]()\" ".contains(byte));
+    Vec::from_iter(parts.map(|byte| if b"@:".contains(&byte) { b',' } else { byte }))
+}

@@ -1,0 +1,241 @@
+//! A run of framed records, and parsing it: events, headers, and the lines that are neither.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::event::{Line, Parser};
+use super::fields::Refusal;
+use super::frame::too_deep;
+use super::{Reading, Source};
+use crate::error::{Error, Result};
+use crate::json::{Scanner, Unreadable};
+use crate::text::brief;
+use crate::trace::{Batch, Header, Kind, Place};
+
+pub(crate) struct Block {
+    pub source: Arc<Source>,
+    /// The node that these events are listed under, in a document that has `nodes`.
+    pub node: Option<Vec<u8>>,
+    pub text: Vec<u8>,
+    pub frames: Vec<Frame>,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Frame {
+    start: u32,
+    end: u32,
+    pub place: Place,
+    pub role: Role,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Role {
+    Record,
+    /// The header fields of a whole document.
+    Fields,
+    /// No text: the block's node is listed, even if no events follow.
+    Listed,
+    /// The text ends here, without a line end.
+    Cut,
+    /// The mapping found nothing under `--root`.
+    Rootless,
+    /// The mapping gave this line's `event` name to no kind of event.
+    Unmapped,
+}
+
+impl Frame {
+    #[inline]
+    pub fn new(range: Range<usize>, place: Place, role: Role) -> Self {
+        Self { start: range.start as u32, end: range.end as u32, place, role }
+    }
+}
+
+/// What a block holds besides events.
+pub(super) enum Aside {
+    Header(Header),
+    Listed,
+    CutLastLine,
+    CutFirstLine,
+    /// A line passed over under `--skip-other-lines`.
+    Skipped(Skipped),
+}
+
+pub(super) enum Skipped {
+    Other,
+    /// It has an `event`, with this name that we do not know.
+    Named(String),
+    /// It is no JSON object, yet reads like an event.
+    Damaged,
+}
+
+pub(crate) struct Parsed {
+    pub(super) block: Block,
+    pub(super) batch: Batch,
+    /// Each with its place and the number of events before it.
+    pub(super) asides: Vec<(usize, Place, Aside)>,
+    /// What ended the parse; the records before it are good.
+    pub(super) error: Option<Error>,
+    pub(super) plain_ops: bool,
+}
+
+impl Block {
+    pub fn of(source: &Arc<Source>, text: Vec<u8>, place: Place, role: Role) -> Self {
+        let frames = vec![Frame::new(0..text.len(), place, role)];
+        Self { source: source.clone(), node: None, text, frames }
+    }
+
+    #[inline]
+    pub fn text_of(&self, frame: Frame) -> &[u8] {
+        &self.text[frame.start as usize..frame.end as usize]
+    }
+
+    /// With `plain_ops`, operations are kept as JSON. `batch` is only there for its buffers.
+    pub(super) fn parse(self, reading: &Reading, plain_ops: bool, mut batch: Batch) -> Parsed {
+        batch.clear();
+        let mut lines = Lines {
+            reading,
+            all_utf8: str::from_utf8(&self.text).is_ok(),
+            asides: Vec::new(),
+            parser: Parser::new(&mut batch, plain_ops, &self),
+        };
+        let outcome = self.frames.iter().try_for_each(|&frame| {
+            lines.frame(self.text_of(frame), frame).map_err(|error| error.on_line(frame.place.line))
+        });
+        let error = outcome.err().map(|error| error.in_file(&self.source.name));
+        let asides = lines.asides;
+        Parsed { block: self, batch, asides, error, plain_ops }
+    }
+}
+
+struct Lines<'a> {
+    reading: &'a Reading,
+    all_utf8: bool,
+    asides: Vec<(usize, Place, Aside)>,
+    parser: Parser<'a>,
+}
+
+impl<'a> Lines<'a> {
+    fn aside(&mut self, place: Place, aside: Aside) -> Result<()> {
+        self.asides.push((self.parser.events(), place, aside));
+        Ok(())
+    }
+
+    #[inline]
+    fn frame(&mut self, text: &'a [u8], frame: Frame) -> Result<()> {
+        match frame.role {
+            Role::Listed => return self.aside(frame.place, Aside::Listed),
+            Role::Cut if is_cut(text) => return self.aside(frame.place, Aside::CutLastLine),
+            Role::Rootless => {
+                let why = "this line has no JSON object under --root";
+                return self.other(frame.place, guess(text), Error::new(why));
+            }
+            Role::Unmapped => {
+                let why = format!("no --event names the event {}", brief(text));
+                return self.other(frame.place, Skipped::Named(brief(text)), Error::new(why));
+            }
+            _ => {}
+        }
+        let mut scanner = Scanner::new(text);
+        // Writers that forget the line end put several records on a line.
+        while scanner.peek().is_some() {
+            let start = scanner.offset();
+            let place = Place { offset: frame.place.offset + start as u64, ..frame.place };
+            let line = self.parser.line(&mut scanner, place, frame.role == Role::Fields);
+            let is_utf8 = self.all_utf8 || str::from_utf8(scanner.since(start)).is_ok();
+            match line {
+                Ok(Line::Event) if is_utf8 => {}
+                line => {
+                    let goes_on = line.is_ok();
+                    self.unusual(line, &text[start..], place, is_utf8)?;
+                    if !goes_on {
+                        break;
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+
+    #[cold]
+    fn unusual(
+        &mut self,
+        line: Result<Line, Refusal>,
+        text: &[u8],
+        place: Place,
+        is_utf8: bool,
+    ) -> Result<()> {
+        let is_first = self.reading.partial && place.line == 1;
+        match line {
+            Ok(Line::Event) => Err(not_utf8()),
+            Ok(Line::Header(header)) => self.aside(place, Aside::Header(header)),
+            Ok(Line::EventWithHeader(_)) if !is_utf8 => Err(not_utf8()),
+            Ok(Line::EventWithHeader(header)) => {
+                self.asides.push((self.parser.events() - 1, place, Aside::Header(header)));
+                Ok(())
+            }
+            // A fragment can start with a whole operation.
+            Ok(Line::Other { name: None, .. }) if is_first && Scanner::whole(text).is_err() => {
+                self.aside(place, Aside::CutFirstLine)
+            }
+            Ok(Line::Other { why, name }) => {
+                self.other(place, name.map_or(Skipped::Other, Skipped::Named), Error::new(why))
+            }
+            Err(Refusal::Meaning(why)) => Err(Error::new(why)),
+            Err(Refusal::Unreadable(Unreadable::TooDeep)) => Err(too_deep()),
+            Err(_) if is_first => self.aside(place, Aside::CutFirstLine),
+            Err(_) => self.other(place, guess(text), syntax_error(text, place)),
+        }
+    }
+
+    fn other(&mut self, place: Place, skipped: Skipped, mut error: Error) -> Result<()> {
+        if self.reading.skip_other_lines {
+            return self.aside(place, Aside::Skipped(skipped));
+        }
+        error.0.message += "; --skip-other-lines passes over lines that are no events";
+        if place.line == 1 && matches!(skipped, Skipped::Damaged) {
+            error.0.message += ", and --partial over a first line that was cut";
+        }
+        Err(error)
+    }
+}
+
+/// Whether a line that could not be read mentions an event.
+fn guess(text: &[u8]) -> Skipped {
+    let text = text[..text.len().min(1 << 16)].to_ascii_lowercase();
+    let has = |word: &str| memchr::memmem::find(&text, format!("\"{word}").as_bytes()).is_some();
+    let is_event = has("event") && (has("node") || Kind::ALL.iter().any(|kind| has(kind.name())));
+    if is_event { Skipped::Damaged } else { Skipped::Other }
+}
+
+/// Whether `text` is the start of a record. A crash can also leave a file padded with zeros.
+fn is_cut(text: &[u8]) -> bool {
+    let text = &text[..text.iter().rposition(|&byte| byte != 0).map_or(0, |last| last + 1)];
+    // `-` and `1.` lack a digit; after anything else the digit changes nothing or is a plain error.
+    let ends_early = |text: &[u8]| json_error(text).is_some_and(|error| error.is_eof());
+    text.is_empty() || text[0] == b'{' && (ends_early(text) || ends_early(&[text, b"0"].concat()))
+}
+
+fn json_error(text: &[u8]) -> Option<serde_json::Error> {
+    serde_json::from_slice::<serde::de::IgnoredAny>(text).err()
+}
+
+/// What serde_json says of a record that starts at `place`.
+pub(super) fn syntax_error(text: &[u8], place: Place) -> Error {
+    let start = brief(text.split(|&byte| byte == b'\n').next().unwrap_or_default().trim_ascii());
+    let Some(error) = json_error(text) else {
+        return Error::new(format!("an event is a JSON object, but this is `{start}`"));
+    };
+    if !text.starts_with(b"{") {
+        return Error::new(format!("this line is not a JSON object: `{start}`"));
+    } else if error.is_eof() {
+        return Error::new("invalid JSON: the record ends before its quotes and brackets close");
+    }
+    let words = error.to_string();
+    let cause = words.rsplit_once(" at line ").map_or(&*words, |(cause, _)| cause);
+    Error::new(format!("invalid JSON: {cause} at column {}", error.column()))
+        .on_line(place.line + error.line().saturating_sub(1) as u64)
+}
+
+pub(super) fn not_utf8() -> Error {
+    Error::new("this record is not valid UTF-8; convert the file from its code page, as with iconv")
+}

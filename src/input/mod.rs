@@ -1,0 +1,50 @@
+//! From bytes to records: which files, how they are packed, where a record ends, what it says.
+//!
+//! ```text
+//! source ─ decode ─▶ text ─ frame ─▶ Block ─ mapping ─▶ Block ─ parse ─▶ Parsed ─ intake ─▶ Trace
+//! ```
+//!
+//! Blocks are independent, so `pipeline` parses them on several threads.
+
+mod block;
+mod decode;
+mod document;
+mod event;
+mod fields;
+mod files;
+mod follow;
+mod frame;
+mod intake;
+mod located;
+mod mapping;
+mod operation;
+mod pipeline;
+mod source;
+
+pub(crate) use block::{Block, Role};
+pub(crate) use fields::parse_id;
+pub(crate) use files::sources;
+pub(crate) use follow::Follower;
+pub(crate) use intake::Intake;
+pub(crate) use mapping::Mapping;
+pub(crate) use pipeline::{blocks, read};
+pub(crate) use source::Source;
+
+use std::sync::Arc;
+
+/// The longest record, in bytes. A whole-document trace may be any size: its events are the records.
+pub(crate) const MAX_RECORD: usize = 64 << 20;
+
+/// How to read the input.
+#[derive(Clone, Default)]
+pub(crate) struct Reading {
+    pub mapping: Mapping,
+    pub skip_other_lines: bool,
+    pub node_from_file: bool,
+    /// Each line starts with `FILE:LINE:`, which findings give as its place.
+    pub located: bool,
+    /// Logs may be windows, so a file may start in the middle of a line.
+    pub partial: bool,
+    /// Told of every run of bytes read from a source, before decompression.
+    pub progress: Option<Arc<dyn Fn(u64) + Send + Sync>>,
+}

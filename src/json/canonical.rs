@@ -1,0 +1,127 @@
+//! The canonical text of a value: no white space, sorted keys, plain escapes and numbers.
+
+use super::{Scan, Scanner, Str, number, quote, unescape};
+
+impl Scanner<'_> {
+    /// Passes any value and appends its canonical text.
+    #[inline]
+    pub fn canonical(&mut self, out: &mut Vec<u8>) -> Scan<()> {
+        match self.peek() {
+            Some(b'"') => push_string(self.string()?, out),
+            Some(b'[') => self.canonical_array(out)?,
+            Some(b'{') => self.canonical_object(out)?,
+            Some(b'n' | b't' | b'f') => out.extend_from_slice(self.value()?),
+            _ => number::canonical(self.number()?, out),
+        }
+        Ok(())
+    }
+
+    fn canonical_array(&mut self, out: &mut Vec<u8>) -> Scan<()> {
+        out.push(b'[');
+        self.items(|item| item.canonical(out).map(|()| out.push(b',')))?;
+        close(b']', out);
+        Ok(())
+    }
+
+    fn canonical_object(&mut self, out: &mut Vec<u8>) -> Scan<()> {
+        let (mut texts, mut members) = (Vec::new(), Vec::new());
+        self.members(|value, key| {
+            let start = texts.len();
+            push_string(key, &mut texts);
+            let key_end = texts.len();
+            texts.push(b':');
+            value.canonical(&mut texts)?;
+            members.push((start..key_end, start..texts.len()));
+            Ok(())
+        })?;
+        // Of a repeated key the last one counts, as in most parsers.
+        members.reverse();
+        members.sort_by_key(|(key, _)| &texts[key.clone()]);
+        members.dedup_by_key(|(key, _)| &texts[key.clone()]);
+        out.push(b'{');
+        for (_, member) in members {
+            out.extend_from_slice(&texts[member]);
+            out.push(b',');
+        }
+        close(b'}', out);
+        Ok(())
+    }
+}
+
+fn close(bracket: u8, out: &mut Vec<u8>) {
+    out.pop_if(|last| *last == b',');
+    out.push(bracket);
+}
+
+#[inline]
+fn push_string(string: Str, out: &mut Vec<u8>) {
+    if string.escaped {
+        return quote(&unescape(string.raw), out);
+    }
+    out.push(b'"');
+    out.extend_from_slice(string.raw);
+    out.push(b'"');
+}
+
+/// The canonical text of the value at the start of `text`.
+pub(crate) fn canonical(text: &[u8]) -> Scan<Vec<u8>> {
+    let mut out = Vec::new();
+    Scanner::new(text).canonical(&mut out).map(|()| out)
+}
+
+/// The elements of `text`, if it is an array.
+pub(crate) fn elements(text: &[u8]) -> Option<Vec<&[u8]>> {
+    let mut found = Vec::new();
+    Scanner::new(text).items(|item| item.value().map(|value| found.push(value))).ok()?;
+    Some(found)
+}
+
+/// The canonical concatenation of canonical `values`, if all are strings.
+pub(crate) fn joined<'a>(values: impl IntoIterator<Item = &'a [u8]>) -> Option<Vec<u8>> {
+    let mut out = vec![b'"'];
+    for value in values {
+        out.extend_from_slice(value.strip_prefix(b"\"")?.strip_suffix(b"\"")?);
+    }
+    out.push(b'"');
+    // Two halves of a surrogate pair may have met.
+    match memchr::memmem::find(&out, b"\\ud") {
+        Some(_) => canonical(&out).ok(),
+        None => Some(out),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn spelled(text: &str) -> String {
+        String::from_utf8(canonical(text.as_bytes()).unwrap()).unwrap()
+    }
+
+    #[test]
+    fn equal_values_share_one_spelling() {
+        for (text, expected) in [
+            (r#"{ "b": [1.0, 1e2, -0], "\u0061": "\u00e9\/" }"#, r#"{"a":"é/","b":[1,100,0]}"#),
+            ("0.10000000000000001", "0.1"),
+            ("12300e-2", "123"),
+            ("123456789012345678901234567891.0", "123456789012345678901234567891"),
+            ("10e999", "1e1000"),
+            (r#""\ud83d\ude00\u000a\uD83D""#, r#""😀\n\ud83d""#),
+            (r#"{"a":1,"a":2}"#, r#"{"a":2}"#),
+        ] {
+            assert_eq!(spelled(text), expected);
+            assert_eq!(spelled(expected), expected);
+        }
+    }
+
+    #[test]
+    fn integers_beyond_a_double_stay_apart() {
+        assert_ne!(spelled("9007199254740993"), spelled("9007199254740992.0"));
+    }
+
+    #[test]
+    fn halves_of_a_surrogate_pair_join_to_one_character() {
+        let halves: [&[u8]; 2] = [br#""\ud83d""#, br#""\ude00""#];
+        assert_eq!(joined(halves).unwrap(), "\"😀\"".as_bytes());
+    }
+}

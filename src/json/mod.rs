@@ -1,0 +1,14 @@
+//! JSON text without a tree: a validating scanner and one canonical spelling for every value.
+//!
+//! Two values are equal in a trace exactly when their canonical texts are, so the rest of the
+//! crate compares, hashes and stores values as bytes.
+
+mod canonical;
+mod number;
+mod scanner;
+mod string;
+
+pub(crate) use canonical::{canonical, elements, joined};
+pub(crate) use number::integer;
+pub(crate) use scanner::{MAX_DEPTH, Scan, Scanner, Str, Unreadable};
+pub(crate) use string::{letters, quote, quoted, unescape};

@@ -1,0 +1,289 @@
+//! A cursor over JSON text that validates what it passes.
+//!
+//! It accepts what serde_json accepts, which tests and a fuzzer check, and leaves the wording of
+//! syntax errors to serde_json. The caller vouches that the text is UTF-8.
+
+use std::borrow::Cow;
+
+use super::unescape;
+
+/// The deepest nesting of arrays and objects in a record.
+pub(crate) const MAX_DEPTH: u32 = 512;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Unreadable {
+    Syntax,
+    TooDeep,
+}
+
+pub(crate) type Scan<T> = Result<T, Unreadable>;
+
+/// The text between a string's quotes.
+#[derive(Clone, Copy)]
+pub(crate) struct Str<'a> {
+    pub raw: &'a [u8],
+    pub escaped: bool,
+}
+
+impl<'a> Str<'a> {
+    #[inline]
+    pub fn text(self) -> Cow<'a, [u8]> {
+        match self.escaped {
+            false => self.raw.into(),
+            true => unescape(self.raw).into(),
+        }
+    }
+}
+
+#[derive(Clone)]
+pub(crate) struct Scanner<'a> {
+    text: &'a [u8],
+    at: usize,
+    depth: u32,
+}
+
+impl<'a> Scanner<'a> {
+    pub fn new(text: &'a [u8]) -> Self {
+        Self { text, at: 0, depth: 0 }
+    }
+
+    pub fn offset(&self) -> usize {
+        self.at
+    }
+
+    /// The text passed since `offset`.
+    pub fn since(&self, offset: usize) -> &'a [u8] {
+        &self.text[offset..self.at]
+    }
+
+    /// The next byte that is not white space.
+    #[inline(always)]
+    pub fn peek(&mut self) -> Option<u8> {
+        loop {
+            match self.text.get(self.at) {
+                Some(&byte) if byte > b' ' => return Some(byte),
+                Some(b' ' | b'\t' | b'\r' | b'\n') => self.at += 1,
+                other => return other.copied(),
+            }
+        }
+    }
+
+    #[inline(always)]
+    pub fn eat(&mut self, byte: u8) -> bool {
+        let found = self.peek() == Some(byte);
+        self.at += usize::from(found);
+        found
+    }
+
+    #[inline(always)]
+    fn expect(&mut self, byte: u8) -> Scan<()> {
+        if self.eat(byte) { Ok(()) } else { Err(Unreadable::Syntax) }
+    }
+
+    /// Passes `literal` if the text goes on with exactly that.
+    #[inline(always)]
+    pub fn eat_exactly<const N: usize>(&mut self, literal: &[u8; N]) -> bool {
+        let found = self.text.get(self.at..self.at + N) == Some(literal);
+        self.at += if found { N } else { 0 };
+        found
+    }
+
+    #[inline(always)]
+    pub fn eat_null(&mut self) -> bool {
+        self.peek() == Some(b'n') && self.eat_exactly(b"null")
+    }
+
+    #[inline(always)]
+    pub fn string(&mut self) -> Scan<Str<'a>> {
+        self.expect(b'"')?;
+        let start = self.at;
+        self.pass_plain_text();
+        let escaped = self.text.get(self.at) != Some(&b'"');
+        if escaped {
+            self.pass_escaped_text()?;
+        }
+        self.at += 1;
+        Ok(Str { raw: &self.text[start..self.at - 1], escaped })
+    }
+
+    /// Moves to the next quote, backslash or control character, eight bytes at a time.
+    #[inline(always)]
+    fn pass_plain_text(&mut self) {
+        const ONES: u64 = u64::MAX / 255;
+        let below = |word: u64, limit: u8| word.wrapping_sub(ONES * u64::from(limit)) & !word;
+        while let Some(chunk) = self.text.get(self.at..).and_then(<[u8]>::first_chunk) {
+            let word = u64::from_le_bytes(*chunk);
+            let (quotes, slashes) = (word ^ (ONES * 0x22), word ^ (ONES * 0x5c));
+            let stops = (below(quotes, 1) | below(slashes, 1) | below(word, 0x20)) & (ONES << 7);
+            if stops != 0 {
+                self.at += stops.trailing_zeros() as usize / 8;
+                return;
+            }
+            self.at += 8;
+        }
+        while self.text.get(self.at).is_some_and(|&byte| !matches!(byte, b'"' | b'\\' | ..0x20)) {
+            self.at += 1;
+        }
+    }
+
+    #[cold]
+    fn pass_escaped_text(&mut self) -> Scan<()> {
+        loop {
+            self.at += match &self.text[self.at..] {
+                [b'"', ..] => return Ok(()),
+                [b'\\', b'"' | b'\\' | b'/' | b'b' | b'f' | b'n' | b'r' | b't', ..] => 2,
+                [b'\\', b'u', a, b, c, d, ..]
+                    if [a, b, c, d].into_iter().all(u8::is_ascii_hexdigit) =>
+                {
+                    6
+                }
+                _ => return Err(Unreadable::Syntax),
+            };
+            self.pass_plain_text();
+        }
+    }
+
+    /// Passes a natural number of up to 19 digits, the common case of [`Self::number`].
+    #[inline(always)]
+    pub fn natural(&mut self) -> Option<u64> {
+        let (mut end, mut value) = (self.at, 0u64);
+        while let Some(digit @ b'0'..=b'9') = self.text.get(end) {
+            value = value.wrapping_mul(10).wrapping_add(u64::from(digit - b'0'));
+            end += 1;
+        }
+        let digits = end - self.at;
+        let plain = digits == 1 || (2..20).contains(&digits) && self.text[self.at] != b'0';
+        (plain && !matches!(self.text.get(end), Some(b'.' | b'e' | b'E'))).then(|| {
+            self.at = end;
+            value
+        })
+    }
+
+    pub fn number(&mut self) -> Scan<&'a [u8]> {
+        self.peek();
+        let start = self.at;
+        self.eat_exactly(b"-");
+        if !self.eat_exactly(b"0") {
+            self.digits()?;
+        } else if self.text.get(self.at).is_some_and(u8::is_ascii_digit) {
+            return Err(Unreadable::Syntax);
+        }
+        if self.eat_exactly(b".") {
+            self.digits()?;
+        }
+        if self.eat_exactly(b"e") || self.eat_exactly(b"E") {
+            let _ = self.eat_exactly(b"+") || self.eat_exactly(b"-");
+            self.digits()?;
+        }
+        Ok(self.since(start))
+    }
+
+    fn digits(&mut self) -> Scan<()> {
+        let count = self.text[self.at..].iter().take_while(|byte| byte.is_ascii_digit()).count();
+        self.at += count;
+        if count == 0 { Err(Unreadable::Syntax) } else { Ok(()) }
+    }
+
+    /// Passes the `open` bracket and tells whether anything stands before `close`.
+    #[inline(always)]
+    pub fn enter(&mut self, open: u8, close: u8) -> Scan<bool> {
+        self.expect(open)?;
+        if self.depth == MAX_DEPTH {
+            return Err(Unreadable::TooDeep);
+        }
+        let filled = !self.eat(close);
+        self.depth += u32::from(filled);
+        Ok(filled)
+    }
+
+    /// After an item: passes a comma and says `true`, or passes `close` and says `false`.
+    #[inline(always)]
+    pub fn more(&mut self, close: u8) -> Scan<bool> {
+        if self.eat(b',') {
+            return Ok(true);
+        }
+        self.depth -= 1;
+        self.expect(close).map(|()| false)
+    }
+
+    #[inline(always)]
+    pub fn key(&mut self) -> Scan<Str<'a>> {
+        let key = self.string()?;
+        self.expect(b':').map(|()| key)
+    }
+
+    /// Passes an array; `item` must pass one value.
+    #[inline(always)]
+    pub fn items(&mut self, mut item: impl FnMut(&mut Self) -> Scan<()>) -> Scan<()> {
+        let mut more = self.enter(b'[', b']')?;
+        while more {
+            item(self)?;
+            more = self.more(b']')?;
+        }
+        Ok(())
+    }
+
+    /// Passes an object; `member` must pass the value of the key that it is given.
+    #[inline(always)]
+    pub fn members(&mut self, mut member: impl FnMut(&mut Self, Str<'a>) -> Scan<()>) -> Scan<()> {
+        let mut more = self.enter(b'{', b'}')?;
+        while more {
+            let key = self.key()?;
+            member(self, key)?;
+            more = self.more(b'}')?;
+        }
+        Ok(())
+    }
+
+    /// Passes any value and returns its text.
+    pub fn value(&mut self) -> Scan<&'a [u8]> {
+        let first = self.peek();
+        let start = self.at;
+        match first {
+            Some(b'"') => _ = self.string()?,
+            Some(b'[') => self.items(|inner| inner.value().map(drop))?,
+            Some(b'{') => self.members(|inner, _| inner.value().map(drop))?,
+            _ if self.eat_exactly(b"null") || self.eat_exactly(b"true") => {}
+            _ if self.eat_exactly(b"false") => {}
+            _ => _ = self.number()?,
+        }
+        Ok(self.since(start))
+    }
+
+    /// The one value that makes up `text`, without the white space around it.
+    pub fn whole(text: &'a [u8]) -> Scan<&'a [u8]> {
+        let mut scanner = Self::new(text);
+        let value = scanner.value()?;
+        scanner.peek().map_or(Ok(value), |_| Err(Unreadable::Syntax))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn accepts_exactly_what_serde_json_accepts() {
+        let seed =
+            r#"{"a":[-0.5e+3,0,12,true,false,null,{}],"é\u00e9\ud83d\n":"0123456789\\\"x","b":[]}"#;
+        let noise: Vec<char> = "\"\\{}[],:.-+eE019 \t\n\x01\x7fuétn/".chars().collect();
+        let mut rng = fastrand::Rng::with_seed(7);
+        let mut accepted = 0;
+        for _ in 0..30_000 {
+            let mut letters: Vec<char> = seed.chars().collect();
+            for _ in 0..rng.usize(1..4) {
+                let (at, letter) = (rng.usize(..letters.len()), noise[rng.usize(..noise.len())]);
+                match rng.u8(..3) {
+                    0 => letters.insert(at, letter),
+                    1 => letters[at] = letter,
+                    _ => _ = letters.remove(at),
+                }
+            }
+            let text = String::from_iter(letters);
+            let valid = serde_json::from_str::<serde::de::IgnoredAny>(&text).is_ok();
+            assert_eq!(Scanner::whole(text.as_bytes()).is_ok(), valid, "{text}");
+            accepted += usize::from(valid);
+        }
+        assert!(accepted > 1000, "the sample must hold valid texts too");
+    }
+}

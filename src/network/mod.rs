@@ -1,0 +1,153 @@
+//! The paper's `network` and `causal_network`: histories, messages and happens-before (≺).
+//!
+//! The transitive closure is never built. A message records only the predecessors that no other of
+//! its predecessors is known to follow, and a history that has delivered those has delivered all,
+//! as long as each earlier delivery passed the same test.
+
+mod chain;
+mod history;
+mod owed;
+
+pub(crate) use chain::{Link, Reason};
+pub(crate) use history::{History, Merged, Prefix, View};
+pub(crate) use owed::Disorder;
+
+use crate::collections::{Bits, Span, Table, index};
+use crate::trace::{IdIx, NodeIx};
+
+index! {
+    /// A message. Unless ≺ has a cycle, m1 ≺ m2 implies that m1 has the smaller number.
+    MsgIx;
+    /// A node's events from one start to the next restart.
+    HistoryIx;
+    WordIx;
+}
+
+/// Up to 64 messages with neighbouring numbers, so that one test covers them all.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Word {
+    at: u32,
+    mask: u64,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Message {
+    pub id: IdIx,
+    /// `None` if it was never broadcast or its id is shared. Nothing is known to precede it then.
+    pub origin: Option<HistoryIx>,
+    /// The sender's previous broadcast.
+    pub previous: Option<MsgIx>,
+    /// How many messages the sender had delivered.
+    pub seen: u32,
+    /// The other direct predecessors.
+    heads: Span<WordIx>,
+}
+
+#[derive(Default)]
+pub(crate) struct Network {
+    pub messages: Table<MsgIx, Message>,
+    pub histories: Table<HistoryIx, History>,
+    heads: Table<WordIx, Word>,
+    /// Deliveries precede later broadcasts. Without this only each sender's order is kept.
+    causal: bool,
+}
+
+impl Network {
+    pub fn new(causal: bool) -> Self {
+        Self { causal, ..Self::default() }
+    }
+
+    /// Starts a history at event number `first_event` of `node`.
+    pub fn start(&mut self, node: NodeIx, first_event: usize) -> HistoryIx {
+        self.histories.push(History::new(node, first_event))
+    }
+
+    pub fn add_message(&mut self, id: IdIx) -> MsgIx {
+        let heads = Span::new(0..0);
+        self.messages.push(Message { id, origin: None, previous: None, seen: 0, heads })
+    }
+
+    #[inline]
+    pub fn broadcast(&mut self, sender: HistoryIx, message: MsgIx) {
+        let history = &mut self.histories[sender];
+        // A node can broadcast m1 and m2 before delivering either, and m1 still precedes m2.
+        let previous = history.last_sent.replace(message);
+        if let Some(previous) = previous {
+            history.view.cover(word(previous));
+        }
+        let start = self.heads.len();
+        for head in history.view.heads.drain(..) {
+            self.heads.push(head);
+        }
+        let (seen, heads) = (history.len(), Span::new(start..self.heads.len()));
+        let id = self.messages[message].id;
+        self.messages[message] = Message { id, origin: Some(sender), previous, seen, heads };
+    }
+
+    /// Delivers a message that `receiver` lacks, and tells what was wrong with the moment.
+    #[inline]
+    pub fn deliver(&mut self, receiver: HistoryIx, message: MsgIx) -> Option<Disorder> {
+        let history = &mut self.histories[receiver];
+        let view = &mut history.view;
+        let sent = &self.messages[message];
+        let mut complete = true;
+        for before in sent.previous.map(word).iter().chain(&self.heads[sent.heads]) {
+            complete &= before.mask & !view.delivered.word(before.at as usize) == 0;
+            view.cover(*before);
+        }
+        let mut disorder = None;
+        if !complete || view.owed.is_some() {
+            let past = Past { messages: &self.messages, heads: &self.heads };
+            let owed = view.owed.get_or_insert_default();
+            disorder = owed.deliver(past, &view.delivered, message, true);
+        }
+        history.record(message, self.causal);
+        disorder
+    }
+
+    /// The direct predecessors of `message` that `history` lacks.
+    pub fn lacking(&self, history: HistoryIx, message: MsgIx) -> impl Iterator<Item = MsgIx> {
+        self.past().lacking(&self.histories[history].view.delivered, message)
+    }
+
+    /// Each delivery of `history` that comes after one that it precedes, with that one.
+    ///
+    /// [`Self::deliver`] finds these as it goes, unless ≺ has a cycle.
+    pub fn late_deliveries(&self, history: HistoryIx) -> Vec<(u32, MsgIx, MsgIx)> {
+        let (mut owed, mut delivered) = (owed::Owed::default(), Bits::default());
+        let log = (0..).zip(self.log(self.whole(history)));
+        Vec::from_iter(log.filter_map(|(position, message)| {
+            let disorder = owed.deliver(self.past(), &delivered, message, false);
+            delivered.insert(message);
+            Some((position, message, disorder?.overtaken_by?))
+        }))
+    }
+
+    fn past(&self) -> Past<'_> {
+        Past { messages: &self.messages, heads: &self.heads }
+    }
+}
+
+/// The direct predecessors of every message.
+#[derive(Clone, Copy)]
+struct Past<'a> {
+    messages: &'a Table<MsgIx, Message>,
+    heads: &'a Table<WordIx, Word>,
+}
+
+impl<'a> Past<'a> {
+    fn lacking(self, delivered: &'a Bits<MsgIx>, message: MsgIx) -> impl Iterator<Item = MsgIx> {
+        let sent = &self.messages[message];
+        let words =
+            sent.previous.map(word).into_iter().chain(self.heads[sent.heads].iter().copied());
+        words.flat_map(|Word { at, mask }| {
+            Bits::members(at as usize, mask & !delivered.word(at as usize))
+        })
+    }
+}
+
+#[inline]
+fn word(message: MsgIx) -> Word {
+    let (at, mask) = Bits::place(message);
+    Word { at: at as u32, mask }
+}

@@ -1,0 +1,109 @@
+//! The lines that end every terminal report: what was checked, what was not, and the verdict.
+
+use std::collections::BTreeMap;
+
+use super::text::{BOLD, GREEN, RED, Style, YELLOW};
+use super::{Report, Status, Verdict};
+use crate::text::{count, grouped, listed, shorten};
+
+/// Each line's heading and sentence, the verdict last.
+pub(crate) fn lines(report: &Report) -> Vec<(&'static str, String)> {
+    let mut lines = Vec::new();
+    let runs = report.runs.iter();
+    lines.extend(runs.map(|run| ("run", format!("{}: {}", run.path, run.verdict.name()))));
+    lines.extend(report.warnings.iter().map(|warning| ("warning", warning.clone())));
+    lines.extend(report.notes.iter().map(|note| ("note", note.clone())));
+    if report.omitted_findings > 0 {
+        let more = count(report.omitted_findings, "more finding");
+        lines.push(("omitted", format!("{more}; --max-findings shows more")));
+    }
+    lines.push(("checked", checked(report)));
+    for (heading, status) in [("violated", Status::Violated), ("holds", Status::Holds)] {
+        let rules = report.rules.iter().filter(|(_, had)| **had == status);
+        let names = Vec::from_iter(rules.map(|(rule, _)| rule.name()));
+        lines.extend((!names.is_empty()).then(|| (heading, names.join(", "))));
+    }
+    let mut by_reason = BTreeMap::<_, Vec<_>>::new();
+    for (rule, why) in &report.skipped {
+        by_reason.entry(&why.reason).or_default().push(*rule);
+    }
+    let mut skipped = Vec::from_iter(by_reason);
+    skipped.sort_by_key(|(_, rules)| rules[0]);
+    lines.extend(skipped.into_iter().map(|(reason, rules)| {
+        let names = Vec::from_iter(rules.iter().map(|rule| rule.name()));
+        ("skipped", format!("{} ({reason})", names.join(", ")))
+    }));
+    lines.push(("state", state(report)));
+    lines.extend(lagging(report).map(|nodes| ("behind", nodes)));
+    lines.push(("verdict", verdict(report)));
+    lines
+}
+
+pub(super) fn render(report: &Report, style: &Style) -> String {
+    let mut out = String::new();
+    for (heading, sentence) in lines(report) {
+        let color = match heading {
+            "verdict" if report.passed() => GREEN,
+            "verdict" | "violated" => RED,
+            "warning" => YELLOW,
+            _ => BOLD,
+        };
+        style.line(&mut out, (color, &format!("{:10}", format!("{heading}:"))), &sentence);
+    }
+    out
+}
+
+fn checked(report: &Report) -> String {
+    let counts = &report.counts;
+    let mut parts = Vec::from_iter((counts.docs > 1).then(|| count(counts.docs, "document")));
+    parts.extend([
+        count(counts.nodes, "node"),
+        count(counts.messages, "message"),
+        count(counts.deliveries, "delivery"),
+        count(counts.reads, "read"),
+    ]);
+    let skipped = (counts.skipped_lines > 0).then(|| count(counts.skipped_lines, "other line"));
+    let skipped = skipped.map(|lines| format!("; skipped {lines}")).unwrap_or_default();
+    format!("{}: {}{skipped}", count(counts.events, "event"), parts.join(", "))
+}
+
+fn state(report: &Report) -> String {
+    let counts = &report.counts;
+    let held = count(counts.reads_held_to_reference, "read") + " held to the reference";
+    let compared = count(counts.read_comparisons, "comparison") + " between reads";
+    match (counts.reads, counts.reads_held_to_reference, counts.read_comparisons) {
+        (0, ..) => {
+            "no state was observed: without reads, a bug in the data type cannot show".into()
+        }
+        (_, 0, 0) => "no read could be judged, so a bug in the data type cannot show".into(),
+        (_, _, 0) => held,
+        (_, 0, _) => compared,
+        _ => format!("{held}, {compared}"),
+    }
+}
+
+fn lagging(report: &Report) -> Option<String> {
+    const SHOWN: usize = 5;
+    let mut nodes = Vec::from_iter(report.lagging.iter().take(SHOWN).map(|lag| {
+        let doc = lag.doc.as_ref().map(|doc| format!(" of {}", shorten(doc, 40)));
+        let (node, missing) = (shorten(&lag.node, 40), count(lag.missing, "message"));
+        format!("{node} lacks {missing}{}", doc.unwrap_or_default())
+    }));
+    let more = report.counts.lagging_nodes.saturating_sub(nodes.len() as u64);
+    nodes.extend((more > 0).then(|| format!("{} more lack some", grouped(more))));
+    (!nodes.is_empty()).then(|| listed(nodes, SHOWN + 1))
+}
+
+fn verdict(report: &Report) -> String {
+    let counts = &report.counts;
+    let warnings =
+        (counts.warnings > 0).then(|| format!(", {}", count(counts.warnings, "warning")));
+    let meaning = match report.verdict {
+        Verdict::Converged => "every node has delivered every message".into(),
+        Verdict::Consistent if report.partial => "nothing provable is wrong in this window".into(),
+        Verdict::Consistent => "no error, but not every message has reached every node".into(),
+        Verdict::Violated => count(counts.errors, "error"),
+        Verdict::Error => count(report.errors.len(), "input") + " could not be used",
+    };
+    format!("{} ({meaning}{})", report.verdict.name(), warnings.unwrap_or_default())
+}

@@ -1,0 +1,128 @@
+//! Cutting a recorded trace down to what one finding needs.
+//!
+//! A fault that shows without reads is found again in any part of the trace that has it, so parts
+//! are left out for as long as a new check agrees (`minimise`). A read, though, is the
+//! implementation's answer to exactly its deliveries, so those all stay (`past`).
+
+mod excerpt;
+mod minimise;
+mod past;
+mod redact;
+
+use excerpt::Excerpt;
+use redact::Redacted;
+
+use crate::check::{Fault, Flaw, fold};
+use crate::checker::{Checker, Options};
+use crate::collections::Index;
+use crate::error::{Error, Result};
+use crate::input::Reading;
+use crate::report::Finding;
+use crate::rule::{Level, Rule};
+use crate::trace::{Header, Spelling, Verbatim};
+
+pub(crate) struct Shrunk {
+    /// JSON Lines, with a header.
+    pub text: String,
+    pub events: usize,
+    /// No message can go. Otherwise the trace is the causal past of a read.
+    pub is_minimal: bool,
+}
+
+/// Judges excerpts.
+struct Judge {
+    options: Options,
+    header: String,
+    rule: Rule,
+    /// The rules that an excerpt may break.
+    tolerated: Vec<Rule>,
+}
+
+impl Judge {
+    fn load(&self, text: &str) -> Result<Checker> {
+        let mut checker = Checker::new(self.options.clone());
+        checker.push_json(text)?;
+        checker.settle().map(|()| checker)
+    }
+
+    /// Whether an excerpt has a finding of the rule, at its target if it has one, and nothing new.
+    fn accepts(&mut self, excerpt: &Excerpt, spelling: &dyn Spelling) -> bool {
+        let (text, target) = excerpt.write(&self.header, spelling);
+        let Ok(checker) = self.load(&text) else { return false };
+        let Some(scene) = checker.docs().next().map(|doc| checker.scene(doc)) else { return false };
+        let (faults, levels) = (&scene.run.faults, &self.options.levels);
+        let is_found = fold(&scene.run, scene.doc, levels).iter().any(|root| {
+            let fault = &faults[root.fault];
+            let is_here = excerpt.target.is_none() || target == Some(fault.at.ix());
+            fault.flaw.rule() == self.rule && is_here
+        });
+        let broken = broken_rules(&scene.run.faults, &self.options);
+        let is_accepted = is_found && broken.iter().all(|rule| self.tolerated.contains(rule));
+        if is_accepted {
+            self.tolerated = broken;
+        }
+        is_accepted
+    }
+}
+
+fn broken_rules(faults: &[Fault], options: &Options) -> Vec<Rule> {
+    let is_broken = |&rule: &Rule| {
+        let mut of_rule = faults.iter().filter(|fault| fault.flaw.rule() == rule);
+        of_rule.any(|fault| fault.level(&options.levels) > Level::Allow)
+    };
+    Vec::from_iter(Rule::ALL.into_iter().filter(is_broken))
+}
+
+/// A small trace with `finding`, which must come from `checker`.
+pub(crate) fn shrink(checker: &Checker, finding: &Finding, redact: bool) -> Result<Shrunk> {
+    let lost =
+        || Error::new("the finding does not survive being written out as a trace of its own");
+    let (doc, fault) = finding.origin.ok_or_else(lost)?;
+    let mut scene = checker.scene(doc);
+    let fault = scene.run.faults[fault].clone();
+    let mut options = Options { header: Header::default(), ..checker.options.clone() };
+    options.reading = Reading { partial: options.reading.partial, ..Default::default() };
+    let tolerated = broken_rules(&scene.run.faults, &options);
+    let mut judge = Judge {
+        options,
+        header: checker.trace.settings.header_line(),
+        rule: finding.rule,
+        tolerated,
+    };
+
+    let is_minimal = !matches!(
+        fault.flaw,
+        Flaw::WrongRead { .. }
+            | Flaw::ReadsDiffer { .. }
+            | Flaw::NoListOrder { .. }
+            | Flaw::EditLost { .. }
+            | Flaw::Error { .. }
+    );
+    let starts = match is_minimal {
+        true => minimise::starts(&mut scene, &fault, finding),
+        false => past::cuts(&mut scene, &fault),
+    };
+    let spelling = Verbatim(scene.doc);
+    let mut starts = starts.into_iter().map(|start| start());
+    let mut excerpt = starts.find(|start| judge.accepts(start, &spelling)).ok_or_else(lost)?;
+    if is_minimal {
+        minimise::minimise(&mut excerpt, &mut judge, true);
+    }
+
+    // What is left is read anew, so that it is minimal as it stands in the file, without mending.
+    let small = judge.load(&excerpt.write(&judge.header, &spelling).0)?;
+    let doc = small.trace.docs.values().next().ok_or_else(lost)?;
+    let mut excerpt = Excerpt::whole(doc);
+    if is_minimal {
+        minimise::minimise(&mut excerpt, &mut judge, false);
+    }
+    let (verbatim, redacted) = (Verbatim(doc), redact.then(|| Redacted::new(doc)));
+    let spelling = redacted.as_ref().map_or(&verbatim as &dyn Spelling, |redacted| redacted);
+    if redact && !judge.accepts(&excerpt, spelling) {
+        return Err(Error::new(
+            "the finding does not survive --redact, as it rests on how values are spelled",
+        ));
+    }
+    let (text, _) = excerpt.write(&judge.header, spelling);
+    Ok(Shrunk { events: text.lines().count() - 1, text, is_minimal })
+}

@@ -1,0 +1,168 @@
+//! Ids as bytes that sort as the ids do: integer < string < array, arrays part by part.
+
+use crate::json::quoted;
+
+/// The longest id, node, document or object name, in bytes.
+pub(crate) const MAX_LEN: usize = 64 << 10;
+
+const NEGATIVE: u8 = 0x10;
+/// Plus the number of bytes that follow, so that a longer number sorts later.
+const NATURAL: u8 = 0x11;
+const STRING: u8 = 0x20;
+const ARRAY: u8 = 0x30;
+
+pub(crate) fn begin_array(out: &mut Vec<u8>) {
+    out.push(ARRAY);
+}
+
+#[inline]
+pub(crate) fn push_natural(value: u64, out: &mut Vec<u8>) {
+    let unused = value.leading_zeros() / 8;
+    // One fixed-size write and a cut beat a copy of unknown length.
+    let mut bytes = [NATURAL + 8 - unused as u8; 9];
+    bytes[1..].copy_from_slice(&value.wrapping_shl(unused * 8).to_be_bytes());
+    out.extend_from_slice(&bytes);
+    out.truncate(out.len() - unused as usize);
+}
+
+/// `value` lies in the i64 or the u64 range.
+pub(crate) fn push_integer(value: i128, out: &mut Vec<u8>) {
+    if value >= 0 {
+        return push_natural(value as u64, out);
+    }
+    out.push(NEGATIVE);
+    out.extend((value as i64).to_be_bytes());
+}
+
+/// Each byte goes in one higher, which UTF-8 leaves room for, so that 0 can end the string.
+#[inline]
+pub(crate) fn push_string(text: &[u8], out: &mut Vec<u8>) {
+    out.push(STRING);
+    out.extend(text.iter().map(|byte| byte.wrapping_add(1)));
+    out.push(0);
+}
+
+/// Pushes a string that is a whole id, and tells whether it was the `"12@ab"` spelling of a pair.
+#[inline]
+pub(crate) fn push_whole_string(text: &[u8], out: &mut Vec<u8>) -> bool {
+    let Some((counter, actor)) = split_pair(text) else {
+        push_string(text, out);
+        return false;
+    };
+    begin_array(out);
+    push_natural(counter, out);
+    push_string(actor, out);
+    true
+}
+
+#[inline]
+fn split_pair(text: &[u8]) -> Option<(u64, &[u8])> {
+    let mut counter = 0u64;
+    for (at, &byte) in text.iter().enumerate() {
+        match byte {
+            b'0'..=b'9' if at == 0 || counter > 0 => {
+                counter = counter.checked_mul(10)?.checked_add(u64::from(byte - b'0'))?;
+            }
+            b'@' if at > 0 && at + 1 < text.len() => return Some((counter, &text[at + 1..])),
+            _ => break,
+        }
+    }
+    None
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Part {
+    Integer(i128),
+    String(Vec<u8>),
+}
+
+/// An id taken apart.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Id {
+    pub is_array: bool,
+    pub parts: Vec<Part>,
+}
+
+impl Id {
+    pub fn decode(bytes: &[u8]) -> Self {
+        let mut rest = bytes.strip_prefix(&[ARRAY]).unwrap_or(bytes);
+        let mut id = Self { is_array: rest.len() < bytes.len(), parts: Vec::new() };
+        let number = |bytes: &[u8]| bytes.iter().fold(0, |sum, &byte| sum << 8 | u64::from(byte));
+        while let Some((&tag, body)) = rest.split_first() {
+            let (part, used) = match tag {
+                NEGATIVE => (Part::Integer(i128::from(number(&body[..8]) as i64)), 8),
+                STRING => {
+                    let text = body.iter().map_while(|byte| byte.checked_sub(1));
+                    (Part::String(text.clone().collect()), text.count() + 1)
+                }
+                _ => {
+                    let used = usize::from(tag - NATURAL);
+                    (Part::Integer(i128::from(number(&body[..used]))), used)
+                }
+            };
+            id.parts.push(part);
+            rest = &body[used..];
+        }
+        id
+    }
+
+    /// The id as JSON; with `pairs_as_strings`, `[12,"ab"]` is written `"12@ab"`.
+    pub fn to_json(&self, pairs_as_strings: bool) -> String {
+        let spell = |part: &Part| match part {
+            Part::Integer(value) => value.to_string(),
+            Part::String(text) => quoted(text),
+        };
+        match &self.parts[..] {
+            [only] if !self.is_array => spell(only),
+            [Part::Integer(counter @ 0..), Part::String(actor)]
+                if pairs_as_strings && !actor.is_empty() =>
+            {
+                format!("\"{counter}@{}", &quoted(actor)[1..])
+            }
+            parts => format!("[{}]", Vec::from_iter(parts.iter().map(spell)).join(",")),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn encode(id: &Id) -> Vec<u8> {
+        let mut out = Vec::from_iter(id.is_array.then_some(ARRAY));
+        for part in &id.parts {
+            match part {
+                Part::Integer(value) => push_integer(*value, &mut out),
+                Part::String(text) => push_string(text, &mut out),
+            }
+        }
+        out
+    }
+
+    #[test]
+    fn bytes_sort_as_ids_do_and_decode_again() {
+        let integers = [i64::MIN.into(), -1, 0, 9, 10, 255, 256, u64::MAX.into()];
+        let strings = ["", "\0", "a", "a\0", "ab", "\u{ffff}", "😀"];
+        let mut parts = Vec::from(integers.map(Part::Integer));
+        parts.extend(strings.map(|text| Part::String(text.into())));
+        let mut ids = Vec::new();
+        ids.extend(parts.iter().map(|part| Id { is_array: false, parts: vec![part.clone()] }));
+        ids.push(Id { is_array: true, parts: vec![] });
+        for first in &parts {
+            ids.push(Id { is_array: true, parts: vec![first.clone()] });
+            let pairs = parts.iter().map(|second| vec![first.clone(), second.clone()]);
+            ids.extend(pairs.map(|parts| Id { is_array: true, parts }));
+        }
+        assert!(ids.iter().map(encode).is_sorted_by(|low, high| low < high));
+        assert!(ids.iter().all(|id| Id::decode(&encode(id)) == *id));
+    }
+
+    #[test]
+    fn only_a_plain_counter_and_an_actor_spell_a_pair() {
+        assert_eq!(split_pair(b"12@a@b"), Some((12, &b"a@b"[..])));
+        assert_eq!(split_pair(b"0@a"), Some((0, &b"a"[..])));
+        for text in ["012@a", "-1@a", "@a", "1@", "1", "18446744073709551616@a"] {
+            assert_eq!(split_pair(text.as_bytes()), None, "{text}");
+        }
+    }
+}

@@ -1,0 +1,322 @@
+//! Interning parsed records into their documents.
+
+use super::numbering::{self, Arrival};
+use super::*;
+use crate::collections::{Index, Span};
+use crate::text::{brief, grouped};
+
+/// Events are numbered in 32 bits.
+const MAX_EVENTS: usize = u32::MAX as usize - 1;
+
+impl Trace {
+    /// Adds the `records` of `batch`, which came from `file`.
+    pub fn add(&mut self, file: FileIx, batch: &Batch, records: &[Record]) -> Result<()> {
+        let room = MAX_EVENTS - self.positions.len();
+        for (added, record) in records.iter().enumerate() {
+            let position = Position { file, place: record.place };
+            let outcome = match added < room {
+                true => self.add_record(position, batch, record),
+                false => Err(too_many(MAX_EVENTS, "events in one run")),
+            };
+            outcome.map_err(|error| self.locate(error, position))?;
+        }
+        Ok(())
+    }
+
+    pub fn add_idle_node(&mut self, name: Vec<u8>) {
+        self.idle_nodes.push(name);
+    }
+
+    #[inline]
+    fn doc(&mut self, name: Option<&[u8]>) -> DocIx {
+        if let (None, Some(doc)) = (name, self.default_doc) {
+            return doc;
+        }
+        let doc = self.doc_names.intern(name.unwrap_or(UNNAMED));
+        if doc.ix() == self.docs.len() {
+            self.docs.reach(doc).name = name.map(<[u8]>::to_vec);
+            self.default_doc = self.default_doc.or(name.is_none().then_some(doc));
+        }
+        doc
+    }
+
+    #[inline]
+    fn add_record(&mut self, position: Position, batch: &Batch, record: &Record) -> Result<()> {
+        let doc_ix = self.doc(record.doc.map(|name| batch.text(name)));
+        let doc = &mut self.docs[doc_ix];
+        let node = doc.node(batch.text(record.node));
+        let at = self.positions.push(position);
+        let extra = record.extra.map(|extra| &batch.extras[extra]);
+
+        if let Some((extra, seq)) = extra.and_then(|extra| Some((extra, extra.seq?))) {
+            let content = numbering::content(batch, record, extra);
+            match doc.logs[node].numbering.get_or_insert_default().admit(seq, content, at) {
+                Arrival::InOrder => {}
+                Arrival::Late => doc.reordered = true,
+                Arrival::Repeat => {
+                    self.repeats.push(position);
+                    return Ok(());
+                }
+                Arrival::Conflict(first) => {
+                    let name = doc.spell_node(node);
+                    return Err(Error::new(format!(
+                        "`seq` {seq} of node {name} stands for a different event at {}; a node's \
+                         numbers must keep rising, also across restarts",
+                        self.cite(self.positions.get(first))
+                    )));
+                }
+            }
+        }
+
+        let declared = match self.op_check {
+            Some(_) => Some(Model::Custom),
+            None => self.settings.datatype.map(Model::from),
+        };
+        let mut adder = Adder { doc, batch, declared, op_check: self.op_check.as_ref() };
+        if let Some(step) = adder.step(record, extra, node, at)? {
+            doc.logs[node].events.push(Event::new(step, at));
+        }
+        if let Some(error) = extra.and_then(|extra| extra.error) {
+            let text = doc.values.intern(batch.text(error));
+            doc.logs[node].events.push(Event::new(Step::Error(text), at));
+        }
+        let counted = record.kind != Kind::Note;
+        doc.events += usize::from(counted);
+        self.events += u64::from(counted);
+        if !std::mem::replace(&mut doc.logs[node].stirred, true) {
+            self.changed.extend(doc.stirred.is_empty().then_some(doc_ix));
+            doc.stirred.push(node);
+        }
+        let lists = doc.tags.len() | doc.deps.len() | doc.ops.len();
+        if doc.events | doc.ids.len() | doc.values.len() | lists >= MAX_ITEMS {
+            return Err(too_many(MAX_ITEMS, "events, ids, values or operations in one document"));
+        }
+        Ok(())
+    }
+}
+
+#[cold]
+fn too_many(limit: usize, what: &str) -> Error {
+    Error::new(format!("the limit is {} {what}", grouped(limit as u64)))
+}
+
+struct Adder<'a> {
+    doc: &'a mut Doc,
+    batch: &'a Batch,
+    declared: Option<Model>,
+    op_check: Option<&'a OpCheck>,
+}
+
+impl Adder<'_> {
+    /// What a record does. One that only reports an error does nothing.
+    #[inline]
+    fn step(
+        &mut self,
+        record: &Record,
+        extra: Option<&Extra>,
+        node: NodeIx,
+        at: EventIx,
+    ) -> Result<Option<Step>> {
+        let failed = extra.is_some_and(|extra| extra.error.is_some());
+        Ok(Some(match (record.kind, record.id, extra) {
+            (Kind::Deliver, Some(id), _) => self.deliver(id, record.payload)?,
+            (Kind::Broadcast, Some(id), _) if !failed => {
+                self.broadcast(id, record.payload, extra, node, at)?
+            }
+            (Kind::Read, _, Some(extra)) if !failed => self.read(extra),
+            (Kind::Snapshot, Some(id), _) if !failed => {
+                let snapshot = self.doc.snapshot_ids.intern(self.batch.text(id));
+                match self.doc.snapshots.reach(snapshot) {
+                    Some(_) => _ = self.doc.shared_snapshots.insert(snapshot),
+                    first => *first = Some(Taken { node, at }),
+                }
+                Step::Snapshot(snapshot)
+            }
+            (Kind::Merge, Some(id), _) => {
+                Step::Merge(self.doc.snapshot_ids.intern(self.batch.text(id)))
+            }
+            (Kind::Restart, ..) => Step::Restart,
+            (Kind::Note, ..) => {
+                let text = extra.and_then(|extra| extra.value);
+                Step::Note(self.doc.values.intern(text.map_or(b"\"\"", |t| self.batch.text(t))))
+            }
+            _ => return Ok(None),
+        }))
+    }
+
+    #[inline]
+    fn id(&mut self, id: Text) -> IdIx {
+        self.doc.ids.intern(self.batch.text(id))
+    }
+
+    #[inline]
+    fn value(&mut self, value: Text) -> ValueIx {
+        self.doc.values.intern(self.batch.text(value))
+    }
+
+    #[inline]
+    fn deliver(&mut self, id: Text, payload: Option<Payload>) -> Result<Step> {
+        let id = self.id(id);
+        let Some(payload) = payload else { return Ok(Step::Deliver(id)) };
+        let tags = self.doc.tags.len();
+        let ops = self.ops(payload, id)?;
+        let doc = &mut *self.doc;
+        if !doc.send_of(id).is_some_and(|send| doc.same_ops(doc.sends[send].ops, ops)) {
+            return Ok(Step::DeliverCopy(doc.copies.push(PayloadCopy { id, ops })));
+        }
+        // A faithful copy says nothing new, and logs that repeat payloads do so on every line.
+        doc.ops.truncate(ops.range().start);
+        doc.tags.truncate(tags);
+        Ok(Step::Deliver(id))
+    }
+
+    fn broadcast(
+        &mut self,
+        id: Text,
+        payload: Option<Payload>,
+        extra: Option<&Extra>,
+        node: NodeIx,
+        at: EventIx,
+    ) -> Result<Step> {
+        let id = self.id(id);
+        let ops = match payload {
+            Some(payload) => self.ops(payload, id)?,
+            None => Span::new(self.doc.ops.len()..self.doc.ops.len()),
+        };
+        let send = self.doc.sends.push(Sending { id, node, at, ops });
+        match self.doc.first_sends.reach(id) {
+            Some(_) => self.doc.resends.push(send),
+            first => *first = Some(send),
+        }
+        self.doc.pairs_as_strings |= self.batch.pairs_as_strings;
+        for op in ops.iter() {
+            let created = self.register(op)?;
+            if created.is_some_and(|own| own != id) && payload.is_some_and(|p| p.single) {
+                self.doc.misnamed.insert(send);
+            }
+        }
+        if let Some(deps) = extra.and_then(|extra| extra.deps) {
+            let start = self.doc.deps.len();
+            for &dep in &self.batch.lists[deps] {
+                let dep = self.id(dep);
+                self.doc.deps.push(dep);
+            }
+            *self.doc.send_deps.reach(send) = Some(Span::new(start..self.doc.deps.len()));
+        }
+        if let Some(edit) = extra.and_then(|extra| extra.edit) {
+            let edit = edit.map(|value| self.value(value));
+            self.doc.edits.insert(send, edit);
+        }
+        Ok(Step::Broadcast(send))
+    }
+
+    fn read(&mut self, extra: &Extra) -> Step {
+        let object = self.doc.object(extra.object.map(|name| self.batch.text(name)));
+        let mut keep = |text: Text| self.doc.shown.push(self.batch.text(text));
+        let (value, digest) = (extra.value.map(&mut keep), extra.digest.map(&mut keep));
+        Step::Read(self.doc.reads.push(Read { object, value, digest }))
+    }
+
+    #[inline]
+    fn ops(&mut self, payload: Payload, message: IdIx) -> Result<Span<OpIx>> {
+        let start = self.doc.ops.len();
+        for raw in &self.batch.ops[payload.ops] {
+            let object = self.doc.object(raw.object.map(|name| self.batch.text(name)));
+            let action = self.action(raw.action, object, message)?;
+            self.doc.ops.push(Op { object, action });
+        }
+        Ok(Span::new(start..self.doc.ops.len()))
+    }
+
+    #[inline]
+    fn slot(&mut self, object: ObjectIx, id: Text) -> SlotIx {
+        let id = self.id(id);
+        self.doc.slot(object, id)
+    }
+
+    #[inline]
+    fn action(&mut self, raw: RawAction, object: ObjectIx, message: IdIx) -> Result<Action> {
+        let mut own = |id: Option<Text>| match id {
+            Some(id) => self.slot(object, id),
+            None => self.doc.slot(object, message),
+        };
+        Ok(match raw {
+            RawAction::Insert { id, after, value } => Action::Insert {
+                slot: own(id),
+                after: after.map(|after| self.slot(object, after)),
+                value: self.value(value),
+            },
+            RawAction::Add { id, value } => Action::Add { slot: own(id), value: self.value(value) },
+            RawAction::Delete { target } => Action::Delete { target: self.slot(object, target) },
+            RawAction::Remove { value, tags: None } => {
+                Action::RemoveObserved { value: self.value(value) }
+            }
+            RawAction::Remove { value, tags: Some(tags) } => {
+                let tags = self.batch.lists[tags].iter().map(|&tag| self.slot(object, tag));
+                let mut tags = smallvec::SmallVec::<[SlotIx; 8]>::from_iter(tags);
+                tags.sort_unstable();
+                tags.dedup();
+                let start = self.doc.tags.len();
+                for tag in tags {
+                    self.doc.tags.push(tag);
+                }
+                let tags = Span::new(start..self.doc.tags.len());
+                Action::Remove { value: self.value(value), tags }
+            }
+            RawAction::Count(amount) => Action::Count(amount),
+            RawAction::Plain(text) => {
+                if let Some(check) = self.op_check {
+                    check(self.batch.text(text)).map_err(Error::new)?;
+                }
+                Action::Plain(self.value(text))
+            }
+        })
+    }
+
+    /// Notes what a broadcast operation tells of its object, and returns the id that it creates.
+    #[inline]
+    fn register(&mut self, op: OpIx) -> Result<Option<IdIx>> {
+        let Op { object: object_ix, action } = self.doc.ops[op];
+        let model = match (action, self.declared) {
+            (Action::Insert { .. } | Action::Delete { .. }, Some(Model::List)) => Model::List,
+            (Action::Insert { .. } | Action::Delete { .. }, _) => Model::Rga,
+            (Action::Count(_), _) => Model::Counter,
+            (Action::Plain(_), declared) => declared.unwrap_or(Model::Opaque),
+            _ => Model::OrSet,
+        };
+        let object = &mut self.doc.objects[object_ix];
+        let expected = self.declared.or(object.model).unwrap_or(model);
+        if expected != model {
+            return Err(self.two_datatypes(object_ix, expected, model));
+        }
+        object.model = Some(model);
+        let Some(slot) = action.creates() else { return Ok(None) };
+        object.slots[slot].creator.get_or_insert(op);
+        if let (Model::List, Action::Insert { value, .. }) = (model, action)
+            && *object.by_value.entry(value).or_insert(slot) != slot
+        {
+            return Err(Error::new(format!(
+                "the value {} is inserted twice into one list; under the datatype `list` a read \
+                 names elements by their values, so each must be unique",
+                brief(self.doc.values.get(value))
+            )));
+        }
+        Ok(Some(object.slots[slot].id))
+    }
+
+    #[cold]
+    fn two_datatypes(&self, object: ObjectIx, expected: Model, found: Model) -> Error {
+        let (expected, found) = (expected.name(), found.name());
+        if self.declared.is_some() {
+            return Error::new(format!(
+                "this operation belongs to the datatype {found}, but the run's datatype is \
+                 {expected}; leave `datatype` out to mix objects of several types"
+            ));
+        }
+        let object = self.doc.object_bytes(object).map(|name| format!("object {:?}", brief(name)));
+        Error::new(format!(
+            "{} has operations of two datatypes, {expected} and {found}; give each its own `object`",
+            object.as_deref().unwrap_or("the unnamed object")
+        ))
+    }
+}

@@ -1,0 +1,139 @@
+//! What happened, as dense integers in flat arrays: documents, each node's events, ids and values.
+//!
+//! [`Trace::add`] takes parsed [`Record`]s in input order. Nothing here judges them; it only
+//! refuses input that has no meaning, such as one object with two datatypes.
+
+mod doc;
+pub(crate) mod id;
+mod ingest;
+mod numbering;
+mod op;
+mod position;
+mod record;
+mod settings;
+mod write;
+
+pub(crate) use doc::*;
+pub(crate) use op::*;
+pub(crate) use position::{EventIx, FileIx, Place, Position, Positions};
+pub(crate) use record::*;
+pub use settings::{Datatype, LocalDelivery, Order};
+pub(crate) use settings::{FORMAT, Header, Settings};
+pub(crate) use write::{Selection, Spelling, Verbatim};
+
+use std::sync::{Arc, OnceLock};
+
+use crate::collections::{HashMap, HashSet, Interner, Table, index};
+use crate::error::{Error, Result};
+
+index! {
+    /// A document of the run.
+    DocIx;
+}
+
+/// Tells why the JSON text of an operation is not one of a user-defined datatype.
+pub(crate) type OpCheck = Arc<dyn Fn(&[u8]) -> Result<(), String> + Send + Sync>;
+
+/// A whole run.
+#[derive(Default)]
+pub(crate) struct Trace {
+    pub settings: Settings,
+    pub docs: Table<DocIx, Doc>,
+    pub files: Table<FileIx, String>,
+    pub positions: Positions,
+    /// Files whose last line was cut short.
+    pub cut_files: HashSet<FileIx>,
+    /// Events other than notes.
+    pub events: u64,
+    /// Lines dropped because they repeat a `seq` and its content.
+    pub repeats: Vec<Position>,
+    /// Documents that gained events since the last [`Self::calm`].
+    changed: Vec<DocIx>,
+    flags: Header,
+    header: Header,
+    op_check: Option<OpCheck>,
+    doc_names: Interner<DocIx>,
+    default_doc: Option<DocIx>,
+    /// Nodes that a whole-document trace lists with an empty history.
+    idle_nodes: Vec<Vec<u8>>,
+    shared_counters: OnceLock<HashMap<Vec<u8>, Vec<i128>>>,
+}
+
+impl Trace {
+    /// `flags` override every header. With `op_check`, operations belong to a user's datatype.
+    pub fn new(flags: Header, op_check: Option<OpCheck>) -> Self {
+        let settings = flags.over(Header::default()).settings();
+        Self { settings, flags, op_check, ..Self::default() }
+    }
+
+    /// Whether operations are kept as plain JSON.
+    pub fn ops_are_plain(&self) -> bool {
+        self.settings.datatype == Some(Datatype::Opaque) || self.op_check.is_some()
+    }
+
+    pub fn declare(&mut self, header: Header) -> Result<()> {
+        self.header = self.header.agreeing(header, self.flags)?;
+        let settings = self.flags.over(self.header).settings();
+        if self.events > 0 {
+            // Naming the datatype that the operations have shown anyway changes nothing.
+            let mut objects = self.docs.values().flat_map(|doc| doc.objects.values());
+            let shown = objects.all(|object| {
+                object.model.is_none_or(|model| Some(model) == settings.datatype.map(Model::from))
+            });
+            let mut before = self.settings;
+            if shown && before.datatype.is_none() && settings.datatype != Some(Datatype::Opaque) {
+                before.datatype = settings.datatype;
+            }
+            if let Some(field) = before.first_difference(settings) {
+                return Err(Error::new(format!(
+                    "this header changes `{field}` after events were read under another setting; \
+                     put the header first, or pass --{}",
+                    field.replace('_', "-")
+                )));
+            }
+        }
+        self.settings = settings;
+        Ok(())
+    }
+
+    /// Puts every node's events in their final order. More events may still be added afterwards.
+    pub fn settle(&mut self) -> Result<()> {
+        self.shared_counters = OnceLock::new();
+        if let Some(doc) = self.default_doc {
+            for name in self.idle_nodes.drain(..) {
+                self.docs[doc].node(&name);
+            }
+        }
+        let mut logs = self.docs.values_mut().flat_map(|doc| doc.logs.values_mut());
+        logs.try_for_each(Log::sort).map_err(|at| {
+            let message = "this event has no `seq`, but other events of its node have one and are \
+                           out of order; give every event of the node a `seq`";
+            self.locate(Error::new(message), self.positions.get(at))
+        })
+    }
+
+    /// Shows `visit` each document that gained events since the last call.
+    pub fn calm(&mut self, mut visit: impl FnMut(DocIx, &Doc)) {
+        for index in self.changed.drain(..) {
+            let doc = &mut self.docs[index];
+            visit(index, doc);
+            for node in doc.stirred.drain(..) {
+                doc.logs[node].stirred = false;
+            }
+        }
+    }
+
+    /// Whether the file that holds `event` ends in a line that was cut short.
+    pub fn is_cut(&self, event: EventIx) -> bool {
+        !self.cut_files.is_empty() && self.cut_files.contains(&self.positions.file(event))
+    }
+
+    pub fn locate(&self, error: Error, position: Position) -> Error {
+        error.in_file(&self.files[position.file]).on_line(position.place.line)
+    }
+
+    /// `file:line`
+    pub fn cite(&self, position: Position) -> String {
+        format!("{}:{}", self.files[position.file], position.place.line)
+    }
+}

@@ -1,0 +1,104 @@
+//! Where each event stood in the input, in about two bytes an event.
+
+use crate::collections::{Index, index};
+
+index! {
+    /// An event, numbered in input order over the whole run.
+    EventIx;
+    /// An input file.
+    FileIx;
+}
+
+/// A place in a file's text, after decompression and decoding.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Place {
+    pub offset: u64,
+    pub line: u64,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Position {
+    pub file: FileIx,
+    pub place: Place,
+}
+
+/// How many events share one full position.
+const STRIDE: usize = 128;
+
+struct Anchor {
+    event: usize,
+    position: Position,
+    steps_start: usize,
+}
+
+/// Full positions now and then, and between them each event's distance from the one before.
+#[derive(Default)]
+pub(crate) struct Positions {
+    anchors: Vec<Anchor>,
+    /// Eleven bits of bytes advanced and five of lines.
+    steps: Vec<u16>,
+    last: Option<Position>,
+    len: usize,
+}
+
+impl Positions {
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    #[inline]
+    pub fn push(&mut self, position: Position) -> EventIx {
+        let step = self.last.filter(|last| last.file == position.file).and_then(|last| {
+            let bytes = position.place.offset.checked_sub(last.place.offset)?;
+            let lines = position.place.line.checked_sub(last.place.line)?;
+            (bytes < 1 << 11 && lines < 1 << 5).then_some((bytes << 5 | lines) as u16)
+        });
+        match step {
+            Some(step) if !self.len.is_multiple_of(STRIDE) => self.steps.push(step),
+            _ => {
+                let steps_start = self.steps.len();
+                self.anchors.push(Anchor { event: self.len, position, steps_start });
+            }
+        }
+        self.last = Some(position);
+        self.len += 1;
+        EventIx::new(self.len - 1)
+    }
+
+    fn anchor(&self, event: EventIx) -> &Anchor {
+        &self.anchors[self.anchors.partition_point(|anchor| anchor.event <= event.ix()) - 1]
+    }
+
+    pub fn file(&self, event: EventIx) -> FileIx {
+        self.anchor(event).position.file
+    }
+
+    pub fn get(&self, event: EventIx) -> Position {
+        let anchor = self.anchor(event);
+        let mut position = anchor.position;
+        for &step in &self.steps[anchor.steps_start..][..event.ix() - anchor.event] {
+            let step = u64::from(step);
+            position.place.offset += step >> 5;
+            position.place.line += step & 31;
+        }
+        position
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_position_comes_back() {
+        let mut rng = fastrand::Rng::with_seed(3);
+        let (mut positions, mut place) = (Positions::default(), Place::default());
+        let pushed = Vec::from_iter((0..2000).map(|event| {
+            place.offset += rng.u64(..2100);
+            place.line += rng.u64(..33);
+            let position = Position { file: FileIx::new(event / 300 % 2), place };
+            (positions.push(position), position)
+        }));
+        assert!(pushed.iter().all(|&(event, position)| positions.get(event) == position));
+    }
+}

@@ -1,0 +1,144 @@
+//! Parsed events on their way into a [`Trace`](super::Trace).
+//!
+//! A batch owns flat buffers and refers to nothing else, so any thread can fill one.
+
+use super::Place;
+use crate::collections::{Span, Table, index};
+
+index! {
+    /// A byte of [`Batch::bytes`].
+    ByteIx;
+    RawOpIx;
+    ListIx;
+    ExtraIx;
+}
+
+/// A name as plain text, an encoded id, or a value as canonical JSON.
+pub(crate) type Text = Span<ByteIx>;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Kind {
+    Broadcast,
+    Deliver,
+    Read,
+    Snapshot,
+    Merge,
+    Restart,
+    Note,
+}
+
+impl Kind {
+    pub const ALL: [Kind; 7] = [
+        Kind::Broadcast,
+        Kind::Deliver,
+        Kind::Read,
+        Kind::Snapshot,
+        Kind::Merge,
+        Kind::Restart,
+        Kind::Note,
+    ];
+
+    pub fn name(self) -> &'static str {
+        ["broadcast", "deliver", "read", "snapshot", "merge", "restart", "note"][self as usize]
+    }
+
+    pub fn named(text: &[u8]) -> Option<Self> {
+        Self::ALL.into_iter().find(|kind| text.eq_ignore_ascii_case(kind.name().as_bytes()))
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Record {
+    pub place: Place,
+    pub kind: Kind,
+    pub node: Text,
+    pub doc: Option<Text>,
+    pub id: Option<Text>,
+    pub payload: Option<Payload>,
+    pub extra: Option<ExtraIx>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Payload {
+    pub ops: Span<RawOpIx>,
+    /// Given as `op`, not `ops`.
+    pub single: bool,
+}
+
+/// The fields that most events lack.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) struct Extra {
+    pub seq: Option<i128>,
+    pub deps: Option<Span<ListIx>>,
+    pub object: Option<Text>,
+    /// A read's `value` or a note's `text`.
+    pub value: Option<Text>,
+    pub digest: Option<Text>,
+    pub error: Option<Text>,
+    pub edit: Option<Edit<Text>>,
+}
+
+/// What a user asked for, with values of type `V`.
+#[derive(Clone, Copy, Debug, PartialEq, Hash)]
+pub(crate) enum Edit<V> {
+    Insert { index: u64, value: V },
+    Delete { index: u64 },
+    Add(V),
+    Remove(V),
+    Count(i128),
+}
+
+impl<V> Edit<V> {
+    pub fn map<W>(self, mut change: impl FnMut(V) -> W) -> Edit<W> {
+        match self {
+            Edit::Insert { index, value } => Edit::Insert { index, value: change(value) },
+            Edit::Delete { index } => Edit::Delete { index },
+            Edit::Add(value) => Edit::Add(change(value)),
+            Edit::Remove(value) => Edit::Remove(change(value)),
+            Edit::Count(by) => Edit::Count(by),
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct RawOp {
+    pub object: Option<Text>,
+    pub action: RawAction,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum RawAction {
+    Insert { id: Option<Text>, after: Option<Text>, value: Text },
+    Delete { target: Text },
+    Add { id: Option<Text>, value: Text },
+    Remove { value: Text, tags: Option<Span<ListIx>> },
+    Count(super::Amount),
+    Plain(Text),
+}
+
+#[derive(Default)]
+pub(crate) struct Batch {
+    pub bytes: Vec<u8>,
+    pub records: Vec<Record>,
+    pub ops: Table<RawOpIx, RawOp>,
+    /// The ids of `deps` and `tags`.
+    pub lists: Table<ListIx, Text>,
+    pub extras: Table<ExtraIx, Extra>,
+    /// Some id was spelled `"12@ab"`, so findings should spell them that way.
+    pub pairs_as_strings: bool,
+}
+
+impl Batch {
+    #[inline]
+    pub fn text(&self, text: Text) -> &[u8] {
+        &self.bytes[text.range()]
+    }
+
+    pub fn clear(&mut self) {
+        self.bytes.clear();
+        self.records.clear();
+        self.ops.truncate(0);
+        self.lists.truncate(0);
+        self.extras.truncate(0);
+    }
+}
