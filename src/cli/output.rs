@@ -7,8 +7,8 @@ use super::terminal;
 use crate::checker::Checker;
 use crate::error::{Error, Result};
 use crate::input::sources;
-use crate::report::Report;
 use crate::report::text::{self, Style};
+use crate::report::{Report, github, junit, sarif};
 
 /// How many findings a person is shown, and how many a program gets, unless told otherwise.
 pub(super) const FOR_PEOPLE: usize = 10;
@@ -20,6 +20,12 @@ pub(super) enum Format {
     Text,
     /// One object; `crdtcheck schema report` describes it
     Json,
+    /// JUnit XML, with a test case for each rule
+    Junit,
+    /// SARIF 2.1.0, for code scanning
+    Sarif,
+    /// Annotations for GitHub Actions
+    Github,
 }
 
 /// The formats of subcommands that answer a question.
@@ -45,7 +51,7 @@ impl AnswerFormat {
 #[derive(clap::Args)]
 #[command(next_help_heading = "Output")]
 pub(super) struct OutputFlags {
-    /// The report's format [default: by the extension of --output, else text]
+    /// The report's format [default: by --output's extension (.json, .xml, .sarif), else text]
     #[arg(long, ignore_case = true)]
     format: Option<Format>,
     /// Write the report to this file, and the readable one to standard output
@@ -63,8 +69,10 @@ impl OutputFlags {
 
     fn format(&self) -> Format {
         let extension = self.file().and_then(|path| path.extension()?.to_str());
-        self.format.unwrap_or(match extension {
+        self.format.unwrap_or(match extension.map(str::to_ascii_lowercase).as_deref() {
             Some("json") => Format::Json,
+            Some("xml") => Format::Junit,
+            Some("sarif") => Format::Sarif,
             _ => Format::Text,
         })
     }
@@ -102,6 +110,9 @@ impl OutputFlags {
         let render = || match self.format() {
             Format::Text => text::render(report, &Style::PLAIN),
             Format::Json => report.to_json(),
+            Format::Junit => junit::render(report),
+            Format::Sarif => sarif::render(report),
+            Format::Github => github::render(report),
         };
         for error in std::mem::take(&mut rest.errors)
             .iter()
@@ -112,7 +123,9 @@ impl OutputFlags {
         if let Some(path) = self.file() {
             write_file(path, &mut |out| out.write_all(render().as_bytes()))?;
         }
-        if !self.prints_text() {
+        if !self.prints_text() && self.format() == Format::Github {
+            terminal::print_verbatim(&render())?;
+        } else if !self.prints_text() {
             terminal::print(&render())?;
         } else if !report.is_bare_failure() {
             rest.errors.clone_from(&report.errors);

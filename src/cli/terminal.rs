@@ -1,5 +1,6 @@
 //! Standard output and error: colour, width, closed pipes and the progress bar.
 
+use std::borrow::Cow;
 use std::io::{self, IsTerminal, Write};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -7,6 +8,7 @@ use std::time::{Duration, Instant};
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 
 use crate::error::{Error, Result};
+use crate::report::github::{BACKSLASH_ESCAPES, defuse};
 use crate::report::text::{self, Style};
 
 /// An input that is read in less time than this gets no progress bar.
@@ -45,14 +47,23 @@ pub(super) fn unless_closed(outcome: io::Result<()>) -> Result<()> {
     }
 }
 
+/// In a GitHub Actions job, the runner obeys commands in whatever is printed.
+fn inert(text: &str) -> Cow<'_, str> {
+    if is_set("GITHUB_ACTIONS") { defuse(text, BACKSLASH_ESCAPES) } else { text.into() }
+}
+
 pub(super) fn print(text: &str) -> Result<()> {
+    print_verbatim(&inert(text))
+}
+
+pub(super) fn print_verbatim(text: &str) -> Result<()> {
     let mut out = io::stdout().lock();
     unless_closed(out.write_all(text.as_bytes()).and_then(|()| out.flush()))
 }
 
 /// Writes to standard error, where a failure has nowhere left to be told.
 pub(super) fn tell(text: &str) {
-    let _ = io::stderr().write_all(text.as_bytes());
+    let _ = io::stderr().write_all(inert(text).as_bytes());
 }
 
 pub(super) fn complain(error: &Error) {

@@ -2,7 +2,10 @@
 
 mod combine;
 mod finding;
+pub(crate) mod github;
+pub(crate) mod junit;
 mod rules;
+pub(crate) mod sarif;
 mod snippet;
 mod summary;
 pub(crate) mod text;
@@ -21,6 +24,11 @@ use crate::error::Error;
 use crate::rule::Rule;
 
 pub(crate) const FORMAT: &str = "crdt-report/1";
+
+/// Whether `file` is a made-up name such as `<stdin>`, which no tool could open.
+fn is_stream(file: &str) -> bool {
+    file.starts_with('<') && file.ends_with('>')
+}
 
 /// The outcome of a whole run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]

@@ -94,7 +94,7 @@ fn lagging(report: &Report) -> Option<String> {
     (!nodes.is_empty()).then(|| listed(nodes, SHOWN + 1))
 }
 
-fn verdict(report: &Report) -> String {
+pub(super) fn verdict(report: &Report) -> String {
     let counts = &report.counts;
     let warnings =
         (counts.warnings > 0).then(|| format!(", {}", count(counts.warnings, "warning")));
