@@ -2,6 +2,7 @@
 
 use super::{Counts, Finding, Report, Status};
 use crate::collections::HashSet;
+use crate::error::Error;
 use crate::rule::Rule;
 
 /// How many lagging nodes a report names.
@@ -66,6 +67,9 @@ impl Report {
             let mut met = HashSet::default();
             sentences.retain(|sentence| met.insert(sentence.clone()));
         }
+        // Every partition gets the headers, so each of them tells of a bad one.
+        let mut met = HashSet::default();
+        self.errors.retain(|Error(it)| met.insert((it.file.clone(), it.line, it.message.clone())));
         let key = |finding: &Finding| {
             let place = (finding.site.event, finding.site.file.clone(), finding.site.line);
             (!finding.rule.is_axiom(), finding.severity, place, finding.rule)
