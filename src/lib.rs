@@ -41,6 +41,7 @@ mod report;
 mod rule;
 mod schema;
 mod shrink;
+mod simulate;
 mod text;
 mod trace;
 

@@ -5,6 +5,7 @@ mod completions;
 mod config;
 mod diff;
 mod explain;
+mod generate;
 mod input;
 mod levels;
 mod merge_reports;
@@ -13,6 +14,7 @@ mod replay;
 mod schema;
 mod shrink;
 mod terminal;
+mod test;
 mod validate;
 mod why;
 
@@ -44,10 +46,12 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     Check(check::Args),
+    Test(test::Args),
     Replay(replay::Args),
     Why(why::Args),
     Diff(diff::Args),
     Shrink(shrink::Args),
+    Generate(generate::Args),
     MergeReports(merge_reports::Args),
     Explain(explain::Args),
     Validate(validate::Args),
@@ -74,10 +78,12 @@ impl Command {
     fn run(self) -> Result<u8> {
         match self {
             Command::Check(args) => args.run(),
+            Command::Test(args) => args.run(),
             Command::Replay(args) => args.run(),
             Command::Why(args) => args.run(),
             Command::Diff(args) => args.run(),
             Command::Shrink(args) => args.run(),
+            Command::Generate(args) => args.run(),
             Command::MergeReports(args) => args.run(),
             Command::Explain(args) => args.run(),
             Command::Validate(args) => args.run(),

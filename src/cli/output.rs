@@ -63,7 +63,7 @@ pub(super) struct OutputFlags {
 }
 
 impl OutputFlags {
-    fn file(&self) -> Option<&Path> {
+    pub fn file(&self) -> Option<&Path> {
         self.output.as_deref().filter(|path| path.as_os_str() != "-")
     }
 

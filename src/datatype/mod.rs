@@ -12,6 +12,7 @@ mod rga;
 
 pub(crate) use custom::Custom;
 pub use custom::Interpreter;
+pub(crate) use order::Order as ElementOrder;
 
 use std::any::Any;
 use std::rc::Rc;

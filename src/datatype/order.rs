@@ -39,7 +39,7 @@ impl Node {
 
 /// Elements are small numbers of the caller's choice, and `less` compares their ids.
 #[derive(Clone, Default)]
-pub(super) struct Order {
+pub(crate) struct Order {
     nodes: Vec<Node>,
     root: u32,
     leaf_of: Vec<u32>,

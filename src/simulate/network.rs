@@ -1,0 +1,80 @@
+//! Who has which message, and in which order the rest may be handed over.
+
+use super::script::Node;
+
+/// A causally closed set of messages: how many of each author's it holds.
+pub(super) type Clock = [u32];
+
+/// Messages are numbered as they are sent, so rising numbers are always a causal order.
+pub(super) struct Network {
+    clocks: Vec<Vec<u32>>,
+    authors: Vec<Node>,
+    /// One clock after another: for each message, itself and what happens before it.
+    pasts: Vec<u32>,
+    sent_by: Vec<Vec<usize>>,
+}
+
+impl Network {
+    pub fn new(nodes: usize) -> Self {
+        let (clocks, sent_by) = (vec![vec![0; nodes]; nodes], vec![Vec::new(); nodes]);
+        Self { clocks, authors: Vec::new(), pasts: Vec::new(), sent_by }
+    }
+
+    pub fn nodes(&self) -> usize {
+        self.clocks.len()
+    }
+
+    pub fn messages(&self) -> usize {
+        self.authors.len()
+    }
+
+    pub fn author(&self, message: usize) -> Node {
+        self.authors[message]
+    }
+
+    pub fn clock(&self, node: Node) -> &Clock {
+        &self.clocks[node]
+    }
+
+    pub fn past(&self, message: usize) -> &Clock {
+        &self.pasts[message * self.nodes()..][..self.nodes()]
+    }
+
+    pub fn everything(&self) -> Vec<u32> {
+        Vec::from_iter(self.sent_by.iter().map(|sent| sent.len() as u32))
+    }
+
+    pub fn has(&self, node: Node, message: usize) -> bool {
+        let author = self.authors[message];
+        self.clocks[node][author] >= self.past(message)[author]
+    }
+
+    /// The messages of `wanted` that `node` lacks, in a causal order.
+    pub fn missing(&self, node: Node, wanted: &Clock) -> Vec<usize> {
+        let mut missing = Vec::new();
+        for ((&held, &wanted), sent) in self.clocks[node].iter().zip(wanted).zip(&self.sent_by) {
+            if held < wanted {
+                missing.extend(&sent[held as usize..wanted as usize]);
+            }
+        }
+        missing.sort_unstable();
+        missing
+    }
+
+    /// Numbers a new message, which its author has at once.
+    pub fn send(&mut self, author: Node) -> usize {
+        let message = self.messages();
+        self.clocks[author][author] += 1;
+        self.pasts.extend(&self.clocks[author]);
+        self.authors.push(author);
+        self.sent_by[author].push(message);
+        message
+    }
+
+    /// Gives `node` what it lacks of `wanted`, and returns that in a causal order.
+    pub fn catch_up(&mut self, node: Node, wanted: &Clock) -> Vec<usize> {
+        let missing = self.missing(node, wanted);
+        missing.iter().for_each(|&message| self.clocks[node][self.authors[message]] += 1);
+        missing
+    }
+}
