@@ -1,0 +1,115 @@
+//! The gate can fail, and does not fail without cause.
+
+use std::ops::RangeInclusive;
+
+use crate::support::{crdtcheck, passes, run, test};
+
+/// The flags, the bug, and the most edits that its shrunk trace may have.
+const BUGS: [(&str, &str, u64); 31] = [
+    ("rga", "ties_reversed", 2),
+    ("rga", "ties_go_by_arrival", 2),
+    ("rga", "node_compared_first", 3),
+    ("rga", "skips_only_siblings", 4),
+    ("rga", "tombstone_stops_the_skip", 4),
+    ("rga", "tombstones_purged", 4),
+    ("rga", "delivery_leaves_clock", 3),
+    ("rga", "second_delete_revives", 3),
+    ("rga", "merge_leaves_clock", 4),
+    ("rga", "merge_revives", 3),
+    ("rga", "restart_forgets_clock", 3),
+    ("list", "index_in_utf16", 3),
+    ("list", "index_counts_tombstones", 4),
+    ("list", "deleted_anchor_means_head", 4),
+    ("list --network any", "waits_for_sender_only", 3),
+    ("orset", "remove_takes_unseen_adds", 3),
+    ("orset", "remove_takes_one_tag", 3),
+    ("orset", "add_of_present_value_ignored", 3),
+    ("orset", "no_add_after_remove", 3),
+    ("orset", "tags_lack_the_node", 3),
+    ("orset", "values_fold_case", 1),
+    ("orset", "merge_revives", 3),
+    ("orset", "restart_forgets_clock", 3),
+    ("counter", "stops_at_zero", 1),
+    ("counter", "wraps_at_32_bits", 1),
+    ("counter", "merge_adds", 1),
+    ("counter", "merge_overwrites", 2),
+    ("counter", "merge_keeps_greater_net", 2),
+    ("counter", "snapshot_fails", 2),
+    ("counter --network any", "duplicates_applied", 1),
+    ("counter --network any", "buffer_retried_once", 3),
+];
+
+/// These cannot show in a handful of edits: a clock has to reach 10 or 100, or a list 33 elements.
+const LATE_BUGS: [(&str, &str, u64); 3] = [
+    ("rga", "counters_compared_as_text", 11),
+    ("list", "off_by_one_past_a_chunk", 36),
+    ("rga", "counters_padded_to_two_digits", 110),
+];
+
+/// The flags, and a legal quirk of the implementation.
+const CORRECT: [(&str, &str); 8] = [
+    ("rga", "anchors_on_tombstones"),
+    ("rga --network any", "integer_ids"),
+    ("list", "ties_reversed"),
+    ("list --network any", "reads_as_text"),
+    ("orset", ""),
+    ("orset --network any", ""),
+    ("counter", ""),
+    ("counter --network any", ""),
+];
+
+fn catch(bugs: &[(&str, &str, u64)], seeds: RangeInclusive<u64>) {
+    let folder = tempfile::tempdir().unwrap();
+    for (flags, bug, most) in bugs {
+        let edits = Vec::from_iter(seeds.clone().map(|seed| {
+            let flags = format!("--datatype {flags} --seed {seed} --save t.jsonl --format json");
+            let live = run(test(&flags, "planted", bug).current_dir(&folder));
+            assert_eq!(live.code, Some(1), "{bug} {flags}: {}", live.out);
+            let saved = run(crdtcheck("check t.jsonl --format json").current_dir(&folder));
+            assert_eq!(saved.code, Some(1), "{bug} {flags}");
+            assert_eq!(live.json()["findings"], saved.json()["findings"], "{bug} {flags}");
+            saved.json()["counts"]["messages"].as_u64().unwrap()
+        }));
+        println!("{flags:22} {bug:30} {edits:?}");
+        assert!(edits.iter().all(|edits| edits <= most), "{bug} {flags}: {edits:?}");
+    }
+}
+
+#[test]
+fn each_bug_is_caught_and_shrunk_and_its_trace_fails_check_alike() {
+    catch(&BUGS, 1..=1);
+}
+
+#[test]
+fn a_bug_that_needs_a_clock_of_ten_is_caught() {
+    catch(&LATE_BUGS[..1], 1..=1);
+}
+
+#[test]
+fn correct_implementations_pass_whatever_their_ids_and_reads_look_like() {
+    for (flags, quirk) in [1, 2, 5, 6].map(|at| CORRECT[at]) {
+        passes(&format!("--datatype {flags} --runs 4"), "planted", quirk);
+    }
+}
+
+#[test]
+#[ignore = "takes minutes"]
+fn on_twenty_seeds_each_bug_is_caught() {
+    catch(&BUGS, 1..=20);
+}
+
+#[test]
+#[ignore = "takes minutes"]
+fn on_twenty_seeds_each_late_bug_is_caught() {
+    catch(&LATE_BUGS, 1..=20);
+}
+
+#[test]
+#[ignore = "takes minutes"]
+fn on_twenty_seeds_correct_implementations_pass() {
+    for seed in 1..=20 {
+        for (flags, quirk) in CORRECT {
+            passes(&format!("--datatype {flags} --seed {seed}"), "planted", quirk);
+        }
+    }
+}
