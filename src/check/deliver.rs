@@ -151,15 +151,18 @@ impl Run {
         self.replicas[history].note_delivery(message);
         let sent = self.network.messages[message];
         let send = doc.send_of(sent.id).filter(|_| !self.resends.is_shared(sent.id));
-        let unmet_dep = send.and_then(|send| {
-            let mut deps = doc.deps_of(send).iter();
-            deps.find(|&&dep| !self.has_delivered(history, dep))
-        });
-        let mut cause = inherited;
+        let deps = send.map_or(&[][..], |send| doc.deps_of(send));
+        let unmet = deps.iter().filter(|&&dep| !self.has_delivered(history, dep));
+        // In a window, any of them may be the one whose delivery is logged later.
+        let unmet = unmet.take(if self.terms.partial { usize::MAX } else { 1 });
+        let unmet_deps = SmallVec::<[IdIx; 2]>::from_iter(unmet.copied());
+        // What seems to be missing may have come in a snapshot of unknown content.
+        let replica = &self.replicas[history];
+        let mut cause = inherited.or(replica.applied.taints.first.filter(|_| replica.set_unknown));
         if let Some(disorder) = self.network.deliver(history, message) {
-            cause = self.disordered(doc, history, message, at, disorder, inherited).or(cause);
+            cause = self.disordered(doc, history, message, at, disorder, cause).or(cause);
         }
-        if let Some(&dep) = unmet_dep {
+        for dep in unmet_deps {
             let topic = self.report_root(history, at, Flaw::BeforeDep { message, dep }, cause);
             self.taint(doc, history, message, topic);
         }
@@ -281,6 +284,7 @@ impl Run {
     ) {
         let PayloadCopy { id, ops } = doc.copies[copy];
         if self.resends.is_shared(id) {
+            self.tally.unjudged_payloads += 1;
             return;
         }
         let is_opaque = self.terms.settings.opaque();

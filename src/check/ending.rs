@@ -127,6 +127,10 @@ impl Run {
                     _ if self.resends.is_shared(self.network.messages[message].id) => {
                         Some(Topic::Unknown(message))
                     }
+                    // It may have come back in a snapshot of unknown content.
+                    _ if self.replicas[history].set_unknown => {
+                        self.replicas[history].applied.taints.first
+                    }
                     _ => never_any.then_some(Topic::Recording(Rule::DeliverLocally)),
                 };
                 self.report(history, at, Flaw::NotDeliveredLocally { message, ending }, follows);

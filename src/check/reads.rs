@@ -143,8 +143,9 @@ impl Run {
         let [(early, other), (late, read)] = pair;
         let wrong = [early, late].into_iter().find(|site| site.right == Some(false));
         let streak = |site: ReadSite| self.diverged.get(&(site.after.history, object)).copied();
-        let follows = wrong.and_then(|site| site.blame).or(late.blame).or(early.blame);
-        let follows = follows.or(streak(late)).or(streak(early));
+        // A streak comes before a suspicion, which may turn out to be no fault.
+        let follows = wrong.and_then(|site| site.blame).or(streak(late)).or(streak(early));
+        let follows = follows.or(late.blame).or(early.blame);
         let flaw = Flaw::ReadsDiffer { read, other, digests };
         let topic = self.report_root(late.after.history, late.at, flaw, follows);
         self.faults.last_mut().into_iter().for_each(|fault| fault.seen = late.after.len);

@@ -19,6 +19,7 @@ pub(crate) struct Tally {
     pub(super) judged_edits: u64,
     pub(super) unjudged_messages: u64,
     pub(super) unjudged_deliveries: u64,
+    pub(super) unjudged_payloads: u64,
     pub(super) unjudged_reads: u64,
     pub(super) uncompared_reads: u64,
     pub(super) uncompared_states: u64,
@@ -70,9 +71,15 @@ impl Run {
             }
             HbConsistent => Holds,
             _ if self.terms.partial => Incomplete("events outside the window could decide it"),
+            DeliveryHasACause if tally.unjudged_payloads > 0 => {
+                Incomplete("a payload under a shared id cannot be matched with its broadcast")
+            }
             DeliveryHasACause | DeliverLocally | EventualDelivery => Holds,
             CausalDelivery if order == Order::Causal => Holds,
             CausalDelivery => Incomplete("causal order is not promised; only cycles were sought"),
+            DeclaredOrder if order == Order::Fifo && self.has_cycle => {
+                Incomplete("some message is delivered before it is broadcast")
+            }
             DeclaredOrder if order == Order::Fifo || !doc.deps.is_empty() => Holds,
             DeclaredOrder => Idle("no message has `deps`"),
             SecConvergence if tally.uncompared_reads + tally.uncompared_states > 0 => {

@@ -225,7 +225,9 @@ pub(crate) fn agree(model: Option<Model>, one: &[u8], other: &[u8]) -> bool {
         _ if is_blank(one) && is_blank(other) => true,
         Some(Model::OrSet) => sorted(one).is_some_and(|one| Some(one) == sorted(other)),
         Some(Model::Rga | Model::List) => spells(one, other) || spells(other, one),
-        Some(Model::Counter) | None => false,
+        Some(Model::Counter) => false,
+        // Its operations may be among the messages that the trace lacks.
+        None => [Model::OrSet, Model::Rga].into_iter().any(|model| agree(Some(model), one, other)),
     }
 }
 
