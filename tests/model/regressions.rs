@@ -1,0 +1,52 @@
+//! Inputs on which the engine was once wrong, cut down from what the seeded runs and fuzzers found.
+
+use crdtcheck::{Options, Rule, Status};
+
+use crate::oracle::compare::{broken, check};
+
+#[test]
+fn reads_of_an_object_of_unknown_type_agree_if_they_would_for_some_type() {
+    let trace = r#"{"node":"a","event":"deliver","id":1}
+        {"node":"a","event":"read","value":["x","y"]}
+        {"node":"b","event":"deliver","id":1}
+        {"node":"b","event":"read","value":"xy"}
+        {"node":"b","event":"read","value":["x","y"],"object":"set"}
+        {"node":"a","event":"read","value":["y","x"],"object":"set"}"#;
+    assert_eq!(broken(&check(trace, Options::new())), [Rule::DeliveryHasACause]);
+}
+
+#[test]
+fn in_a_window_a_dep_that_is_not_logged_does_not_hide_one_that_is_late() {
+    let trace = r#"{"node":"a","event":"broadcast","id":3,"deps":[1,2],"ops":[]}
+        {"node":"b","event":"deliver","id":3}
+        {"node":"b","event":"deliver","id":2}"#;
+    assert_eq!(broken(&check(trace, Options::new().partial(true))), [Rule::DeclaredOrder]);
+}
+
+#[test]
+fn a_payload_that_could_not_be_compared_is_not_passed() {
+    let trace = r#"{"node":"a","event":"broadcast","id":1,"op":{"type":"increment"}}
+        {"node":"b","event":"broadcast","id":1,"op":{"type":"increment"}}
+        {"node":"c","event":"deliver","id":1,"op":{"type":"decrement"}}"#;
+    assert_eq!(check(trace, Options::new()).status(Rule::DeliveryHasACause), Status::Skipped);
+}
+
+#[test]
+fn fifo_is_not_passed_for_a_message_delivered_before_its_broadcast() {
+    let trace = r#"{"format":"crdt-trace/1","order":"fifo"}
+        {"node":"a","event":"deliver","id":2}
+        {"node":"a","event":"broadcast","id":1,"ops":[]}
+        {"node":"a","event":"broadcast","id":2,"ops":[]}"#;
+    assert_ne!(check(trace, Options::new()).status(Rule::DeclaredOrder), Status::Holds);
+}
+
+#[test]
+fn a_late_local_delivery_does_not_make_two_findings_of_one_wrong_read() {
+    let trace = r#"{"format":"crdt-trace/1","datatype":"opaque"}
+        {"node":"a","event":"broadcast","id":1}
+        {"node":"a","event":"read","digest":"wrong"}
+        {"node":"a","event":"deliver","id":1}
+        {"node":"b","event":"read","digest":0}
+        {"node":"c","event":"read","digest":0}"#;
+    assert_eq!(check(trace, Options::new()).findings().len(), 1);
+}
