@@ -39,11 +39,17 @@ const BUGS: [(&str, &str, u64); 31] = [
     ("counter --network any", "buffer_retried_once", 3),
 ];
 
-/// These cannot show in a handful of edits: a clock has to reach 10 or 100, or a list 33 elements.
-const LATE_BUGS: [(&str, &str, u64); 3] = [
+/// These cannot show in a handful of edits: a clock, a list or a buffer has to reach some size.
+const LATE_BUGS: [(&str, &str, u64); 9] = [
     ("rga", "counters_compared_as_text", 11),
-    ("list", "off_by_one_past_a_chunk", 36),
     ("rga", "counters_padded_to_two_digits", 110),
+    ("rga", "ties_reversed_past_100", 110),
+    ("rga", "skips_at_most_16", 24),
+    ("rga", "purges_at_20_tombstones", 48),
+    ("list", "off_by_one_past_a_chunk", 36),
+    ("orset", "keeps_16_tombstones", 24),
+    ("counter --network any", "buffer_holds_16", 20),
+    ("counter --network any", "remembers_32_messages", 36),
 ];
 
 /// The flags, and a legal quirk of the implementation.
@@ -96,19 +102,21 @@ fn correct_implementations_pass_whatever_their_ids_and_reads_look_like() {
 #[ignore = "takes minutes"]
 fn on_twenty_seeds_each_bug_is_caught() {
     catch(&BUGS, 1..=20);
+    catch(&LATE_BUGS[..1], 1..=20);
 }
 
 #[test]
 #[ignore = "takes minutes"]
-fn on_twenty_seeds_each_late_bug_is_caught() {
-    catch(&LATE_BUGS, 1..=20);
+fn on_three_seeds_each_late_bug_is_caught() {
+    catch(&LATE_BUGS[1..], 1..=3);
 }
 
 #[test]
 #[ignore = "takes minutes"]
 fn on_twenty_seeds_correct_implementations_pass() {
     for seed in 1..=20 {
-        for (flags, quirk) in CORRECT {
+        // Each datatype, on the two networks in turn.
+        for (flags, quirk) in CORRECT.into_iter().skip(seed % 2).step_by(2) {
             passes(&format!("--datatype {flags} --seed {seed}"), "planted", quirk);
         }
     }

@@ -249,9 +249,9 @@ impl<'a> Session<'a> {
             run => format!("run {run} of seed {}", self.plan.seed),
         };
         let (before, after) = (count(found.1, "edit"), count(best.edits(), "edit"));
-        let extent = if is_whole { "" } else { " before shrinking reached its limit" };
+        let extent = if is_whole { "" } else { "; shrinking stopped at its limit" };
         let origin = match found.1 == best.edits() {
-            true => format!("{place} failed after {after}"),
+            true => format!("{place} failed after {after}{extent}"),
             false => format!("{place} failed after {before}, which shrank to {after}{extent}"),
         };
         let broke = self.breakdowns.first().map(|error| error.to_string().replace("\n  ", "; "));

@@ -6,7 +6,7 @@
 use super::{Failure, Session};
 use crate::simulate::script::{Edit, Label, Node, Script, Step, Wish};
 
-/// Pairs of edits are tried only in a script with no more edits than this.
+/// Costly passes are tried only on a script with no more edits than this.
 const FEW: usize = 24;
 
 struct Shrinker<'a, 'b> {
@@ -17,6 +17,7 @@ struct Shrinker<'a, 'b> {
 
 pub(super) fn shrink(session: &mut Session, failure: Failure) -> Failure {
     let mut shrinker = Shrinker { session, script: failure.script(), best: failure };
+    shrinker.straighten();
     loop {
         let before = size(&shrinker.script);
         shrinker.drop_nodes();
@@ -89,7 +90,7 @@ fn renamed(mut script: Script, gone: Node, heir: Node) -> Script {
 }
 
 impl Shrinker<'_, '_> {
-    /// Keeps `script` if it fails too, and sooner.
+    /// Keeps `script` if it fails too, and is smaller.
     fn attempt(&mut self, script: Script) -> bool {
         if script == self.script {
             return false;
@@ -101,6 +102,26 @@ impl Shrinker<'_, '_> {
             (self.best, self.script) = (failure, script);
         }
         is_smaller
+    }
+
+    /// If a fault needs a high clock, no edit of a tangled run can go. One node that makes all but
+    /// the last few edits gets there with far fewer.
+    fn straighten(&mut self) {
+        let Script { nodes, steps } = self.script.clone();
+        let places = (0..steps.len()).filter(|&at| matches!(steps[at], Step::Edit(..)));
+        let places = Vec::from_iter(places);
+        for &split in places.iter().skip(FEW).rev().take(6) {
+            let early = Script { nodes, steps: steps[..split].to_vec() };
+            let mut straight = Vec::new();
+            for (_, label, edit) in edits(&early) {
+                straight.push(Step::Edit(0, label, Wish::Exactly(edit)));
+                straight.extend((1..nodes).map(|node| Step::Deliver(node, label)));
+            }
+            straight.extend(&steps[split..]);
+            if self.attempt(Script { nodes, steps: straight }) {
+                return;
+            }
+        }
     }
 
     fn drop_nodes(&mut self) {
@@ -139,7 +160,9 @@ impl Shrinker<'_, '_> {
         let labels = Vec::from_iter(edits(&self.script).map(|(_, label, _)| label));
         for (done, &one) in labels.iter().enumerate().filter(|_| labels.len() <= FEW) {
             for &other in &labels[..done] {
-                let is_dropped = |_, step: &Step| matches!(*step, Step::Edit(_, label, _) if label == one || label == other);
+                let pair = [one, other];
+                let is_dropped =
+                    |_, step: &Step| matches!(step, Step::Edit(_, at, _) if pair.contains(at));
                 if self.attempt(without(&self.script, is_dropped)) {
                     return;
                 }

@@ -67,11 +67,17 @@ impl Replica {
         if planted("duplicates_applied") && !is_new(&message, &self.version) {
             self.apply(&message)?;
         }
+        let age = self.version[message.author].saturating_sub(message.needs[message.author]);
+        if planted("remembers_32_messages") && age > 32 {
+            self.apply(&message)?;
+        }
         let is_ready = |m: &Message, version: &Version| match planted("waits_for_sender_only") {
             true => m.needs[m.author] == version[m.author],
             false => m.needs.iter().zip(version).all(|(needed, held)| needed <= held),
         };
-        self.waiting.push(message);
+        if !(planted("buffer_holds_16") && self.waiting.len() == 16) {
+            self.waiting.push(message);
+        }
         for _ in 0..if planted("buffer_retried_once") { 2 } else { usize::MAX } {
             self.waiting.retain(|message| is_new(message, &self.version));
             let ready = self.waiting.iter().position(|message| is_ready(message, &self.version));

@@ -24,6 +24,9 @@ fn outranks((counter, node): Id, other: Id) -> bool {
         () if planted("counters_padded_to_two_digits") => {
             (format!("{counter:02}"), node) > (format!("{:02}", other.0), other.1)
         }
+        () if planted("ties_reversed_past_100") && counter > 100 => {
+            (counter, other.1) > (other.0, node)
+        }
         () if planted("node_compared_first") => (node, counter) > (other.1, other.0),
         () if planted("ties_go_by_arrival") => counter > other.0,
         () if planted("ties_reversed") || planted("integer_ids") => {
@@ -86,6 +89,10 @@ impl Sequence {
         if planted("tombstones_purged") {
             self.elements.remove(behind - 1);
         }
+        if planted("purges_at_20_tombstones") && self.elements.iter().filter(|e| e.3).count() >= 20
+        {
+            self.elements.retain(|element| !element.3);
+        }
         Ok(())
     }
 
@@ -105,7 +112,8 @@ impl Sequence {
                 && !(planted("skips_only_siblings") && next.1 != new.1)
                 && !(planted("tombstone_stops_the_skip") && next.3)
         };
-        at += self.elements[at..].iter().take_while(is_passed).count();
+        let most = if planted("skips_at_most_16") { 16 } else { usize::MAX };
+        at += self.elements[at..].iter().take_while(is_passed).take(most).count();
         self.elements.insert(at, new);
         Ok(())
     }
