@@ -97,9 +97,16 @@ impl Replicas {
         let (elements, rank) = (&mut replica.view.elements, |at: Label| self.order.rank(at as u32));
         replica.clock = replica.clock.max(message.counter);
         match message.edit {
-            Edit::Insert { .. } => {
+            Edit::Insert { after, .. } => {
                 let own = rank(label);
-                elements.insert(elements.partition_point(|&other| rank(other) < own), label);
+                let is_before = |&other: &Label| rank(other) < own;
+                // Mostly it belongs right behind its anchor, which saves the search.
+                let anchor = elements.iter().position(|&other| Some(other) == after);
+                let mut at = anchor.map_or(0, |anchor| anchor + 1);
+                if elements.get(at).is_some_and(is_before) {
+                    at += elements[at..].partition_point(is_before);
+                }
+                elements.insert(at, label);
             }
             Edit::Delete { target, .. } => elements.retain(|&element| element != target),
             Edit::Add(member) => replica.tags[member].push(label),
