@@ -26,6 +26,13 @@ function pair(options) {
   return { logs, a, b, exchange };
 }
 
+/** The first index from `at` on that does not split a surrogate pair. */
+function boundary(type, at) {
+  if (!(type instanceof Y.Text)) return at;
+  const units = type.toDelta().map(({ insert }) => (typeof insert === "string" ? insert : "?"));
+  return at + /[\udc00-\udfff]/.test(units.join("").charAt(at));
+}
+
 function randomEdit(doc, { below, pick }) {
   const value = () =>
     pick([
@@ -40,13 +47,13 @@ function randomEdit(doc, { below, pick }) {
   if (type instanceof Y.Map) {
     return below(4) ? type.set(pick(["x", "y"]), value()) : type.delete(pick(["x", "y"]));
   }
-  const at = below(type.length + 1);
-  const some = Math.min(type.length - at, 1 + below(3));
+  const at = boundary(type, below(type.length + 1));
+  const some = boundary(type, Math.min(type.length, at + 1 + below(3))) - at;
   const edits = [() => type.delete(at, some)];
   if (type instanceof Y.Array) edits.push(() => type.insert(at, [value(), value()]));
   else {
     edits.push(
-      () => type.insert(at, pick(["x", "word", "é"])),
+      () => type.insert(at, pick(["x", "word", "é", "😀😀"])),
       () => type.insert(at, "bold", { bold: true }),
       () => type.insertEmbed(at, { image: below(9) }),
       () => type.format(at, some, { bold: pick([true, null]) }),
@@ -161,6 +168,17 @@ test("a value that is changed behind Yjs's back is caught, however deep", () => 
   logs.passes();
   bytes[0] = 2;
   a.recording.read();
+  logs.breaks("sec_convergence");
+});
+
+test("an edit inside a surrogate pair that leaves Yjs's replicas apart is caught", () => {
+  const { logs, a, b, exchange } = pair();
+  a.getText("text").insert(0, "😀");
+  exchange();
+  a.getText("text").format(0, 1, { bold: null });
+  a.getText("text").insert(7, "!");
+  exchange();
+  assert.notEqual(a.getText("text").toString(), b.getText("text").toString());
   logs.breaks("sec_convergence");
 });
 
