@@ -1,9 +1,11 @@
 //! The way through the crate: input goes into a trace, runs judge it, and a report comes out.
 
 mod follow;
+mod illustrate;
 mod judge;
 mod options;
 
+pub(crate) use illustrate::MAX_DIAGRAMS;
 pub use options::Options;
 
 use std::path::{Path, PathBuf};

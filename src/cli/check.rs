@@ -66,8 +66,8 @@ impl Args {
     fn each(&self, options: &Options) -> Report {
         let mut all = Report::empty();
         for path in &self.paths {
-            let outcome =
-                load(options.clone(), std::slice::from_ref(path)).and_then(Checker::finish);
+            let outcome = load(options.clone(), std::slice::from_ref(path))
+                .and_then(|checker| self.output.report_on_part(checker, &all));
             let mut report =
                 outcome.unwrap_or_else(|error| Report::failure(error.in_file(path.display())));
             report

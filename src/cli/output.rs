@@ -4,11 +4,11 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use super::terminal;
-use crate::checker::Checker;
+use crate::checker::{Checker, MAX_DIAGRAMS};
 use crate::error::{Error, Result};
 use crate::input::sources;
 use crate::report::text::{self, Style};
-use crate::report::{Report, github, junit, sarif};
+use crate::report::{Report, github, html, junit, sarif};
 
 /// How many findings a person is shown, and how many a program gets, unless told otherwise.
 pub(super) const FOR_PEOPLE: usize = 10;
@@ -26,6 +26,8 @@ pub(super) enum Format {
     Sarif,
     /// Annotations for GitHub Actions
     Github,
+    /// One page for a browser, with space-time diagrams
+    Html,
 }
 
 /// The formats of subcommands that answer a question.
@@ -51,7 +53,7 @@ impl AnswerFormat {
 #[derive(clap::Args)]
 #[command(next_help_heading = "Output")]
 pub(super) struct OutputFlags {
-    /// The report's format [default: by --output's extension (.json, .xml, .sarif), else text]
+    /// The report's format [default: by --output's extension (.json, .xml, .sarif, .html), else text]
     #[arg(long, ignore_case = true)]
     format: Option<Format>,
     /// Write the report to this file, and the readable one to standard output
@@ -73,6 +75,7 @@ impl OutputFlags {
             Some("json") => Format::Json,
             Some("xml") => Format::Junit,
             Some("sarif") => Format::Sarif,
+            Some("html" | "htm") => Format::Html,
             _ => Format::Text,
         })
     }
@@ -95,6 +98,17 @@ impl OutputFlags {
         self.file().map_or(Ok(()), |path| check_writable(path, inputs))
     }
 
+    /// The report on one of several runs, with what the format needs of a trace that will be gone
+    /// by the time of [`Self::emit`]. `earlier` holds the runs before it.
+    pub fn report_on_part(&self, mut checker: Checker, earlier: &Report) -> Result<Report> {
+        let mut report = checker.report()?;
+        let is_drawn = self.format() == Format::Html && earlier.findings.len() < MAX_DIAGRAMS;
+        if is_drawn && !report.findings.is_empty() {
+            checker.illustrate(&mut report);
+        }
+        Ok(report)
+    }
+
     /// Writes the report and returns its exit code. `checker` lets a format show more of the trace.
     pub fn emit(&self, report: &Report, checker: Option<&Checker>) -> Result<u8> {
         self.emit_after(report, checker, report.clone())
@@ -104,7 +118,7 @@ impl OutputFlags {
     pub fn emit_after(
         &self,
         report: &Report,
-        _checker: Option<&Checker>,
+        checker: Option<&Checker>,
         mut rest: Report,
     ) -> Result<u8> {
         let render = || match self.format() {
@@ -113,6 +127,11 @@ impl OutputFlags {
             Format::Junit => junit::render(report),
             Format::Sarif => sarif::render(report),
             Format::Github => github::render(report),
+            Format::Html => {
+                let mut report = report.clone();
+                let overviews = checker.map(|checker| checker.illustrate(&mut report));
+                html::render(&report, &overviews.unwrap_or_default())
+            }
         };
         for error in std::mem::take(&mut rest.errors)
             .iter()

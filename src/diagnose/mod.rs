@@ -3,6 +3,7 @@
 mod axioms;
 mod compare;
 mod counter;
+mod diagram;
 mod diff;
 mod harm;
 mod hints;
@@ -14,6 +15,7 @@ mod set;
 mod states;
 
 pub(crate) use compare::{Comparison, NodeState};
+pub(crate) use diagram::{Effort, quote_marks};
 pub(crate) use quote::quote;
 pub(crate) use scene::Scene;
 pub(crate) use set::wrong_members;
@@ -70,6 +72,7 @@ impl Scene<'_> {
             folded: Vec::new(),
             help: String::new(),
             origin: None,
+            diagram: None,
         }
     }
 

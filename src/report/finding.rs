@@ -4,6 +4,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
+use super::diagram::Diagram;
 use super::text;
 use crate::rule::Rule;
 use crate::trace::{DocIx, EventIx};
@@ -49,6 +50,9 @@ pub struct Finding {
     /// The document and the index of the fault in its run, while the trace is at hand.
     #[serde(skip)]
     pub(crate) origin: Option<(DocIx, usize)>,
+    /// Drawn only for a format that shows it.
+    #[serde(skip)]
+    pub(crate) diagram: Option<Box<Diagram>>,
 }
 
 /// An event that a finding points at.

@@ -1,8 +1,10 @@
 //! The result of a check as plain data, and one renderer for each output format.
 
 mod combine;
+pub(crate) mod diagram;
 mod finding;
 pub(crate) mod github;
+pub(crate) mod html;
 pub(crate) mod junit;
 mod rules;
 pub(crate) mod sarif;

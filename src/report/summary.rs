@@ -53,7 +53,7 @@ pub(super) fn render(report: &Report, style: &Style) -> String {
     out
 }
 
-fn checked(report: &Report) -> String {
+pub(super) fn checked(report: &Report) -> String {
     let counts = &report.counts;
     let mut parts = Vec::from_iter((counts.docs > 1).then(|| count(counts.docs, "document")));
     parts.extend([
@@ -67,7 +67,7 @@ fn checked(report: &Report) -> String {
     format!("{}: {}{skipped}", count(counts.events, "event"), parts.join(", "))
 }
 
-fn state(report: &Report) -> String {
+pub(super) fn state(report: &Report) -> String {
     let counts = &report.counts;
     let held = count(counts.reads_held_to_reference, "read") + " held to the reference";
     let compared = count(counts.read_comparisons, "comparison") + " between reads";

@@ -70,7 +70,7 @@ fn no_other_output_holds_a_command_in_a_github_job() {
     let (trace, folder) = (misread(HOSTILE), tempfile::tempdir().unwrap());
     assert!(commands(&check_stdin("text", &trace).out).len() > 1, "the trace should provoke some");
     let file = folder.path().join("junit.xml").display().to_string();
-    let formats = ["json", "junit", "sarif"].map(|format| vec!["--format", format]);
+    let formats = ["json", "junit", "sarif", "html"].map(|format| vec!["--format", format]);
     let others = [vec![], vec!["-o", &file], vec!["--follow"], vec!["##[error]missing"]];
     for args in formats.into_iter().chain(others) {
         let mut command = command(&["check", "-"]);

@@ -1,6 +1,7 @@
 //! The formats for CI servers and browsers, through the real binary.
 
 mod github;
+mod html;
 mod junit;
 mod sarif;
 
@@ -69,7 +70,9 @@ fn shipped_traces() -> Vec<String> {
 #[test]
 fn the_extension_chooses_the_format_and_people_still_get_text() {
     let (folder, text) = (tempfile::tempdir().unwrap(), check("text", &[BROKEN]).out);
-    for (name, format) in [("r.json", "json"), ("r.XML", "junit"), ("r.sarif", "sarif")] {
+    for (name, format) in
+        [("r.json", "json"), ("r.XML", "junit"), ("r.sarif", "sarif"), ("r.html", "html")]
+    {
         let path = folder.path().join(name);
         let run = outcome(command(&["check", BROKEN, "-o"]).arg(&path));
         assert_eq!((run.code, &run.out), (1, &text));

@@ -1,0 +1,193 @@
+//! The reference state at every drawn event, within a fixed amount of work.
+//!
+//! A state costs a replay of its history and a walk over the whole value. So each history is
+//! replayed once for many events, those of the witnesses first, and the rest go without if need be.
+
+use super::timeline::Spot;
+use crate::collections::{HashMap, Index};
+use crate::diagnose::Scene;
+use crate::network::{HistoryIx, MsgIx, Prefix};
+use crate::report::diagram::{Excerpt, Mark, Role, State};
+use crate::text::shorten;
+use crate::trace::{Doc, NodeIx, ObjectIx, Read, Step};
+
+/// How many characters of a value are shown.
+const SHOWN: usize = 160;
+/// Writing out this many bytes of a value takes about as long as applying a message.
+const BYTES_PER_STEP: usize = 16;
+
+/// How many more messages may be applied or, as a state is written out, passed over.
+pub(crate) struct Effort(usize);
+
+impl Default for Effort {
+    fn default() -> Self {
+        Self(8_000_000)
+    }
+}
+
+impl Effort {
+    fn spend(&mut self, steps: usize) {
+        self.0 = self.0.saturating_sub(steps);
+    }
+}
+
+/// What the history of each event has delivered once the event is over.
+pub(super) struct Prefixes {
+    histories: HashMap<NodeIx, Vec<HistoryIx>>,
+    /// By event, for the histories that were asked about.
+    lens: HashMap<HistoryIx, Vec<u32>>,
+}
+
+impl Prefixes {
+    pub fn new(scene: &Scene) -> Self {
+        let mut histories = HashMap::<_, Vec<_>>::default();
+        for (history, held) in scene.run.network.histories.iter() {
+            histories.entry(held.node).or_default().push(history);
+        }
+        Self { histories, lens: HashMap::default() }
+    }
+
+    pub fn after(&mut self, scene: &Scene, spot: Spot) -> Prefix {
+        let start = |history: HistoryIx| scene.run.network.histories[history].events.start;
+        // A restart stands just before the first event of the history that it begins.
+        let is_restart = spot.event(scene.doc).step() == Step::Restart;
+        let (own, index) = (&self.histories[&spot.node], spot.index as usize);
+        let reach = index + usize::from(is_restart);
+        let history = own[own.partition_point(|&history| start(history) <= reach) - 1];
+        if is_restart {
+            return Prefix { history, len: 0 };
+        }
+        let lens = self.lens.entry(history).or_insert_with(|| {
+            let (sites, mut len) = (scene.run.delivery_sites(scene.doc, history), 0);
+            Vec::from_iter(scene.run.events_of(scene.doc, history).iter().map(|event| {
+                len += sites[len..].iter().take_while(|(_, at)| *at == event.at).count();
+                len as u32
+            }))
+        });
+        Prefix { history, len: lens[index - start(history)] }
+    }
+}
+
+/// A mark whose reference state is still to be found.
+pub(super) struct Wanted<'a> {
+    pub mark: &'a mut Mark,
+    pub step: Step,
+    pub prefix: Prefix,
+    pub object: ObjectIx,
+}
+
+/// The object that an event reads or first changes.
+pub(super) fn object_of(doc: &Doc, step: Step) -> Option<ObjectIx> {
+    let send = match step {
+        Step::Read(read) => return Some(doc.reads[read].object),
+        Step::Broadcast(send) => send,
+        _ => doc.send_of(doc.delivered_by(step)?)?,
+    };
+    doc.sends[send].ops.iter().next().map(|op| doc.ops[op].object)
+}
+
+fn excerpt(value: &[u8]) -> Excerpt {
+    Excerpt([shorten(&String::from_utf8_lossy(value), SHOWN).into(), String::new(), String::new()])
+}
+
+/// A history's deliveries, applied to one object as far as they were needed.
+struct Replay {
+    log: Vec<MsgIx>,
+    applied: usize,
+    state: crate::datatype::State,
+    /// The state as JSON, until a message changes it.
+    value: Option<Vec<u8>>,
+}
+
+impl Scene<'_> {
+    /// All of a state that needs no replay.
+    pub(super) fn plain_state(
+        &self,
+        step: Step,
+        prefix: Prefix,
+        object: Option<ObjectIx>,
+    ) -> State {
+        let stop = self.run.replicas[prefix.history].stop().filter(|stop| prefix.len >= stop.seen);
+        let why = match stop {
+            _ if self.run.terms.partial => "none: the log is only a window of the run".into(),
+            _ if !self.run.interprets() => "none: operations are opaque".into(),
+            Some(stop) => format!("none from {} on, because {}", self.line(stop.at), stop.because),
+            None if object.is_none() => "none: the document has no operations".into(),
+            None => "not computed, to save time; `crdtcheck replay --at LINE` prints it".into(),
+        };
+        let read = if let Step::Read(read) = step { Some(read) } else { None };
+        let shown = read.and_then(|read| {
+            let Read { value, digest, .. } = self.doc.reads[read];
+            value.or(digest)
+        });
+        State {
+            object: object.and_then(|object| self.doc.object_name(object)),
+            delivered: prefix.len,
+            reference: Err(why),
+            observed: shown.map(|shown| excerpt(self.doc.shown.get(shown))),
+            is_right: read.and_then(|read| self.run.reads.get(read)?.as_ref()?.right),
+        }
+    }
+
+    pub(super) fn add_references(&mut self, mut wanted: Vec<Wanted>, effort: &mut Effort) {
+        wanted.retain(|Wanted { prefix, .. }| {
+            let stop = self.run.replicas[prefix.history].stop();
+            self.run.interprets() && stop.is_none_or(|stop| prefix.len < stop.seen)
+        });
+        let group =
+            |one: &Wanted| (one.mark.role == Role::Context, one.prefix.history, one.object.ix());
+        wanted.sort_by_key(|one| (group(one), one.prefix.len));
+        for alike in wanted.chunk_by_mut(|one, next| group(one) == group(next)) {
+            let furthest = alike[alike.len() - 1].prefix;
+            if furthest.len as usize > effort.0 {
+                continue;
+            }
+            let log = Vec::from_iter(self.run.network.log(furthest));
+            effort.spend(log.len());
+            let mut replay = Replay { log, applied: 0, state: None, value: None };
+            for one in alike {
+                if effort.0 == 0 || self.add_reference(one, &mut replay, effort).is_none() {
+                    break;
+                }
+            }
+        }
+    }
+
+    fn add_reference(
+        &mut self,
+        wanted: &mut Wanted,
+        replay: &mut Replay,
+        effort: &mut Effort,
+    ) -> Option<()> {
+        let (doc, object, len) = (self.doc, wanted.object, wanted.prefix.len as usize);
+        for &message in &replay.log[std::mem::replace(&mut replay.applied, len)..len] {
+            effort.spend(self.run.ops_of(doc, message).len().saturating_sub(1));
+            self.run.apply_to(doc, message, object, &mut replay.state)?;
+            replay.value = None;
+        }
+        let value = replay.value.get_or_insert_with(|| {
+            let value = self.run.value_in(doc, object, &replay.state).unwrap_or(b"[]".into());
+            effort.spend(doc.objects[object].slots.len() / 4 + value.len() / BYTES_PER_STEP);
+            value
+        });
+        let state = &mut wanted.mark.state;
+        let read = if let Step::Read(read) = wanted.step { doc.reads[read].value } else { None };
+        let Some(shown) = read.map(|shown| doc.shown.get(shown)) else {
+            state.reference = Ok(excerpt(value));
+            return Some(());
+        };
+        effort.spend((value.len() + shown.len()) / BYTES_PER_STEP);
+        if state.is_right == Some(false) {
+            effort.spend((value.len() + shown.len()) / 4);
+            let diff = self.diff(object, [("", value), ("", shown)]);
+            (state.reference, state.observed) =
+                (Ok(diff.expected.into()), Some(diff.observed.into()));
+        } else {
+            let as_text = shown.starts_with(b"\"").then(|| crate::json::elements(value)).flatten();
+            state.reference = Ok(excerpt(
+                &as_text.and_then(crate::json::joined).unwrap_or_else(|| value.clone()),
+            ));
+        }
+        Some(())
+    }
+}

@@ -1,0 +1,190 @@
+//! A diagram as SVG, with the data that the script shows for a selected event.
+
+use serde_json::{Value, json};
+
+use super::layout::{LABEL_GAP, Label, Layout, MARGIN, Placed};
+use super::markup::{data, escape, visible};
+use crate::report::diagram::{Arrow, Diagram, Excerpt, Kind, Mark, Role};
+use crate::text::{count, grouped, shorten};
+
+/// How far from a mark's centre an arrow stops.
+const CLEARANCE: f64 = 10.0;
+
+/// Lanes run on to the edge of the page.
+const WIDEST_PAGE: i32 = 1240;
+
+/// Shapes and arrowheads that every figure uses.
+pub(super) const SHAPES: &str = include_str!("shapes.svg");
+
+pub(super) fn render(diagram: &Diagram) -> String {
+    let layout = Layout::of(diagram);
+    let Layout { width, height, .. } = layout;
+    let names = Vec::from_iter(diagram.lanes.iter().map(|lane| Label::name(&lane.node)));
+    let names_width = names.iter().map(|name| name.width).max().unwrap_or(0) + 2 * MARGIN;
+    let names =
+        String::from_iter(names.iter().zip(&layout.lanes).map(|(name, &y)| text(name, MARGIN, y)));
+    let lanes =
+        String::from_iter((0..diagram.lanes.len()).map(|index| lane(diagram, &layout, index)));
+    let mut arrows = diagram.arrows.clone();
+    arrows.sort_by_key(|arrow| role_of(diagram, arrow));
+    let arrows = String::from_iter(arrows.iter().map(|one| arrow(diagram, &layout, one)));
+    let marks = String::from_iter(diagram.marks.iter().zip(&layout.marks).map(mark));
+    format!(
+        "<figure><div class=\"plot\">\
+         <svg class=\"names\" width=\"{names_width}\" height=\"{height}\">{names}</svg>\
+         <div class=\"scroll\"><svg class=\"space\" width=\"{width}\" height=\"{height}\" \
+         role=\"group\" aria-label=\"Space-time diagram\">\
+         <path class=\"cone\"/>{lanes}{arrows}{marks}</svg></div></div>\
+         <figcaption>{}<span>{}</span></figcaption>{}</figure>\n",
+        legend(diagram),
+        extent(diagram),
+        data(&details(diagram, &layout))
+    )
+}
+
+fn text(label: &Label, x: i32, y: i32) -> String {
+    // Beyond ASCII the glyphs come from fonts of unknown width.
+    let fit = (!label.text.is_ascii())
+        .then(|| format!(" textLength=\"{}\" lengthAdjust=\"spacingAndGlyphs\"", label.width));
+    let (x, y, fit) = (x + label.dx, y + label.dy, fit.unwrap_or_default());
+    format!(
+        "<text class=\"{}\" x=\"{x}\" y=\"{y}\"{fit}>{}</text>",
+        label.class,
+        escape(&label.text)
+    )
+}
+
+/// A node's line, dotted and with a count where events are left out.
+fn lane(diagram: &Diagram, layout: &Layout, index: usize) -> String {
+    let own = diagram.marks.iter().zip(&layout.marks).filter(|(mark, _)| mark.lane == index);
+    let stops = own.map(|(mark, placed)| (mark.hidden_before, placed.x));
+    let (y, mut from, end) = (layout.lanes[index], 0, layout.width.max(WIDEST_PAGE));
+    let (mut solid, mut dotted, mut counts) = (String::new(), String::new(), String::new());
+    for (hidden, to) in stops.chain([(diagram.lanes[index].hidden_after, end)]) {
+        *if hidden == 0 { &mut solid } else { &mut dotted } += &format!("M{from} {y}H{to}");
+        let label = Label::gap(hidden);
+        let reach = label.width / 2 + 2 * LABEL_GAP;
+        let x = if to == end { from + reach } else { to - reach - LABEL_GAP / 2 };
+        counts.extend((hidden > 0).then(|| text(&label, x, y)));
+        from = to;
+    }
+    format!("<path class=\"lane\" d=\"{solid}\"/><path class=\"lane cut\" d=\"{dotted}\"/>{counts}")
+}
+
+fn role_class(role: Role) -> &'static str {
+    ["", " witness", " fault"][role as usize]
+}
+
+/// An arrow belongs to the witness if the event that it leads to does.
+fn role_of(diagram: &Diagram, arrow: &Arrow) -> Role {
+    diagram.marks[arrow.to].role
+}
+
+fn arrow(diagram: &Diagram, layout: &Layout, arrow: &Arrow) -> String {
+    let (from, to) = (&layout.marks[arrow.from], &layout.marks[arrow.to]);
+    let (dx, dy) = (f64::from(to.x - from.x), f64::from(to.y - from.y));
+    let path = if from.y == to.y {
+        let (end, middle) = (to.x - 8 * (to.x - from.x).signum(), (from.x + to.x) / 2);
+        format!("M{} {}Q{middle} {} {end} {}", from.x, from.y, from.y + 17, to.y + 5)
+    } else {
+        let share = 1.0 - CLEARANCE / dx.hypot(dy);
+        format!("M{} {}l{:.0} {:.0}", from.x, from.y, dx * share, dy * share)
+    };
+    let style = match diagram.marks[arrow.to].kind {
+        _ if arrow.is_doubtful => " doubtful",
+        Kind::Merge => " transfer",
+        _ => "",
+    };
+    format!("<path class=\"arrow{style}{}\" d=\"{path}\"/>", role_class(role_of(diagram, arrow)))
+}
+
+fn mark((mark, placed): (&Mark, &Placed)) -> String {
+    let wrong = if mark.state.is_right == Some(false) { " wrong" } else { "" };
+    let stub = if mark.from_elsewhere { "<path class=\"arrow\" d=\"M-22-13l13 8\"/>" } else { "" };
+    format!(
+        "<g class=\"event{}{wrong}\" transform=\"translate({} {})\"><title>line {}: {}</title>\
+         <circle r=\"12\"/>{stub}<use href=\"#{}\"/>{}</g>",
+        role_class(mark.role),
+        placed.x,
+        placed.y,
+        mark.cited.line,
+        escape(&mark.sentence),
+        mark.kind.name(),
+        String::from_iter(placed.labels.iter().map(|label| text(label, 0, 0))),
+    )
+}
+
+fn legend(diagram: &Diagram) -> String {
+    let key = |class: &str, shape: &str, word: &str| {
+        format!(
+            "<span><svg class=\"key{class}\" viewBox=\"-9-9 18 18\"><use href=\"#{shape}\"/></svg>\
+             {word}</span>"
+        )
+    };
+    let mut kinds = Vec::from_iter(diagram.marks.iter().map(|mark| mark.kind));
+    kinds.sort_by_key(|&kind| kind as usize);
+    kinds.dedup();
+    let roles = [(Role::Fault, "at fault"), (Role::Witness, "evidence")].into_iter();
+    let roles = roles.filter(|(role, _)| diagram.marks.iter().any(|mark| mark.role == *role));
+    let kinds = kinds.iter().map(|kind| key("", kind.name(), kind.name()));
+    String::from_iter(
+        kinds.chain(roles.map(|(role, word)| key(role_class(role), "broadcast", word))),
+    )
+}
+
+fn extent(diagram: &Diagram) -> String {
+    let mut words = String::from("L7 is line 7.");
+    if !diagram.is_whole() {
+        let (drawn, all) = (diagram.marks.len(), grouped(diagram.events as u64));
+        words += &format!(" {drawn} of {all} events are drawn");
+        if diagram.lanes.len() < diagram.nodes {
+            words += &format!(", on {} of {}", diagram.lanes.len(), count(diagram.nodes, "node"));
+        }
+        words += "; +n counts those left out.";
+    }
+    if diagram.arrows.iter().any(|arrow| arrow.is_doubtful) {
+        words += " A dotted arrow is one of several possible senders.";
+    }
+    words
+}
+
+/// The `Details` of `page.js`.
+fn details(diagram: &Diagram, layout: &Layout) -> Value {
+    let mut files = Vec::from_iter(diagram.marks.iter().map(|mark| &*mark.cited.file));
+    files.sort_unstable();
+    files.dedup();
+    let parts = |excerpt: &Excerpt| excerpt.0.each_ref().map(|part| visible(part));
+    let events = diagram.marks.iter().zip(&layout.marks).enumerate().map(|(index, (mark, placed))| {
+        let state = &mark.state;
+        let sure = diagram.arrows.iter().find(|arrow| arrow.to == index && !arrow.is_doubtful);
+        let mut event = json!({
+            "lane": mark.lane,
+            "x": placed.x,
+            "y": placed.y,
+            "file": files.binary_search(&&*mark.cited.file).ok(),
+            "line": mark.cited.line,
+            "source": visible(&mark.source),
+            "sender": sure.map(|arrow| arrow.from),
+            "past": hexadecimal(&mark.past),
+            "delivered": state.delivered,
+            "object": state.object.as_deref().map(|name| visible(&shorten(name, 60))),
+            "reference": state.reference.as_ref().map_or_else(|why| json!(visible(why)), |value| json!(parts(value))),
+            "observed": state.observed.as_ref().map(parts),
+            "right": state.is_right,
+        });
+        event.as_object_mut().into_iter().for_each(|fields| fields.retain(|_, value| !value.is_null()));
+        event
+    });
+    json!({
+        "lanes": Vec::from_iter(diagram.lanes.iter().map(|lane| visible(&lane.node))),
+        "files": Vec::from_iter(files.iter().map(|file| visible(file))),
+        "events": Vec::from_iter(events),
+    })
+}
+
+/// Four to a digit, the first in its lowest bit.
+fn hexadecimal(bits: &[bool]) -> String {
+    let digit =
+        |bits: &[bool]| bits.iter().rev().fold(0, |digit, &bit| digit << 1 | u32::from(bit));
+    String::from_iter(bits.chunks(4).filter_map(|bits| char::from_digit(digit(bits), 16)))
+}
