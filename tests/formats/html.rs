@@ -134,6 +134,17 @@ fn a_shared_id_puts_neither_sender_into_the_past() {
 }
 
 #[test]
+fn long_reads_that_disagree_are_labelled_where_they_do() {
+    let read = |node, middle| {
+        let value = format!("{0}{middle}{0}", "é".repeat(100));
+        json!({"node": node, "event": "read", "value": value})
+    };
+    let mut check = command(&["check", "-", "--format", "html", "--datatype", "opaque"]);
+    let page = outcome(check.write_stdin(trace([read("a", "one"), read("b", "two")]))).out;
+    assert!(page.contains(">…éééoneéé") && page.contains(">…ééétwoéé"));
+}
+
+#[test]
 fn every_shipped_trace_is_drawn_whole_with_its_fault_marked() {
     for path in shipped_traces() {
         let (page, text) = (check("html", &[&path]).out, std::fs::read_to_string(&path).unwrap());

@@ -16,7 +16,7 @@ use super::Scene;
 use crate::collections::Index;
 use crate::network::Prefix;
 use crate::report::Finding;
-use crate::report::diagram::{Arrow, Diagram, Lane, Mark};
+use crate::report::diagram::{Arrow, Diagram, Lane, Mark, Role};
 use crate::text::shorten;
 use crate::trace::{ObjectIx, OpIx, Position, Step, Trace, Verbatim};
 
@@ -61,7 +61,7 @@ impl Scene<'_> {
         diagrams.next()
     }
 
-    fn draft(&self, mut choice: Choice, timeline: &Timeline, prefixes: &mut Prefixes) -> Draft {
+    fn draft(&self, choice: Choice, timeline: &Timeline, prefixes: &mut Prefixes) -> Draft {
         let doc = self.doc;
         let mut spots = Vec::from_iter(choice.spots.keys().copied());
         spots.sort_by_key(|&spot| timeline.rank(spot));
@@ -75,11 +75,7 @@ impl Scene<'_> {
         for ((&spot, &step), past) in spots.iter().zip(&steps).zip(timeline.pasts(&spots)) {
             let lane = nodes.iter().position(|&node| node == spot.node).unwrap_or_default();
             let (index, source) = (spot.index as usize, timeline.source(doc, spot));
-            let Some((role, remark)) =
-                choice.spots.get_mut(&spot).map(|c| (c.0, std::mem::take(&mut c.1)))
-            else {
-                continue;
-            };
+            let (role, remark) = choice.spots[&spot].clone();
             let (prefix, object) =
                 (prefixes.after(self, spot), object_of(doc, step).or(usual_object));
             let (kind, subject) = self.subject(step);
@@ -100,6 +96,11 @@ impl Scene<'_> {
             });
             moments.push((step, prefix, object));
         }
+        let named = marks.iter_mut().zip(steps).filter(|(mark, _)| mark.role > Role::Context);
+        self.contrast(Vec::from_iter(named.filter_map(|(mark, step)| match step {
+            Step::Read(read) => Some((mark, read)),
+            _ => None,
+        })));
         let lanes = nodes.iter().zip(drawn).map(|(&node, drawn)| Lane {
             node: doc.spell_node(node),
             hidden_after: doc.logs[node].events.len() - drawn,

@@ -1,7 +1,8 @@
 //! What a diagram says of one event.
 
 use crate::diagnose::Scene;
-use crate::report::diagram::Kind;
+use crate::diagnose::diff::common_ends;
+use crate::report::diagram::{Kind, Mark};
 use crate::text::{brief, listed};
 use crate::trace::*;
 
@@ -25,6 +26,29 @@ impl Scene<'_> {
         }
     }
 
+    /// Long reads that a finding compares look alike when cut short, so this labels each with the
+    /// stretch where it first differs from the first of them.
+    pub(super) fn contrast(&self, mut reads: Vec<(&mut Mark, ReadIx)>) {
+        const LEAD: usize = 5;
+        const SHOWN: usize = 16;
+        let value = |read: ReadIx| self.doc.reads[read].value.map(|text| self.doc.shown.get(text));
+        reads.sort_by_key(|(mark, _)| std::cmp::Reverse(mark.role));
+        let values = Vec::from_iter(reads.iter().filter_map(|&(_, read)| value(read)));
+        let others = values.iter().filter(|other| **other != values[0]);
+        let Some(shared) = others.map(|other| common_ends(values[0], other).0).min() else {
+            return;
+        };
+        for (mark, read) in reads {
+            let Some(text) = value(read).map(String::from_utf8_lossy) else { continue };
+            let start = text.floor_char_boundary(shared.saturating_sub(LEAD));
+            if start > LEAD && text.chars().nth(SHOWN).is_some() {
+                let mut rest = text[start..].chars();
+                let stretch = String::from_iter(rest.by_ref().take(SHOWN));
+                mark.subject = format!("…{stretch}{}", rest.next().map_or("", |_| "…"));
+            }
+        }
+    }
+
     /// `add "tea"`, for a broadcast.
     pub(super) fn gist(&self, step: Step) -> String {
         let Step::Broadcast(send) = step else { return String::new() };
@@ -39,7 +63,8 @@ impl Scene<'_> {
             Action::Remove { value, .. } | Action::RemoveObserved { value } => {
                 format!("remove {}", self.value(value))
             }
-            Action::Count(by) => format!("{:+}", by.get()),
+            Action::Count(by) if by.get() < 0 => format!("decrement {}", -by.get()),
+            Action::Count(by) => format!("increment {}", by.get()),
             Action::Plain(text) => self.value(text),
         };
         if ops.len() > 1 { first + ", …" } else { first }

@@ -87,15 +87,19 @@ fn arrow(diagram: &Diagram, layout: &Layout, arrow: &Arrow) -> String {
         let (end, middle) = (to.x - 8 * (to.x - from.x).signum(), (from.x + to.x) / 2);
         format!("M{} {}Q{middle} {} {end} {}", from.x, from.y, from.y + 17, to.y + 5)
     } else {
-        let share = 1.0 - CLEARANCE / dx.hypot(dy);
-        format!("M{} {}l{:.0} {:.0}", from.x, from.y, dx * share, dy * share)
+        let swing = 2.0 * f64::from(layout.swing(from, to));
+        let (bend_x, bend_y) = (dx / 2.0 + swing, dy / 2.0);
+        let short = CLEARANCE / (dx - bend_x).hypot(bend_y);
+        let (end_x, end_y) = (dx - (dx - bend_x) * short, dy - bend_y * short);
+        format!("M{} {}q{bend_x:.0} {bend_y:.0} {end_x:.0} {end_y:.0}", from.x, from.y)
     };
     let style = match diagram.marks[arrow.to].kind {
         _ if arrow.is_doubtful => " doubtful",
         Kind::Merge => " transfer",
         _ => "",
     };
-    format!("<path class=\"arrow{style}{}\" d=\"{path}\"/>", role_class(role_of(diagram, arrow)))
+    let (role, to) = (role_class(role_of(diagram, arrow)), arrow.to);
+    format!("<path class=\"arrow{style}{role}\" data-to=\"{to}\" d=\"{path}\"/>")
 }
 
 fn mark((mark, placed): (&Mark, &Placed)) -> String {
@@ -140,7 +144,7 @@ fn extent(diagram: &Diagram) -> String {
         if diagram.lanes.len() < diagram.nodes {
             words += &format!(", on {} of {}", diagram.lanes.len(), count(diagram.nodes, "node"));
         }
-        words += "; +n counts those left out.";
+        words.push('.');
     }
     if diagram.arrows.iter().any(|arrow| arrow.is_doubtful) {
         words += " A dotted arrow is one of several possible senders.";

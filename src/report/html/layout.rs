@@ -45,7 +45,7 @@ impl Label {
 
     /// Stands on a lane for events that are not drawn.
     pub fn gap(hidden: usize) -> Self {
-        Self::new(format!("+{}", grouped(hidden as u64)), "gap", 4)
+        Self::new(format!("{} more", grouped(hidden as u64)), "gap", 4)
     }
 }
 
@@ -81,7 +81,7 @@ impl Layout {
         }));
         // A short diagram is spread out, which can only part its labels further.
         let last = marks.iter().map(|placed| placed.x).max().unwrap_or(1);
-        let percent = (100 * COMFORTABLE / last).clamp(100, 150);
+        let percent = (100 * COMFORTABLE / last).clamp(100, 200);
         marks.iter_mut().for_each(|placed| placed.x = placed.x * percent / 100);
 
         let (mut lanes, mut width, mut height) = (Vec::new(), 0, 0);
@@ -100,6 +100,21 @@ impl Layout {
             }
         }
         Self { width, height, lanes, marks }
+    }
+
+    /// How far sideways the middle of an arrow between two lanes must swing to pass clear of the
+    /// marks on the way, or it would seem to start or end at one of them.
+    pub fn swing(&self, from: &Placed, to: &Placed) -> i32 {
+        let (dx, dy) = (f64::from(to.x - from.x), f64::from(to.y - from.y));
+        let is_clear = |&swing: &i32| {
+            self.marks.iter().all(|mark| {
+                let along = f64::from(mark.y - from.y) / dy;
+                let x = dx * along + 4.0 * f64::from(swing) * along * (1.0 - along);
+                let distance = (f64::from(mark.x - from.x) - x).abs() * dy.abs() / dx.hypot(dy);
+                along <= 0.0 || along >= 1.0 || distance >= f64::from(MARGIN)
+            })
+        };
+        [0, -16, 16, -32, 32, -56, 56].into_iter().find(is_clear).unwrap_or(0)
     }
 }
 
@@ -169,13 +184,13 @@ fn labels(diagram: &Diagram, index: usize) -> Vec<Label> {
         Kind::Restart => ("", "restart"),
         kind => (kind.name(), &*mark.subject),
     };
-    let above = [(upper, "gist", -2 * ROW), (lower, "subject", -ROW)];
+    let above = [(upper, "gist", -2 * ROW - 2), (lower, "subject", -ROW - 2)];
     let above = above.into_iter().filter(|(text, ..)| !text.is_empty());
     let mut labels =
         Vec::from_iter(above.map(|(text, class, dy)| Label::new(clipped(text, SHORT), class, dy)));
-    labels.push(Label::new(format!("L{}", mark.cited.line), "line", ROW + 8));
+    labels.push(Label::new(format!("L{}", mark.cited.line), "line", ROW + 9));
     let remark = (2..).zip(wrapped(mark));
-    labels.extend(remark.map(|(row, text)| Label::new(text, "remark", row * ROW + 8)));
+    labels.extend(remark.map(|(row, text)| Label::new(text, "remark", row * ROW + 9)));
     // Arrows leave to the right and come in from the left, so labels lean the other way.
     for label in &mut labels {
         match mark.kind {

@@ -218,10 +218,11 @@ class Figure {
   trace(members) {
     const { events } = this.details;
     const strokes = members.map((index) => {
-      const { x, y, lane, sender } = events[index];
+      const { x, y, lane } = events[index];
       const before = events.findLastIndex((other, at) => at < index && other.lane === lane);
-      const origins = [before, sender ?? -1].filter((at) => at >= 0 && hasInPast(events[index], at));
-      return `M${x} ${y}h0` + origins.map((at) => `M${events[at].x} ${events[at].y}L${x} ${y}`).join("");
+      const start = before >= 0 && hasInPast(events[index], before) ? events[before].x : x;
+      const arrow = this.scroller?.querySelector(`[data-to="${index}"]:not(.doubtful)`);
+      return `M${start} ${y}H${x}${arrow?.getAttribute("d") ?? ""}`;
     });
     return strokes.join("");
   }
