@@ -23,6 +23,9 @@ use crate::trace::{ObjectIx, OpIx, Position, Step, Trace, Verbatim};
 /// The most characters of a source line that are shown.
 const SOURCE: usize = 320;
 
+/// How many diagrams of a document get their states before the others.
+const LEADING: usize = 3;
+
 /// A diagram that still lacks reference states, and for each mark what it takes to find one.
 struct Draft {
     diagram: Diagram,
@@ -48,10 +51,11 @@ impl Scene<'_> {
         if overview && adds_something {
             drafts.push(draft(Choice::overview(self, &timeline, &findings)));
         }
-        let marks =
-            drafts.iter_mut().flat_map(|one| one.diagram.marks.iter_mut().zip(&one.moments));
-        let wanted = marks.filter_map(|(mark, &(step, prefix, object))| {
-            Some(Wanted { mark, step, prefix, object: object? })
+        let wanted = drafts.iter_mut().enumerate().flat_map(|(index, draft)| {
+            let marks = draft.diagram.marks.iter_mut().zip(&draft.moments);
+            marks.filter_map(move |(mark, &(step, prefix, object))| {
+                Some(Wanted { mark, is_leading: index < LEADING, step, prefix, object: object? })
+            })
         });
         self.add_references(Vec::from_iter(wanted), effort);
         let mut diagrams = drafts.into_iter().map(|draft| draft.diagram);

@@ -1,10 +1,10 @@
 //! The reference state at every drawn event, within a fixed amount of work.
 //!
 //! A state costs a replay of its history and a walk over the whole value. So each history is
-//! replayed once for many events, those of the witnesses first, and the rest go without if need be.
+//! replayed once for many events, the most telling first, and the rest go without if need be.
 
 use super::timeline::Spot;
-use crate::collections::{HashMap, Index};
+use crate::collections::HashMap;
 use crate::diagnose::Scene;
 use crate::network::{HistoryIx, MsgIx, Prefix};
 use crate::report::diagram::{Excerpt, Mark, Role, State};
@@ -14,7 +14,7 @@ use crate::trace::{Doc, NodeIx, ObjectIx, Read, Step};
 /// How many characters of a value are shown.
 const SHOWN: usize = 160;
 /// Writing out this many bytes of a value takes about as long as applying a message.
-const BYTES_PER_STEP: usize = 16;
+const BYTES_PER_STEP: usize = 256;
 
 /// How many more messages may be applied or, as a state is written out, passed over.
 pub(crate) struct Effort(usize);
@@ -71,9 +71,21 @@ impl Prefixes {
 /// A mark whose reference state is still to be found.
 pub(super) struct Wanted<'a> {
     pub mark: &'a mut Mark,
+    /// Its diagram is one of those that a reader sees first.
+    pub is_leading: bool,
     pub step: Step,
     pub prefix: Prefix,
     pub object: ObjectIx,
+}
+
+impl Wanted<'_> {
+    fn turn(&self) -> u8 {
+        match self.mark.role {
+            Role::Fault | Role::Witness if self.is_leading => 0,
+            Role::Fault => 1,
+            _ => 2,
+        }
+    }
 }
 
 /// The object that an event reads or first changes.
@@ -134,8 +146,7 @@ impl Scene<'_> {
             let stop = self.run.replicas[prefix.history].stop();
             self.run.interprets() && stop.is_none_or(|stop| prefix.len < stop.seen)
         });
-        let group =
-            |one: &Wanted| (one.mark.role == Role::Context, one.prefix.history, one.object.ix());
+        let group = |one: &Wanted| (one.turn(), one.prefix.history, one.object);
         wanted.sort_by_key(|one| (group(one), one.prefix.len));
         for alike in wanted.chunk_by_mut(|one, next| group(one) == group(next)) {
             let furthest = alike[alike.len() - 1].prefix;
@@ -167,7 +178,7 @@ impl Scene<'_> {
         }
         let value = replay.value.get_or_insert_with(|| {
             let value = self.run.value_in(doc, object, &replay.state).unwrap_or(b"[]".into());
-            effort.spend(doc.objects[object].slots.len() / 4 + value.len() / BYTES_PER_STEP);
+            effort.spend(doc.objects[object].slots.len() / 3 + value.len() / BYTES_PER_STEP);
             value
         });
         let state = &mut wanted.mark.state;

@@ -41,7 +41,7 @@ impl Scene<'_> {
         for (mark, read) in reads {
             let Some(text) = value(read).map(String::from_utf8_lossy) else { continue };
             let start = text.floor_char_boundary(shared.saturating_sub(LEAD));
-            if start > LEAD && text.chars().nth(SHOWN).is_some() {
+            if start > LEAD && text.chars().nth(SHOWN + 2).is_some() {
                 let mut rest = text[start..].chars();
                 let stretch = String::from_iter(rest.by_ref().take(SHOWN));
                 mark.subject = format!("…{stretch}{}", rest.next().map_or("", |_| "…"));

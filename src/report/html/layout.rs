@@ -17,8 +17,8 @@ pub(super) const LABEL_GAP: i32 = 12;
 const MARK_GAP: i32 = 32;
 const ARROW_RUN: i32 = 44;
 pub(super) const MARGIN: i32 = 12;
-/// A width that fits a usual window.
-const COMFORTABLE: i32 = 860;
+/// From the first mark to the last, this fits a usual window.
+const COMFORTABLE: i32 = 700;
 /// How many characters a label has at most, and a line of a remark.
 const SHORT: usize = 18;
 const REMARK: usize = 22;
@@ -80,9 +80,10 @@ impl Layout {
             labels,
         }));
         // A short diagram is spread out, which can only part its labels further.
-        let last = marks.iter().map(|placed| placed.x).max().unwrap_or(1);
-        let percent = (100 * COMFORTABLE / last).clamp(100, 200);
-        marks.iter_mut().for_each(|placed| placed.x = placed.x * percent / 100);
+        let xs = marks.iter().map(|placed| placed.x);
+        let (first, last) = (xs.clone().min().unwrap_or(0), xs.max().unwrap_or(0));
+        let percent = (100 * COMFORTABLE / (last - first + 1)).clamp(100, 180);
+        marks.iter_mut().for_each(|placed| placed.x = first + (placed.x - first) * percent / 100);
 
         let (mut lanes, mut width, mut height) = (Vec::new(), 0, 0);
         for (index, lane) in diagram.lanes.iter().enumerate() {
