@@ -10,7 +10,7 @@ const BUGS: [(&str, &str, u64); 31] = [
     ("rga", "ties_go_by_arrival", 2),
     ("rga", "node_compared_first", 3),
     ("rga", "skips_only_siblings", 4),
-    ("rga", "tombstone_stops_the_skip", 4),
+    ("rga", "tombstone_stops_the_skip", 5),
     ("rga", "tombstones_purged", 4),
     ("rga", "delivery_leaves_clock", 3),
     ("rga", "second_delete_revives", 3),
