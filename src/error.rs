@@ -4,6 +4,8 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
+use crate::text::printable;
+
 pub(crate) type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// Input that cannot be used. A broken rule is a [`Finding`](crate::Finding), never an error.
@@ -41,13 +43,14 @@ impl Error {
 
 impl fmt::Display for Error {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match (&self.0.file, self.0.line) {
+        match (self.0.file.as_deref().map(printable), self.0.line) {
             (Some(file), Some(line)) => write!(out, "{file}:{line}: ")?,
             (Some(file), None) => write!(out, "{file}: ")?,
             (None, Some(line)) => write!(out, "line {line}: ")?,
             (None, None) => {}
         }
-        out.write_str(&self.0.message)
+        // The message may quote the input, and a library user prints it as it is.
+        out.write_str(&Vec::from_iter(self.0.message.split('\n').map(printable)).join("\n"))
     }
 }
 
