@@ -1,12 +1,13 @@
 //! Runs that are long enough for the engine's shortcuts.
 
-use crdtcheck::{Datatype, Order};
+use crdtcheck::{Datatype, Options, Order, Rule, Status};
+use serde_json::json;
 
 use crate::oracle::compare::{agree, broken, check, damaged};
 use crate::oracle::damage::{damage, interleave};
 use crate::oracle::dice::Dice;
 use crate::oracle::generate::{Shape, World};
-use crate::oracle::trace::{Trace, What};
+use crate::oracle::trace::{Trace, What, json_lines};
 use crate::seeds;
 
 fn shape(seed: u64, nodes: usize, transfers: usize, dice: &mut Dice) -> Shape {
@@ -105,15 +106,63 @@ fn a_run_that_is_judged_as_it_grows_has_the_same_outcome() {
 /// The same, for the many small runs: each follows enough events to be judged line by line.
 #[test]
 fn a_small_run_after_many_events_has_the_same_outcome() {
-    let filler = r#"{"node":"n0","event":"read","object":"filler","digest":0}"#;
+    let filler = r#"{"node":"idle","event":"read","object":"filler","digest":0}"#;
     for seed in seeds(40) {
         let (trace, mut dice) = damaged(&[], seed);
-        let text = trace.text(&mut dice);
+        let mut records = trace.records(&mut dice);
+        if dice.one_in(3) {
+            (0..).zip(&mut records[1..]).for_each(|(seq, record)| record["seq"] = json!(seq));
+            let (early, late) = (1 + dice.below(trace.lines.len()), trace.lines.len());
+            records[early..=late].rotate_left(1);
+        }
+        let text = json_lines(&records);
         let (header, events) = text.split_once('\n').unwrap();
         let [short, long] = [1, 4096].map(|count| {
             let many = vec![filler; count].join(",");
             check(&format!("{header}\n[{many}]\n{events}"), trace.options())
         });
         assert_eq!((short.verdict(), broken(&short)), (long.verdict(), broken(&long)), "{text}");
+    }
+}
+
+/// Here the first lines are faultless, so the engine has nothing to make it start over.
+#[test]
+fn a_last_line_that_changes_the_meaning_of_many_before_it_is_heeded() {
+    let start = r#"{"format":"crdt-trace/1","local_delivery":"implicit"}
+        {"node":"a","seq":1,"event":"broadcast","id":1,"op":{"type":"increment"}}
+        {"node":"a","seq":3,"event":"snapshot","id":"s"}
+        {"node":"b","event":"merge","id":"s"}"#;
+    let reads = vec![r#"{"node":"b","event":"read","value":1}"#; 4096].join(",");
+    let after = |last: &str| check(&format!("{start}\n[{reads}]\n{last}"), Options::new());
+
+    let report =
+        after(r#"{"node":"a","seq":2,"event":"broadcast","id":2,"op":{"type":"increment"}}"#);
+    assert_eq!(broken(&report), [Rule::ReadMatchesReference]);
+    for last in [
+        r#"{"node":"c","event":"broadcast","id":1,"op":{"type":"decrement"}}"#,
+        r#"{"node":"c","event":"snapshot","id":"s"}"#,
+    ] {
+        let report = after(last);
+        assert_eq!(broken(&report), [Rule::MsgIdUnique]);
+        assert_eq!(report.status(Rule::ReadMatchesReference), Status::Skipped);
+    }
+}
+
+#[test]
+fn a_merge_finds_the_one_new_message_wherever_it_stands_in_a_long_history() {
+    let event = |node: &str, event: &str, id: usize| json!({"node": node, "event": event, "id": id, "op": {"type": "increment"}});
+    for place in [0, 63, 64, 200, 300] {
+        let mut events = vec![json!({"format": "crdt-trace/1", "local_delivery": "implicit"})];
+        events.extend((0..300).map(|id| event("author", "broadcast", id)));
+        events.push(event("other author", "broadcast", 300));
+        let order = (0..place).chain([300]).chain(place..300);
+        events.extend(order.map(|id| event("source", "deliver", id)));
+        events.extend((0..300).map(|id| event("merger", "deliver", id)));
+        events.extend([
+            json!({"node": "source", "event": "snapshot", "id": 0}),
+            json!({"node": "merger", "event": "merge", "id": 0}),
+            json!({"node": "merger", "event": "read", "value": 301}),
+        ]);
+        assert!(check(&json_lines(&events), Options::new()).passed(), "{place}");
     }
 }

@@ -4,6 +4,7 @@
 
 mod agreement;
 mod commands;
+mod datatypes;
 mod edits;
 mod folding;
 mod invariance;

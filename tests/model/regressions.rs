@@ -1,6 +1,6 @@
 //! Inputs on which the engine was once wrong, cut down from what the seeded runs and fuzzers found.
 
-use crdtcheck::{Options, Rule, Status};
+use crdtcheck::{Checker, Options, Rule, Status};
 
 use crate::oracle::compare::{broken, check};
 
@@ -49,4 +49,10 @@ fn a_late_local_delivery_does_not_make_two_findings_of_one_wrong_read() {
         {"node":"b","event":"read","digest":0}
         {"node":"c","event":"read","digest":0}"#;
     assert_eq!(check(trace, Options::new()).findings().len(), 1);
+}
+
+#[test]
+fn an_error_does_not_pass_on_the_control_characters_of_its_input() {
+    let error = Checker::new(Options::new()).push_json("\x1b\0").unwrap_err().to_string();
+    assert!(error.contains(r"\u001b\u0000"), "{error:?}");
 }

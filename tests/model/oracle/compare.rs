@@ -1,12 +1,13 @@
 //! Holds the engine's report on a trace to the model's judgement.
 
 use crdtcheck::{Checker, Options, Report, Rule, Status, Verdict};
+use serde_json::Value;
 
 use super::damage::{cut_windows, damage, interleave};
 use super::dice::Dice;
-use super::extended::{Judgement, judge};
+use super::extended::judge;
 use super::generate::{Shape, valid};
-use super::trace::Trace;
+use super::trace::{Trace, What};
 
 /// All but `edit_takes_effect`, which concerns no more than three lines at a time.
 pub const RULES: [Rule; 14] = [
@@ -25,6 +26,9 @@ pub const RULES: [Rule; 14] = [
     Rule::RgaIdOrder,
     Rule::EventualDelivery,
 ];
+
+/// The rules that have one fault for each line that breaks them.
+const COUNTED: [Rule; 3] = [Rule::HbConsistent, Rule::SecProgress, Rule::ReadMatchesReference];
 
 /// A small run that is probably broken, and the dice to go on with. The first bytes choose the
 /// damage and the rest the run, so that a fuzzer can vary one and keep the other.
@@ -58,7 +62,7 @@ pub fn broken(report: &Report) -> Vec<Rule> {
 pub fn agree(trace: &Trace, dice: &mut Dice) -> Report {
     let text = trace.text(dice);
     let report = check(&text, trace.options());
-    let Err(why) = compare(&report, judge(trace).as_ref()) else { return report };
+    let Err(why) = compare(&report, trace) else { return report };
 
     let (mut least, mut account) = (trace.clone(), format!("{why}\n{text}{report}"));
     for at in (0..2).flat_map(|_| (0..trace.lines.len().min(400)).rev()) {
@@ -68,7 +72,7 @@ pub fn agree(trace: &Trace, dice: &mut Dice) -> Report {
             let text = less.text(dice);
             let mut checker = Checker::new(less.options());
             if let Ok(report) = checker.push_json(&text).and_then(|()| checker.finish())
-                && compare(&report, judge(&less).as_ref()).as_ref() == Err(&why)
+                && compare(&report, &less).as_ref() == Err(&why)
             {
                 (least, account) = (less, format!("{why}\n{text}{report}"));
             }
@@ -77,14 +81,22 @@ pub fn agree(trace: &Trace, dice: &mut Dice) -> Report {
     panic!("{account}\npartial: {}\nthe model: {:?}", trace.partial, judge(&least));
 }
 
-fn compare(report: &Report, model: Option<&Judgement>) -> Result<(), String> {
+/// How many faults of a rule a JSON report has, as findings or folded under them.
+fn faults(report: &Value, rule: Rule) -> u64 {
+    let findings = report["findings"].as_array().unwrap().iter();
+    let folded = findings.clone().filter_map(|finding| finding["folded"].as_array()).flatten();
+    let of_rule = findings.chain(folded).filter(|fault| fault["rule"] == rule.name());
+    of_rule.map(|fault| fault["count"].as_u64().unwrap_or(1)).sum()
+}
+
+fn compare(report: &Report, trace: &Trace) -> Result<(), String> {
     let require = |holds: bool, why: &str| if holds { Ok(()) } else { Err(why.to_owned()) };
     let findings = report.findings();
     let explained = findings.iter().any(|finding| finding.is_error());
     require(report.passed() != explained, "the verdict does not follow from the findings")?;
     require(findings.iter().all(|finding| !finding.message().is_empty()), "an empty message")?;
-    require(!report.to_string().is_empty() && serde_json::to_string(report).is_ok(), "no output")?;
-    let Some(model) = model else {
+    require(!report.to_string().is_empty(), "no output")?;
+    let Some(model) = judge(trace) else {
         return require(report.verdict() == Verdict::Violated, "an impossible run passes");
     };
 
@@ -102,6 +114,15 @@ fn compare(report: &Report, model: Option<&Judgement>) -> Result<(), String> {
         let (rule, at) = (finding.rule(), finding.line() as usize - 2);
         let placed = model.broken.get(&rule).is_some_and(|lines| lines.contains(&at));
         require(placed, &format!("a finding of {rule} points at the wrong line"))?;
+    }
+    // One line can stand for many deliveries of a merge, so lines count faults only without them.
+    if !trace.lines.iter().any(|line| matches!(line.what, What::Merge(_))) {
+        let json = serde_json::to_value(report).unwrap();
+        for rule in COUNTED.into_iter().filter(|rule| !model.open.contains(rule)) {
+            let lines = model.broken.get(&rule).map_or(0, |lines| lines.len() as u64);
+            let is_right = json["omitted_findings"] != 0 || faults(&json, rule) == lines;
+            require(is_right, &format!("the faults of {rule} are miscounted"))?;
+        }
     }
     let excused = model.open.iter().any(|&rule| report.status(rule) == Status::Violated);
     require(report.verdict() == model.verdict() || excused && explained, "the verdicts differ")

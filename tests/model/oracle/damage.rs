@@ -14,10 +14,15 @@ pub fn damage(trace: &mut Trace, most: usize, dice: &mut Dice) {
         (0..20).find_map(|_| change(trace, dice));
     }
     if trace.objects[0] != Datatype::List && dice.one_in(2) {
-        for (line, right) in judge(trace).map(|judged| judged.at_reads).unwrap_or_default() {
-            if let What::Read { value, digest, .. } = &mut trace.lines[line].what {
-                (*value, *digest) = (Some(right), None);
-            }
+        make_reads_faithful(trace);
+    }
+}
+
+/// Makes each read show the model's state, where there is one.
+pub fn make_reads_faithful(trace: &mut Trace) {
+    for (line, right) in judge(trace).map(|judged| judged.at_reads).unwrap_or_default() {
+        if let What::Read { value, digest, .. } = &mut trace.lines[line].what {
+            (*value, *digest) = (Some(right), None);
         }
     }
 }
