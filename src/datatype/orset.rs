@@ -21,7 +21,7 @@ pub(super) struct State {
     tags: Sparse<SmallVec<[SlotIx; 4]>>,
     /// The values that have a tag.
     members: Bits<ValueIx>,
-    /// By tag, the values that it was removed from before it came.
+    /// By tag, the values that it was removed from, in case it comes later.
     cancelled: Sparse<SmallVec<[ValueIx; 4]>>,
 }
 
@@ -46,7 +46,8 @@ impl State {
     fn remove(&mut self, value: ValueIx, removed: &[SlotIx], cancels_late_adds: bool) {
         let tags = self.tags.get_mut(value.ix());
         if cancels_late_adds {
-            for tag in removed.iter().filter(|tag| tags.binary_search(tag).is_err()) {
+            // Even a tag that is here can come later, if it is reused.
+            for tag in removed {
                 self.cancelled.get_mut(tag.ix()).push(value);
             }
         }
