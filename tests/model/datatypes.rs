@@ -2,11 +2,13 @@
 //! again, and delivered in any order.
 
 use crdtcheck::{Datatype, Options, Order, Rule};
+use serde_json::json;
 
 use crate::oracle::compare::{agree, broken, check};
 use crate::oracle::damage::make_reads_faithful;
 use crate::oracle::dice::Dice;
-use crate::oracle::trace::{Action, Id, Line, Op, Trace, What};
+use crate::oracle::generate::{Shape, valid};
+use crate::oracle::trace::{Action, Id, Line, Op, Trace, What, json_lines};
 use crate::seeds;
 
 /// Three nodes deliver the same batches, each in an order of its own.
@@ -81,4 +83,26 @@ fn a_list_element_whose_delete_comes_first_never_shows() {
         {"node":"b","event":"deliver","id":1}
         {"node":"b","event":"read","value":[]}"#;
     assert_eq!(broken(&check(trace, Options::new())), []);
+}
+
+#[test]
+fn a_short_text_among_many_tombstones_keeps_its_order() {
+    let inserts = (0..99).map(|id| json!({"type": "insert", "id": id, "after": null, "value": id}));
+    let deletes = (3..99).map(|id| json!({"type": "delete", "target": id}));
+    let ops = Vec::from_iter(inserts.chain(deletes));
+    let trace = json_lines(&[
+        json!({"node": "a", "event": "broadcast", "id": 1, "ops": ops}),
+        json!({"node": "a", "event": "deliver", "id": 1}),
+        json!({"node": "a", "event": "read", "value": [2, 1, 0]}),
+    ]);
+    assert_eq!(broken(&check(&trace, Options::new())), []);
+}
+
+/// Long enough for the engine's tree of elements to have several leaves.
+#[test]
+fn a_long_rga_with_ids_in_no_order_is_the_papers_list() {
+    let dice = &mut Dice::new(&[], 0);
+    let shape = Shape { steps: 900, nodes: 2, lamport: false, ..Shape::plain(Datatype::Rga, dice) };
+    let trace = valid(&Shape { extensions: true, ..shape }, dice);
+    assert!(agree(&trace, dice).passed());
 }

@@ -13,49 +13,97 @@ use crate::oracle::generate::{Shape, valid};
 use crate::oracle::trace::{Action, Id, Line, Op, Shown, Trace, What};
 use crate::seeds;
 
+/// An element's anchor, and the earlier elements that its author saw.
+type Insert = (Option<usize>, Vec<usize>);
+
 /// With no order promised, an author or reader can have seen any elements. So each insert and read
-/// gets a node of its own, and the puzzle can be any at all. Most of it follows one hidden order.
-fn puzzle(dice: &mut Dice) -> Trace {
+/// gets a node of its own, and the puzzle can be any at all.
+fn solve(inserts: &[Insert], reads: &[Vec<usize>], dice: &mut Dice) -> Status {
     let mut trace = Trace { implicit: true, ..Trace::blank(Datatype::List, Order::Deps) };
-    let (elements, reads, mistakes) = (5 + dice.below(6), dice.below(5), dice.of(&[3, 10, 40]));
-    let mut places = Vec::from_iter(0..elements);
-    dice.shuffle(&mut places);
     let (id, value) = (|e: usize| Id::Integer(e as i128), |e: usize| char::from(b'a' + e as u8));
-    for node in 0..elements + reads {
-        let mut seen = Vec::from_iter((0..node.min(elements)).filter(|_| dice.one_in(2)));
-        seen.sort_by_key(|&e| places[e]);
+    let inserts = inserts.iter().enumerate().map(|(e, (after, seen))| {
+        let action = Action::Insert { id: id(e), after: after.map(id), value: value(e) };
+        let ops = vec![Op { object: 0, action }];
+        (seen, What::Broadcast { id: id(e), ops, batch: false, deps: Vec::new() })
+    });
+    let reads = reads.iter().map(|seen| {
+        let shown = Shown::Items(seen.iter().copied().map(value).collect());
+        (seen, What::Read { object: 0, value: Some(shown), digest: None })
+    });
+    for (node, (seen, last)) in inserts.chain(reads).enumerate() {
         let deliveries = seen.iter().map(|&e| What::Deliver { id: id(e), ops: None });
-        trace.lines.extend(deliveries.map(|what| Line { node, what }));
-        let what = if node < elements {
-            let left = seen.iter().rfind(|&&e| places[e] < places[node]);
-            let after = if dice.one_in(mistakes) { dice.pick(&seen) } else { left };
-            let action =
-                Action::Insert { id: id(node), after: after.map(|&e| id(e)), value: value(node) };
-            let ops = vec![Op { object: 0, action }];
-            What::Broadcast { id: id(node), ops, batch: false, deps: Vec::new() }
-        } else {
+        trace.lines.extend(deliveries.chain([last]).map(|what| Line { node, what }));
+    }
+    agree(&trace, dice).status(Rule::ListOrder)
+}
+
+fn agree_with_brute_force(puzzle: fn(&mut Dice) -> (Vec<Insert>, Vec<Vec<usize>>)) {
+    let statuses = Vec::from_iter(seeds(250).map(|seed| {
+        let dice = &mut Dice::new(&[], seed);
+        let (inserts, reads) = puzzle(dice);
+        solve(&inserts, &reads, dice)
+    }));
+    let count = |status| statuses.iter().filter(|&&found| found == status).count();
+    assert!(count(Status::Holds) > 40 && count(Status::Violated) > 40);
+    assert_eq!(count(Status::Skipped), 0);
+}
+
+#[test]
+fn the_search_equals_brute_force_where_nearly_all_follows_one_order() {
+    agree_with_brute_force(|dice| {
+        let (elements, mistakes) = (5 + dice.below(6), dice.of(&[3, 10, 40]));
+        let mut order = Vec::from_iter(0..elements);
+        dice.shuffle(&mut order);
+        let place = |e: usize| order.iter().position(|&placed| placed == e);
+        let some_below = |limit: usize, dice: &mut Dice| {
+            Vec::from_iter(order.iter().copied().filter(|&e| e < limit && dice.one_in(2)))
+        };
+        let inserts = Vec::from_iter((0..elements).map(|new| {
+            let seen = some_below(new, dice);
+            let left = seen.iter().rfind(|&&e| place(e) < place(new));
+            (if dice.one_in(mistakes) { dice.pick(&seen) } else { left }.copied(), seen)
+        }));
+        let reads = (0..dice.below(5)).map(|_| {
+            let mut seen = some_below(elements, dice);
             if seen.len() > 1 && dice.one_in(mistakes) {
                 let at = dice.below(seen.len() - 1);
                 seen.swap(at, at + 1);
             }
-            let shown = Shown::Items(seen.into_iter().map(value).collect());
-            What::Read { object: 0, value: Some(shown), digest: None }
-        };
-        trace.lines.push(Line { node, what });
-    }
-    trace
+            seen
+        });
+        (inserts, reads.collect())
+    });
 }
 
+/// Five unrelated anchors, and reads of two elements, leave the search to guess and to retract.
 #[test]
-fn the_search_finds_an_order_exactly_when_brute_force_does() {
-    let mut statuses = Vec::new();
-    for seed in seeds(600) {
-        let dice = &mut Dice::new(&[], seed);
-        statuses.push(agree(&puzzle(dice), dice).status(Rule::ListOrder));
-    }
-    let count = |status| statuses.iter().filter(|&&found| found == status).count();
-    assert!(count(Status::Holds) > 100 && count(Status::Violated) > 100);
-    assert_eq!(count(Status::Skipped), 0);
+fn the_search_equals_brute_force_where_little_is_forced() {
+    agree_with_brute_force(|dice| {
+        let mut inserts: Vec<Insert> = vec![(None, Vec::new()); 5];
+        for new in 5..11 {
+            let anchor = dice.below(5);
+            let sees = |&e: &usize| e == anchor || inserts[e].0 != Some(anchor) && dice.one_in(2);
+            let seen = (0..new).filter(sees).collect();
+            inserts.push((Some(anchor), seen));
+        }
+        (inserts, (0..10).map(|_| vec![dice.below(5), 5 + dice.below(6)]).collect())
+    });
+}
+
+/// One puzzle in thousands needs this.
+#[test]
+fn the_search_goes_back_to_an_earlier_guess_that_a_later_failure_rests_on() {
+    let mut inserts: Vec<Insert> = vec![(None, Vec::new()); 5];
+    inserts.extend([
+        (Some(2), vec![0, 2, 3, 4]),
+        (Some(0), vec![0, 1, 2, 3, 5]),
+        (Some(0), vec![0, 2, 5]),
+        (Some(2), vec![0, 1, 2, 7]),
+        (Some(3), vec![0, 2, 3, 6, 7, 8]),
+        (Some(4), vec![1, 2, 4, 6, 8, 9]),
+    ]);
+    let reads = [[0, 8], [0, 6], [4, 6], [3, 10], [0, 10], [4, 10]].map(Vec::from);
+    assert_eq!(solve(&inserts, &reads, &mut Dice::new(&[], 0)), Status::Holds);
 }
 
 #[test]

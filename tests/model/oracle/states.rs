@@ -128,10 +128,13 @@ impl<'a> Replay<'a> {
                     out.warn(Rule::RgaIdOrder, line);
                 }
             }
-            // An operation that fails changes nothing for those after it.
+            // What an operation that fails leaves to those after it is not defined.
             let before = (!object.valid(&op)).then(|| object.clone());
             if object.apply(&op, self.run.trace).is_none() {
                 *object = before.unwrap();
+                if self.run.payload(line).unwrap().len() > 1 {
+                    out.open.insert(Rule::RgaIdOrder);
+                }
             }
             completed.push(op);
         }
