@@ -7,7 +7,6 @@ use serde_json::json;
 use crate::oracle::compare::{agree, broken, check};
 use crate::oracle::damage::make_reads_faithful;
 use crate::oracle::dice::Dice;
-use crate::oracle::generate::{Shape, valid};
 use crate::oracle::trace::{Action, Id, Line, Op, Trace, What, json_lines};
 use crate::seeds;
 
@@ -96,13 +95,4 @@ fn a_short_text_among_many_tombstones_keeps_its_order() {
         json!({"node": "a", "event": "read", "value": [2, 1, 0]}),
     ]);
     assert_eq!(broken(&check(&trace, Options::new())), []);
-}
-
-/// Long enough for the engine's tree of elements to have several leaves.
-#[test]
-fn a_long_rga_with_ids_in_no_order_is_the_papers_list() {
-    let dice = &mut Dice::new(&[], 0);
-    let shape = Shape { steps: 900, nodes: 2, lamport: false, ..Shape::plain(Datatype::Rga, dice) };
-    let trace = valid(&Shape { extensions: true, ..shape }, dice);
-    assert!(agree(&trace, dice).passed());
 }

@@ -16,6 +16,9 @@ use crate::seeds;
 /// An element's anchor, and the earlier elements that its author saw.
 type Insert = (Option<usize>, Vec<usize>);
 
+/// The inserts, and the elements of each read.
+type Puzzle = (Vec<Insert>, Vec<Vec<usize>>);
+
 /// With no order promised, an author or reader can have seen any elements. So each insert and read
 /// gets a node of its own, and the puzzle can be any at all.
 fn solve(inserts: &[Insert], reads: &[Vec<usize>], dice: &mut Dice) -> Status {
@@ -37,7 +40,7 @@ fn solve(inserts: &[Insert], reads: &[Vec<usize>], dice: &mut Dice) -> Status {
     agree(&trace, dice).status(Rule::ListOrder)
 }
 
-fn agree_with_brute_force(puzzle: fn(&mut Dice) -> (Vec<Insert>, Vec<Vec<usize>>)) {
+fn agree_with_brute_force(puzzle: fn(&mut Dice) -> Puzzle) {
     let statuses = Vec::from_iter(seeds(250).map(|seed| {
         let dice = &mut Dice::new(&[], seed);
         let (inserts, reads) = puzzle(dice);
