@@ -191,9 +191,12 @@ mod tests {
 
     #[test]
     fn equals_the_papers_list_function_for_any_ids() {
-        for seed in 0..3 {
+        for seed in 0..4 {
             let mut rng = fastrand::Rng::with_seed(seed);
-            let id = |n: u64| [rng.u64(..500), n + rng.u64(..40), 9000 - n][seed as usize];
+            let id = |n: u64| {
+                let noise = rng.u64(..40);
+                [rng.u64(..500), n + noise, 9000 - n, 9000 - n + noise][seed as usize]
+            };
             let ids = Vec::from_iter((0..5000).map(id));
             let less = |one: u32, other: u32| ids[one as usize] < ids[other as usize];
             let (mut order, mut list) = (Order::default(), Vec::<u32>::new());

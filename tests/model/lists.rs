@@ -96,17 +96,13 @@ fn the_search_equals_brute_force_where_little_is_forced() {
 /// One puzzle in thousands needs this.
 #[test]
 fn the_search_goes_back_to_an_earlier_guess_that_a_later_failure_rests_on() {
-    let mut inserts: Vec<Insert> = vec![(None, Vec::new()); 5];
-    inserts.extend([
-        (Some(2), vec![0, 2, 3, 4]),
-        (Some(0), vec![0, 1, 2, 3, 5]),
-        (Some(0), vec![0, 2, 5]),
-        (Some(2), vec![0, 1, 2, 7]),
-        (Some(3), vec![0, 2, 3, 6, 7, 8]),
-        (Some(4), vec![1, 2, 4, 6, 8, 9]),
-    ]);
-    let reads = [[0, 8], [0, 6], [4, 6], [3, 10], [0, 10], [4, 10]].map(Vec::from);
-    assert_eq!(solve(&inserts, &reads, &mut Dice::new(&[], 0)), Status::Holds);
+    let mut inserts: Vec<Insert> = vec![(None, Vec::new()); 3];
+    inserts.extend([(Some(0), vec![0, 2]), (Some(2), vec![0, 2]), (Some(1), vec![1, 3, 4])]);
+    let mut reads = [[1, 5], [2, 5], [1, 3], [0, 5]].map(Vec::from);
+    for _ in 0..reads.len() {
+        reads.rotate_left(1);
+        assert_eq!(solve(&inserts, &reads, &mut Dice::new(&[], 0)), Status::Holds);
+    }
 }
 
 #[test]
