@@ -64,11 +64,7 @@ impl Run {
     /// Judges what the document's events allow so far.
     pub fn advance(&mut self, doc: &Doc) {
         self.enrol(doc);
-        for &node in &doc.stirred {
-            if self.schedule.cursors[node].awaited.is_none() {
-                self.schedule.ready.push_back(node);
-            }
-        }
+        self.schedule.ready.extend(&doc.stirred);
         self.drain(doc);
     }
 
@@ -81,7 +77,6 @@ impl Run {
         let mut run = Self::new(doc, terms);
         run.enrol(doc);
         horizons.iter().for_each(|&(node, end)| run.schedule.cursors[node].end = end);
-        run.schedule.ready.extend(doc.logs.keys());
         run.drain(doc);
         run
     }
@@ -104,7 +99,7 @@ impl Run {
         // By name, so that where a cycle is broken does not depend on the order of lines.
         let mut nodes = Vec::from_iter(doc.logs.keys());
         nodes.sort_unstable_by_key(|&node| doc.node_names.get(node));
-        schedule.ready.extend(&nodes);
+        schedule.ready = nodes.clone().into();
         self.drain(doc);
         let mut searches = 0;
         for node in nodes {
@@ -145,6 +140,7 @@ impl Run {
                 search: 0,
             };
             self.schedule.cursors.push(cursor);
+            self.schedule.ready.push_back(node);
         }
     }
 
@@ -155,7 +151,11 @@ impl Run {
 
     fn drain(&mut self, doc: &Doc) {
         while let Some(node) = self.schedule.ready.pop_front() {
-            let Cursor { mut history, mut next, end, .. } = self.schedule.cursors[node];
+            let Cursor { mut history, mut next, end, awaited: None, .. } =
+                self.schedule.cursors[node]
+            else {
+                continue;
+            };
             while let Some(&event) = doc.logs[node].events.get(next).filter(|_| next < end) {
                 if event.step() == Step::Restart {
                     self.network.histories[history].events.end = next;
@@ -172,7 +172,7 @@ impl Run {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn step(&mut self, doc: &Doc, history: HistoryIx, event: Event) -> Result<(), Awaited> {
         let at = event.at;
         match event.step() {
@@ -201,7 +201,7 @@ impl Run {
         Ok(())
     }
 
-    #[inline]
+    #[inline(always)]
     fn deliverable(&mut self, doc: &Doc, id: IdIx) -> Result<MsgIx, Awaited> {
         if let Some(message) = self.message(id) {
             return Ok(message);

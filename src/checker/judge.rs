@@ -1,16 +1,18 @@
 //! Judging every document and making one report of them.
 
+use std::borrow::Cow;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use super::{Checker, Options};
 use crate::check::{Root, Run, Standing, Standings, fold};
-use crate::collections::{HashMap, HashSet};
+use crate::collections::{HashMap, Index, Interner};
 use crate::diagnose::{Scene, quote};
 use crate::error::Result;
+use crate::input::FileOrders;
 use crate::network::HistoryIx;
 use crate::report::{Finding, Folded, Lag, Report, Skipped, Status, Verdict, select};
 use crate::rule::{Level, Rule};
-use crate::trace::{DocIx, Trace};
+use crate::trace::{Doc, DocIx, NodeIx, Trace};
 
 /// How many documents a thread takes at a time.
 const SHARE: usize = 64;
@@ -21,10 +23,10 @@ const MAX_STOPS: usize = 8;
 pub(super) fn scene<'a>(
     trace: &'a Trace,
     options: &Options,
-    index: DocIx,
+    (index, doc): (DocIx, &'a Doc),
     live: Option<Run>,
 ) -> Scene<'a> {
-    let (doc, is_cut) = (&trace.docs[index], |event| trace.is_cut(event));
+    let is_cut = |event| trace.is_cut(event);
     let live = live.filter(|run| Run::can_keep_up(doc) && run.terms.settings == trace.settings);
     let finished = live.and_then(|mut run| {
         run.finish(doc, &is_cut);
@@ -32,7 +34,7 @@ pub(super) fn scene<'a>(
     });
     let run =
         finished.unwrap_or_else(|| Run::complete(doc, options.terms(trace.settings), &is_cut));
-    Scene::new(trace, index, run)
+    Scene { trace, index, doc, run }
 }
 
 /// What one thread has learned from its documents.
@@ -40,7 +42,8 @@ struct Share<'a> {
     options: &'a Options,
     report: Report,
     standings: Option<Standings>,
-    nodes: HashSet<&'a [u8]>,
+    nodes: Interner<NodeIx>,
+    file_orders: FileOrders,
     stops: Vec<(DocIx, String)>,
 }
 
@@ -50,16 +53,26 @@ impl<'a> Share<'a> {
             options,
             report: Report::empty(),
             standings: None,
-            nodes: HashSet::default(),
+            nodes: Interner::default(),
+            file_orders: FileOrders::default(),
             stops: Vec::new(),
         }
     }
 
-    fn add(&mut self, mut scene: Scene<'a>) {
+    fn judge(&mut self, trace: &Trace, index: DocIx, live: Option<Run>) {
+        // A document that waits is not kept. If a finding is quoted from it, it is built again.
+        let doc = trace
+            .docs
+            .built(index)
+            .map_or_else(|| Cow::Owned(trace.docs.build(index)), Cow::Borrowed);
+        self.file_orders.add(trace, &doc);
+        let mut scene = scene(trace, self.options, (index, &doc), live);
         let (doc, run, levels) = (scene.doc, &scene.run, &self.options.levels);
         self.stand(run.standings(doc, levels));
         let node_of = |history: HistoryIx| run.network.histories[history].node;
-        self.nodes.extend(run.current(doc).into_iter().map(|h| doc.node_names.get(node_of(h))));
+        for history in run.current(doc) {
+            self.nodes.intern(doc.node_names.get(node_of(history)));
+        }
         let lagging = if run.terms.partial { Vec::new() } else { run.lagging(doc) };
         let counts = &mut self.report.counts;
         counts.docs += 1;
@@ -151,7 +164,7 @@ impl Checker {
             let mut share = Share::new(options);
             while let Some(docs) = rest.chunks(share_size).nth(next.fetch_add(1, Ordering::Relaxed))
             {
-                docs.iter().for_each(|&doc| share.add(scene(trace, options, doc, None)));
+                docs.iter().for_each(|&doc| share.judge(trace, doc, None));
             }
             share
         };
@@ -159,7 +172,7 @@ impl Checker {
         let shares = std::thread::scope(|scope| {
             let helpers = Vec::from_iter((0..helpers).map(|_| scope.spawn(work)));
             let mut kept_up = Share::new(options);
-            live.into_iter().for_each(|(doc, run)| kept_up.add(scene(trace, options, doc, run)));
+            live.into_iter().for_each(|(doc, run)| kept_up.judge(trace, doc, run));
             let own = [kept_up, work()];
             let joined = helpers.into_iter().map(|helper| helper.join());
             Vec::from_iter(
@@ -176,7 +189,9 @@ impl Checker {
         for share in shares {
             share.standings.into_iter().for_each(|standings| all.stand(standings));
             all.report.absorb(share.report);
-            all.nodes.extend(share.nodes);
+            let names = (0..share.nodes.len()).map(|node| share.nodes.get(NodeIx::new(node)));
+            all.report.nodes.extend(names.map(|name| String::from_utf8_lossy(name).into_owned()));
+            all.file_orders.absorb(share.file_orders);
             all.stops.extend(share.stops);
         }
         let mut report = all.report;
@@ -199,11 +214,8 @@ impl Checker {
             _ => Verdict::Converged,
         };
         report.counts.skipped_lines = self.intake.skipped;
-        report
-            .nodes
-            .extend(all.nodes.iter().map(|name| String::from_utf8_lossy(name).into_owned()));
         report.warnings = self.intake.warnings(&self.trace);
-        report.notes = self.intake.notes(&self.trace);
+        report.notes = self.intake.notes(&self.trace, &all.file_orders);
         all.stops.sort();
         report.notes.extend(all.stops.into_iter().take(MAX_STOPS).map(|(_, stop)| stop));
         report.tidy(self.options.max_findings);

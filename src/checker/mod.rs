@@ -140,6 +140,7 @@ impl Checker {
 
     pub(crate) fn read(&mut self, paths: &[PathBuf]) -> Result<()> {
         let Self { options, trace, intake, live, .. } = self;
+        trace.docs.may_wait = true;
         let mut keep_up = |trace: &mut Trace| live.keep_up(trace, options, drop);
         let outcome = input::sources(paths, options.reading.node_from_file)
             .and_then(|sources| {
@@ -171,11 +172,11 @@ impl Checker {
 
     /// A document, judged in full.
     pub(crate) fn scene(&self, doc: DocIx) -> Scene<'_> {
-        judge::scene(&self.trace, &self.options, doc, None)
+        judge::scene(&self.trace, &self.options, (doc, &self.trace.docs[doc]), None)
     }
 
     /// The documents that take part in the run.
     pub(crate) fn docs(&self) -> impl Iterator<Item = DocIx> {
-        self.trace.docs.iter().filter(|(_, doc)| doc.events > 0).map(|(index, _)| index)
+        self.trace.docs.taking_part()
     }
 }

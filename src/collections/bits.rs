@@ -5,8 +5,15 @@ use std::ops::ControlFlow;
 
 use super::{Index, Sparse};
 
+/// How many words are kept at hand.
+const OPEN: usize = 8;
+
 #[derive(Clone, Debug)]
 pub(crate) struct Bits<I> {
+    /// The highest words, from `first_open` on. Nearly every access is to something recent.
+    open: [u64; OPEN],
+    first_open: usize,
+    /// The words below those.
     words: Sparse<u64>,
     len: usize,
     index: PhantomData<I>,
@@ -14,7 +21,13 @@ pub(crate) struct Bits<I> {
 
 impl<I> Default for Bits<I> {
     fn default() -> Self {
-        Self { words: Sparse::default(), len: 0, index: PhantomData }
+        Self {
+            open: [0; OPEN],
+            first_open: 0,
+            words: Sparse::default(),
+            len: 0,
+            index: PhantomData,
+        }
     }
 }
 
@@ -34,22 +47,48 @@ impl<I: Index> Bits<I> {
         })
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn word(&self, word: usize) -> u64 {
-        self.words.get(word).copied().unwrap_or(0)
+        match self.open.get(word.wrapping_sub(self.first_open)) {
+            Some(&mask) => mask,
+            None => self.words.get(word).copied().unwrap_or(0),
+        }
     }
 
-    #[inline]
+    #[inline(always)]
+    fn word_mut(&mut self, word: usize) -> &mut u64 {
+        match word.wrapping_sub(self.first_open) {
+            at @ ..OPEN => &mut self.open[at],
+            _ => self.far_word_mut(word),
+        }
+    }
+
+    fn far_word_mut(&mut self, word: usize) -> &mut u64 {
+        if word < self.first_open {
+            return self.words.get_mut(word);
+        }
+        let closing = (word + 1 - OPEN - self.first_open).min(OPEN);
+        for (at, mask) in (self.first_open..).zip(&mut self.open[..closing]) {
+            if *mask != 0 {
+                *self.words.get_mut(at) = std::mem::take(mask);
+            }
+        }
+        self.open.rotate_left(closing);
+        self.first_open = word + 1 - OPEN;
+        &mut self.open[OPEN - 1]
+    }
+
+    #[inline(always)]
     pub fn contains(&self, index: I) -> bool {
         let (word, bit) = Self::place(index);
         self.word(word) & bit != 0
     }
 
     /// Adds `index` and tells whether it is new.
-    #[inline]
+    #[inline(always)]
     pub fn insert(&mut self, index: I) -> bool {
         let (word, bit) = Self::place(index);
-        let word = self.words.get_mut(word);
+        let word = self.word_mut(word);
         let new = *word & bit == 0;
         *word |= bit;
         self.len += usize::from(new);
@@ -59,10 +98,10 @@ impl<I: Index> Bits<I> {
     #[inline]
     pub fn remove(&mut self, index: I) {
         let (at, bit) = Self::place(index);
-        let word = self.words.get_mut(at);
-        self.len -= usize::from(*word & bit != 0);
-        *word &= !bit;
-        if *word == 0 {
+        let word = self.word_mut(at);
+        let was = std::mem::replace(word, *word & !bit);
+        self.len -= usize::from(was & bit != 0);
+        if was & !bit == 0 && at < self.first_open {
             self.words.prune(at);
         }
     }
@@ -73,18 +112,38 @@ impl<I: Index> Bits<I> {
 
     pub fn to_vec(&self) -> Vec<I> {
         let mut members = Vec::with_capacity(self.len);
-        self.words.for_each(|word, &mask| members.extend(Self::members(word, mask)));
+        self.for_each_word(|word, mask| members.extend(Self::members(word, mask)));
         members
+    }
+
+    /// The set as plain words, for many tests in a row.
+    pub fn to_words(&self) -> Vec<u64> {
+        let mut words = vec![0; self.first_open + OPEN];
+        self.for_each_word(|word, mask| words[word] = mask);
+        words
+    }
+
+    fn for_each_word(&self, mut visit: impl FnMut(usize, u64)) {
+        let mut visit = |word, &mask: &u64| {
+            if mask != 0 {
+                visit(word, mask);
+            }
+        };
+        self.words.for_each(&mut visit);
+        (self.first_open..).zip(&self.open).for_each(|(word, mask)| visit(word, mask));
     }
 
     /// The least members that `other` lacks, up to `most` of them.
     pub fn not_in(&self, other: &Self, most: usize) -> Vec<I> {
         let mut found = Vec::new();
-        let _ = self.words.walk_apart(&other.words, &mut |word, &mask| {
+        let mut visit = |word, &mask: &u64| {
             let apart = Self::members(word, mask & !other.word(word));
             found.extend(apart.take(most - found.len()));
             if found.len() < most { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
-        });
+        };
+        if self.words.walk_apart(&other.words, &mut visit).is_continue() {
+            let _ = (self.first_open..).zip(&self.open).try_for_each(|(at, mask)| visit(at, mask));
+        }
         found
     }
 

@@ -47,7 +47,7 @@ impl<I: Index> Span<I> {
     }
 
     pub fn len(self) -> usize {
-        self.range().len()
+        (self.end - self.start) as usize
     }
 
     pub fn iter(self) -> impl DoubleEndedIterator<Item = I> + Clone {
@@ -69,11 +69,8 @@ impl<I, T> Default for Table<I, T> {
 }
 
 impl<I: Index, T> Table<I, T> {
+    #[inline(always)]
     pub fn push(&mut self, item: T) -> I {
-        // Most tables of a small document hold one item, and a run may have a million documents.
-        if self.items.capacity() == 0 {
-            self.items.reserve_exact(1);
-        }
         self.items.push(item);
         I::new(self.items.len() - 1)
     }
@@ -91,13 +88,13 @@ impl<I: Index, T> Table<I, T> {
     }
 
     /// The item at `index`, after filling the table up to it with defaults.
-    #[inline]
+    #[inline(always)]
     pub fn reach(&mut self, index: I) -> &mut T
     where
         T: Default,
     {
         while self.items.len() <= index.ix() {
-            self.push(T::default());
+            self.items.push(T::default());
         }
         &mut self.items[index.ix()]
     }

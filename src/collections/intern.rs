@@ -1,122 +1,242 @@
-//! Byte strings stored end to end and named by dense integers.
+//! Byte strings named by dense integers.
+//!
+//! Nearly every id, name and value is short. Those are kept as one 16-byte key, which is hashed,
+//! compared and ordered as an integer.
 
 use std::hash::{BuildHasher, Hasher};
-use std::marker::PhantomData;
 use std::sync::LazyLock;
 
 use foldhash::fast::RandomState;
-use hashbrown::HashTable;
 
-use super::Index;
+use super::{Arena, Index, Table};
 
-/// An append-only list of byte strings.
-#[derive(Clone, Debug)]
-pub(crate) struct Arena<I> {
-    bytes: Vec<u8>,
-    /// The low 32 bits of where each string ends.
-    ends: Vec<u32>,
-    /// The strings at which `ends` wraps around. Empty below 4 GiB.
-    wraps: Vec<u32>,
-    index: PhantomData<I>,
+/// Up to 15 bytes, zeros, and the length; or [`LONG`] last, after a hash and a place in the arena.
+type Key = [u8; 16];
+const LONG: u8 = 0xff;
+/// Up to this many strings are searched without a table.
+const FEW: usize = 8;
+
+/// The first `len` bytes of a buffer. If the buffer goes on, a short string is read in one load.
+#[derive(Clone, Copy)]
+pub(crate) struct Lead<'a> {
+    pub buffer: &'a [u8],
+    pub len: usize,
 }
 
-impl<I> Default for Arena<I> {
-    fn default() -> Self {
-        Self { bytes: Vec::new(), ends: Vec::new(), wraps: Vec::new(), index: PhantomData }
+impl<'a> From<&'a [u8]> for Lead<'a> {
+    fn from(buffer: &'a [u8]) -> Self {
+        Self { buffer, len: buffer.len() }
     }
 }
 
-impl<I: Index> Arena<I> {
-    pub fn push(&mut self, text: &[u8]) -> I {
-        self.bytes.extend_from_slice(text);
-        if (self.bytes.len() as u64 >> 32) as usize > self.wraps.len() {
-            self.wraps.push(self.ends.len() as u32);
-        }
-        self.ends.push(self.bytes.len() as u32);
-        I::new(self.ends.len() - 1)
-    }
-
+impl<'a> Lead<'a> {
     #[inline]
-    pub fn get(&self, index: I) -> &[u8] {
-        let index = index.ix();
-        let start = index.checked_sub(1).map_or(0, |before| self.end(before));
-        &self.bytes[start..self.end(index)]
+    pub fn bytes(self) -> &'a [u8] {
+        &self.buffer[..self.len]
     }
 
-    #[inline]
-    fn end(&self, index: usize) -> usize {
-        let low = self.ends[index];
-        if self.wraps.is_empty() {
-            return low as usize;
+    /// For a short string, a write of fixed size and a cut beat a copy of unknown length.
+    #[inline(always)]
+    pub fn append_to(self, out: &mut Vec<u8>) {
+        match self.buffer.first_chunk::<16>().filter(|_| self.len <= 16) {
+            Some(chunk) => {
+                out.extend_from_slice(chunk);
+                out.truncate(out.len() - (16 - self.len));
+            }
+            None => out.extend_from_slice(self.bytes()),
         }
-        let high = self.wraps.partition_point(|&wrap| wrap as usize <= index);
-        ((high as u64) << 32 | u64::from(low)) as usize
     }
 
-    pub fn len(&self) -> usize {
-        self.ends.len()
+    #[inline(always)]
+    fn short_key(self) -> Option<u128> {
+        const MASKS: [u128; 16] = {
+            let (mut masks, mut len) = ([0; 16], 0);
+            while len < 16 {
+                masks[len] = (1 << (8 * len)) - 1;
+                len += 1;
+            }
+            masks
+        };
+        let mask = MASKS.get(self.len)?;
+        let bytes = self.buffer.first_chunk().copied().unwrap_or_else(|| padded(self.bytes()));
+        Some(u128::from_le_bytes(bytes) & mask | (self.len as u128) << 120)
     }
 }
 
-/// An [`Arena`] that holds each string once.
+#[cold]
+fn padded(text: &[u8]) -> Key {
+    let mut key = [0; 16];
+    key[..text.len()].copy_from_slice(text);
+    key
+}
+
+super::index!(LongIx;);
+
 #[derive(Clone, Debug)]
 pub(crate) struct Interner<I> {
-    arena: Arena<I>,
-    table: HashTable<I>,
+    keys: Table<I, Key>,
+    long: Option<Box<Arena<LongIx>>>,
+    /// Open addressing. The low bits of an entry hold an index plus one, and the others more of the
+    /// hash, so that a search reads one cache line and seldom a wrong key.
+    table: Box<[u32]>,
 }
 
 impl<I> Default for Interner<I> {
     fn default() -> Self {
-        Self { arena: Arena::default(), table: HashTable::new() }
+        Self { keys: Table::default(), long: None, table: Box::default() }
     }
 }
 
-#[inline]
-fn hash(text: &[u8]) -> u64 {
-    static SEED: LazyLock<RandomState> = LazyLock::new(RandomState::default);
+static SEED: LazyLock<RandomState> = LazyLock::new(RandomState::default);
+
+#[inline(always)]
+fn hash(key: u128) -> u64 {
+    // A long string's key starts with its hash.
+    if (key >> 120) as u8 == LONG { key as u64 } else { SEED.hash_one(key) }
+}
+
+fn long_hash(text: &[u8]) -> u64 {
     let mut hasher = SEED.build_hasher();
     hasher.write(text);
     hasher.finish()
 }
 
 impl<I: Index> Interner<I> {
-    #[inline]
-    pub fn intern(&mut self, text: &[u8]) -> I {
-        let hashed = hash(text);
-        match self.table.find(hashed, |&known| self.arena.get(known) == text) {
-            Some(&known) => known,
-            None => self.insert(hashed, text),
+    #[inline(always)]
+    pub fn intern<'a>(&mut self, text: impl Into<Lead<'a>>) -> I {
+        let text = text.into();
+        match text.short_key() {
+            Some(key) => self.find_short(key).unwrap_or_else(|| self.insert(key)),
+            None => self.intern_long(text.bytes()),
         }
     }
 
-    fn insert(&mut self, hashed: u64, text: &[u8]) -> I {
-        if self.table.len() == self.table.capacity() {
-            // Refilling in arena order reads memory in sequence; the table's own growth would not.
-            self.table = HashTable::with_capacity(self.table.capacity() + 1);
-            for index in (0..self.arena.len()).map(I::new) {
-                self.enter(hash(self.arena.get(index)), index);
-            }
+    /// Like [`Self::intern`], but first tries `guess`, which spares a look into a large table.
+    #[inline(always)]
+    pub fn intern_guessing(&mut self, text: Lead, guess: usize) -> I {
+        let guessed = self.keys.get(I::new(guess)).map(|&key| u128::from_le_bytes(key));
+        if guessed.is_some() && guessed == text.short_key() {
+            I::new(guess)
+        } else {
+            self.intern(text)
         }
-        let index = self.arena.push(text);
-        self.enter(hashed, index);
+    }
+
+    #[inline(always)]
+    pub fn find(&self, text: &[u8]) -> Option<I> {
+        match Lead::from(text).short_key() {
+            Some(key) => self.find_short(key),
+            None => self.find_long(long_hash(text), text),
+        }
+    }
+
+    #[inline(always)]
+    fn find_short(&self, key: u128) -> Option<I> {
+        self.search(hash(key), |index| u128::from_le_bytes(self.keys[index]) == key)
+    }
+
+    fn find_long(&self, hashed: u64, text: &[u8]) -> Option<I> {
+        self.search(hashed, |index| self.get(index) == text)
+    }
+
+    #[inline(always)]
+    fn search(&self, hashed: u64, is_it: impl Fn(I) -> bool) -> Option<I> {
+        let Some(mask) = self.table.len().checked_sub(1) else {
+            // No early exit: which of a few nodes comes next cannot be predicted.
+            return self
+                .keys
+                .keys()
+                .fold(None, |found, index| if is_it(index) { Some(index) } else { found });
+        };
+        let (tag, mut at) = ((hashed >> 32) as u32 & !mask as u32, hashed as usize);
+        loop {
+            let entry = self.table[at & mask];
+            if entry == 0 {
+                return None;
+            }
+            let index = I::new((entry as usize & mask) - 1);
+            if entry & !mask as u32 == tag && is_it(index) {
+                return Some(index);
+            }
+            at = at.wrapping_add(1);
+        }
+    }
+
+    fn intern_long(&mut self, text: &[u8]) -> I {
+        let hashed = long_hash(text);
+        self.find_long(hashed, text).unwrap_or_else(|| {
+            let place = self.long.get_or_insert_default().push(text).ix() as u128;
+            self.insert(u128::from(LONG) << 120 | place << 64 | u128::from(hashed))
+        })
+    }
+
+    #[inline(never)]
+    fn insert(&mut self, key: u128) -> I {
+        let index = self.keys.push(key.to_le_bytes());
+        if self.keys.len() * 4 <= self.table.len() * 3 {
+            self.enter(index);
+        } else if self.keys.len() > FEW {
+            let size = (self.table.len() * 2).max(8 * FEW);
+            self.table = Box::default();
+            self.table = vec![0; size].into();
+            self.keys.keys().for_each(|index| self.enter(index));
+        }
         index
     }
 
-    #[inline]
-    fn enter(&mut self, hashed: u64, index: I) {
-        self.table.insert_unique(hashed, index, |&known| hash(self.arena.get(known)));
-    }
-
-    pub fn find(&self, text: &[u8]) -> Option<I> {
-        self.table.find(hash(text), |&known| self.arena.get(known) == text).copied()
+    #[inline(always)]
+    fn enter(&mut self, index: I) {
+        let (hashed, mask) = (hash(u128::from_le_bytes(self.keys[index])), self.table.len() - 1);
+        let mut at = hashed as usize & mask;
+        while self.table[at] != 0 {
+            at = (at + 1) & mask;
+        }
+        self.table[at] = (hashed >> 32) as u32 & !mask as u32 | (index.ix() as u32 + 1);
     }
 
     #[inline]
     pub fn get(&self, index: I) -> &[u8] {
-        self.arena.get(index)
+        let key = &self.keys[index];
+        match &self.long {
+            Some(long) if key[15] == LONG => {
+                long.get(LongIx::new((u128::from_le_bytes(*key) >> 64) as u32 as usize))
+            }
+            _ => &key[..usize::from(key[15] & 15)],
+        }
+    }
+
+    /// Whether one string sorts before another.
+    #[inline]
+    pub fn less(&self, one: I, other: I) -> bool {
+        let (first, second) = (self.keys[one], self.keys[other]);
+        match (first[15] | second[15]) == LONG {
+            true => self.get(one) < self.get(other),
+            false => u128::from_be_bytes(first) < u128::from_be_bytes(second),
+        }
     }
 
     pub fn len(&self) -> usize {
-        self.arena.len()
+        self.keys.len()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn strings_of_any_length_come_back_once_and_in_order() {
+        let (mut rng, mut interner) = (fastrand::Rng::with_seed(5), Interner::<LongIx>::default());
+        let mut known = std::collections::BTreeMap::new();
+        for _ in 0..5000 {
+            let buffer = Vec::from_iter((0..rng.usize(..40)).map(|_| [0, 1, 0xff][rng.usize(..3)]));
+            let text = Lead { buffer: &buffer, len: rng.usize(..=buffer.len()) };
+            assert_eq!(interner.find(text.bytes()), known.get(text.bytes()).copied());
+            let index = interner.intern_guessing(text, rng.usize(..20));
+            assert_eq!(*known.entry(text.bytes().to_vec()).or_insert(index), index);
+            assert_eq!(interner.get(index), text.bytes());
+        }
+        assert_eq!(interner.len(), known.len());
+        assert!(known.values().is_sorted_by(|&&low, &&high| interner.less(low, high)));
     }
 }

@@ -46,7 +46,7 @@ impl<T: Clone + Default> Sparse<T> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn get_mut(&mut self, index: usize) -> &mut T {
         while index >> self.shift >= WIDTH {
             self.grow();

@@ -46,7 +46,7 @@ impl Rga {
 
     #[inline]
     fn less(&self, doc: &Doc, one: SlotIx, other: SlotIx) -> bool {
-        doc.slot_id(self.object, one) < doc.slot_id(self.object, other)
+        doc.slot_less(self.object, one, other)
     }
 
     #[inline]
@@ -56,8 +56,8 @@ impl Rga {
             self.insert_into_own(doc, op, slot, after, to);
         } else {
             if !self.order.contains(number(slot)) {
-                let id = |element: u32| doc.slot_id(object, SlotIx::new(element as usize));
-                self.order.insert(number(slot), after.map(number), &|a, b| id(a) < id(b));
+                let less = |one, other| doc.slot_less(object, numbered(one), numbered(other));
+                self.order.insert(number(slot), after.map(number), &less);
             }
             to.visible.insert(slot);
         }
@@ -101,11 +101,13 @@ impl Rga {
     }
 
     fn in_order(&self, slots: &Bits<SlotIx>) -> Vec<SlotIx> {
-        let slot = |element: u32| SlotIx::new(element as usize);
         // A short text among many tombstones must not cost a walk past them all.
         if slots.len() * 16 > self.order.len() {
-            let elements = self.order.filter(|element| slots.contains(slot(element)));
-            return Vec::from_iter(elements.into_iter().map(slot));
+            let words = slots.to_words();
+            let has =
+                |(word, bit): (usize, u64)| words.get(word).is_some_and(|mask| mask & bit != 0);
+            let elements = self.order.filter(|element| has(Bits::place(numbered(element))));
+            return Vec::from_iter(elements.into_iter().map(numbered));
         }
         let mut slots = slots.to_vec();
         slots.sort_by_cached_key(|&slot| self.order.rank(number(slot)));
@@ -120,6 +122,11 @@ impl Rga {
 #[inline]
 fn number(slot: SlotIx) -> u32 {
     slot.ix() as u32
+}
+
+#[inline]
+fn numbered(element: u32) -> SlotIx {
+    SlotIx::new(element as usize)
 }
 
 /// The element that an operation needs to find.
@@ -231,6 +238,6 @@ impl Reference for Rga {
 
     fn all_elements(&self) -> Vec<SlotIx> {
         let elements = self.order.filter(|_| true).into_iter();
-        Vec::from_iter(elements.map(|element| SlotIx::new(element as usize)))
+        Vec::from_iter(elements.map(numbered))
     }
 }

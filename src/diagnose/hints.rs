@@ -1,7 +1,7 @@
 //! Signs that the recording is at fault and not the system: lost lines, cut logs, ids spelled two ways.
 
 use super::Scene;
-use crate::check::{Fault, Flaw, Stop};
+use crate::check::{Fault, Flaw, Stop, Topic};
 use crate::collections::Index;
 use crate::report::Finding;
 use crate::rule::Rule;
@@ -27,6 +27,11 @@ impl Scene<'_> {
                 }
                 self.add_other_document(id, finding);
             }
+            Flaw::RepeatedDelivery { .. } if matches!(fault.follows, Some(Topic::Recording(_))) => {
+                finding.help = "local delivery is declared implicit, yet the sender logs it too: \
+                                pass --local-delivery explicit, or leave those lines out"
+                    .into();
+            }
             // It begins in the middle of things, as a log does whose start is gone.
             Flaw::TooEarly { missing, .. }
                 if fault.seen <= 1 && !self.run.network.histories[fault.history].has(missing) =>
@@ -40,13 +45,16 @@ impl Scene<'_> {
 
     /// A forgotten or different `doc` puts a broadcast and its delivery in different traces.
     fn add_other_document(&self, id: &[u8], finding: &mut Finding) {
-        let unnamed = self
-            .trace
-            .docs
-            .values()
-            .filter(|other| other.name.is_none() != self.doc.name.is_none());
-        let mut sends =
-            unnamed.filter_map(|other| Some(other.sends[other.send_of(other.ids.find(id)?)?]));
+        let docs = &self.trace.docs;
+        if docs.unnamed.is_none() {
+            return;
+        }
+        let others = docs.taking_part().filter(|&other| {
+            other != self.index && [Some(other), Some(self.index)].contains(&docs.unnamed)
+        });
+        let mut sends = others
+            .map(|other| &docs[other])
+            .filter_map(|other| Some(other.sends[other.send_of(other.ids.find(id)?)?]));
         finding.explanation.extend(sends.next().map(|send| {
             let text = format!(
                 "{} broadcasts this id, but only one of the two events has a `doc`",

@@ -18,10 +18,6 @@ pub(crate) struct Scene<'a> {
 }
 
 impl<'a> Scene<'a> {
-    pub fn new(trace: &'a Trace, index: DocIx, run: Run) -> Self {
-        Self { trace, index, doc: &trace.docs[index], run }
-    }
-
     pub fn node(&self, history: HistoryIx) -> String {
         self.doc.spell_node(self.run.network.histories[history].node)
     }

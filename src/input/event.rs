@@ -95,6 +95,7 @@ impl<'a> Parser<'a> {
     #[inline]
     pub fn line(&mut self, scanner: &mut Scanner<'a>, place: Place, is_header: bool) -> Read<Line> {
         let (mut seen, mut common, object) = (Seen::default(), Common::default(), scanner.clone());
+        self.batch.has_pairs = false;
         let mut more = scanner.enter(b'{', b'}')?;
         while more {
             match field(scanner)? {
@@ -194,8 +195,16 @@ impl<'a> Parser<'a> {
             false => None,
         };
         let failed = extra.is_some_and(|extra| extra.error.is_some());
-        let mut record =
-            Record { place, kind, node, doc: common.doc, id: None, payload: None, extra: None };
+        let mut record = Record {
+            place,
+            kind,
+            has_pairs: self.batch.has_pairs,
+            node,
+            doc: common.doc,
+            id: None,
+            payload: None,
+            extra: None,
+        };
 
         if matches!(kind, Kind::Broadcast | Kind::Deliver | Kind::Snapshot | Kind::Merge) {
             seen.check(ID)?;

@@ -100,7 +100,7 @@ impl Batch {
         match scanner.peek() {
             Some(b'"') => {
                 let text = scanner.string()?.text();
-                self.pairs_as_strings |= id::push_whole_string(&text, &mut self.bytes);
+                self.has_pairs |= id::push_whole_string(&text, &mut self.bytes);
             }
             Some(b'[') => {
                 id::begin_array(&mut self.bytes);

@@ -11,7 +11,7 @@ use super::{Reading, Source};
 use crate::collections::Table;
 use crate::error::Result;
 use crate::text::{count, grouped, listed};
-use crate::trace::{Batch, Event, FileIx, Place, Position, Trace};
+use crate::trace::{Batch, Doc, Event, FileIx, Place, Position, Trace};
 
 #[derive(Default)]
 pub(crate) struct Intake {
@@ -157,21 +157,20 @@ impl Intake {
     }
 
     /// The choices that were made in the reading.
-    pub fn notes(&self, trace: &Trace) -> Vec<String> {
+    pub fn notes(&self, trace: &Trace, FileOrders(orders): &FileOrders) -> Vec<String> {
         let mut notes = Vec::new();
         if !self.skipped_names.is_empty() {
             let names = self.skipped_names.iter();
             let names = listed(names.map(|(name, n)| format!("{name} ({})", grouped(*n))), 6);
             notes.push(format!("skipped lines have these `event` names: {names}"));
         }
-        if let Some(&first) = trace.repeats.first() {
+        if let Some((first, repeats)) = trace.repeats {
             notes.push(format!(
                 "dropped {} with the same `seq` and content as an earlier one, the first at {}",
-                count(trace.repeats.len(), "repeated line"),
+                count(repeats, "repeated line"),
                 trace.cite(first)
             ));
         }
-        let orders = file_orders(trace);
         notes.extend(orders.iter().take(8).map(|(files, nodes)| {
             format!(
                 "events of {} span files and have no `seq`; they were read in this order: {}",
@@ -203,21 +202,30 @@ impl Intake {
 }
 
 /// The nodes whose order of events rests on the order of files, by those files.
-fn file_orders(trace: &Trace) -> BTreeMap<Vec<FileIx>, BTreeSet<String>> {
-    let mut orders = BTreeMap::<_, BTreeSet<_>>::new();
-    for doc in trace.docs.values().filter(|_| trace.files.len() > 1) {
-        for (node, log) in doc.logs.iter().filter(|(_, log)| !log.is_numbered()) {
-            let file = |event: &Event| trace.positions.file(event.at);
-            if log.events.first().map(file) != log.events.last().map(file) {
-                let mut files = Vec::new();
-                let mut rest = &log.events[..];
-                while let Some(current) = rest.first().map(file) {
-                    files.extend((!files.contains(&current)).then_some(current));
-                    rest = &rest[rest.partition_point(|event| file(event) == current).max(1)..];
-                }
-                orders.entry(files).or_default().insert(doc.spell_node(node));
+#[derive(Default)]
+pub(crate) struct FileOrders(BTreeMap<Vec<FileIx>, BTreeSet<String>>);
+
+impl FileOrders {
+    pub fn add(&mut self, trace: &Trace, doc: &Doc) {
+        let file = |event: &Event| trace.positions.file(event.at);
+        for (node, log) in
+            doc.logs.iter().filter(|(_, log)| trace.files.len() > 1 && !log.is_numbered())
+        {
+            let (mut files, mut rest) = (Vec::new(), &log.events[..]);
+            while let Some(current) = rest.first().map(file) {
+                files.extend((!files.contains(&current)).then_some(current));
+                rest = &rest[rest.partition_point(|event| file(event) == current).max(1)..];
+            }
+            if files.len() > 1 {
+                self.0.entry(files).or_default().insert(doc.spell_node(node));
             }
         }
     }
-    orders
+
+    pub fn absorb(&mut self, other: Self) {
+        other
+            .0
+            .into_iter()
+            .for_each(|(files, nodes)| self.0.entry(files).or_default().extend(nodes));
+    }
 }

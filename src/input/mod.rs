@@ -25,7 +25,7 @@ pub(crate) use block::{Block, Role};
 pub(crate) use fields::parse_id;
 pub(crate) use files::sources;
 pub(crate) use follow::Follower;
-pub(crate) use intake::Intake;
+pub(crate) use intake::{FileOrders, Intake};
 pub(crate) use mapping::Mapping;
 pub(crate) use pipeline::{blocks, read};
 pub(crate) use source::Source;

@@ -1,7 +1,5 @@
 //! What one history has delivered, in which order, and what a merge adds to it.
 
-use smallvec::SmallVec;
-
 use super::owed::Owed;
 use super::{HistoryIx, MsgIx, Network, Word, word};
 use crate::collections::{Bits, HashMap, Index};
@@ -26,21 +24,46 @@ pub(crate) struct View {
     /// A hash of `delivered` that does not depend on the order.
     pub set: u128,
     /// Delivered since the last broadcast, and not known to precede another such message.
-    pub(super) heads: SmallVec<[Word; 2]>,
+    pub(super) heads: Vec<Word>,
     pub(super) owed: Option<Box<Owed>>,
     /// The greatest delivered message.
     peak: Option<MsgIx>,
 }
 
 impl View {
+    /// Where a word is, or belongs, among the heads. It is nearly always at or past the last.
+    #[inline(always)]
+    fn head(&self, word: Word) -> Result<usize, usize> {
+        match self.heads.last() {
+            Some(last) if last.at == word.at => Ok(self.heads.len() - 1),
+            Some(last) if last.at > word.at => {
+                self.heads.binary_search_by_key(&word.at, |head| head.at)
+            }
+            _ => Err(self.heads.len()),
+        }
+    }
+
     /// Drops messages from the heads, since something later stands for them now.
-    #[inline]
+    #[inline(always)]
     pub(super) fn cover(&mut self, covered: Word) {
-        if let Ok(at) = self.heads.binary_search_by_key(&covered.at, |head| head.at) {
+        if let Ok(at) = self.head(covered) {
             self.heads[at].mask &= !covered.mask;
-            if self.heads[at].mask == 0 {
+            // An empty last word is left, for the delivery in progress is about to fill it again.
+            if self.heads[at].mask == 0 && at + 1 < self.heads.len() {
                 self.heads.remove(at);
             }
+        }
+    }
+
+    #[inline(always)]
+    fn add_head(&mut self, new: Word) {
+        match self.head(new) {
+            Ok(at) => self.heads[at].mask |= new.mask,
+            Err(at) if at == self.heads.len() => {
+                self.heads.pop_if(|last| last.mask == 0);
+                self.heads.push(new);
+            }
+            Err(at) => self.heads.insert(at, new),
         }
     }
 }
@@ -99,7 +122,7 @@ impl History {
         self.base.map_or(0, |base| base.len)
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn record(&mut self, message: MsgIx, as_head: bool) {
         if self.len() >= self.base_len() {
             if self.log.len().is_multiple_of(STRIDE) {
@@ -112,11 +135,7 @@ impl History {
         view.delivered.insert(message);
         view.set = view.set.wrapping_add(scatter(message));
         if as_head {
-            let new = word(message);
-            match view.heads.binary_search_by_key(&new.at, |head| head.at) {
-                Ok(at) => view.heads[at].mask |= new.mask,
-                Err(at) => view.heads.insert(at, new),
-            }
+            view.add_head(word(message));
         }
     }
 

@@ -25,6 +25,7 @@ index! {
 
 /// Up to 64 messages with neighbouring numbers, so that one test covers them all.
 #[derive(Clone, Copy, Debug)]
+#[repr(Rust, packed(4))]
 pub(crate) struct Word {
     at: u32,
     mask: u64,
@@ -76,7 +77,7 @@ impl Network {
             history.view.cover(word(previous));
         }
         let start = self.heads.len();
-        for head in history.view.heads.drain(..) {
+        for head in history.view.heads.drain(..).filter(|head| head.mask != 0) {
             self.heads.push(head);
         }
         let (seen, heads) = (history.len(), Span::new(start..self.heads.len()));
@@ -85,16 +86,18 @@ impl Network {
     }
 
     /// Delivers a message that `receiver` lacks, and tells what was wrong with the moment.
-    #[inline]
+    #[inline(always)]
     pub fn deliver(&mut self, receiver: HistoryIx, message: MsgIx) -> Option<Disorder> {
         let history = &mut self.histories[receiver];
         let view = &mut history.view;
         let sent = &self.messages[message];
         let mut complete = true;
-        for before in sent.previous.map(word).iter().chain(&self.heads[sent.heads]) {
+        let mut pass = |before: Word| {
             complete &= before.mask & !view.delivered.word(before.at as usize) == 0;
-            view.cover(*before);
-        }
+            view.cover(before);
+        };
+        sent.previous.map(word).into_iter().for_each(&mut pass);
+        self.heads[sent.heads].iter().copied().for_each(pass);
         let mut disorder = None;
         if !complete || view.owed.is_some() {
             let past = Past { messages: &self.messages, heads: &self.heads };

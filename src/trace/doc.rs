@@ -3,7 +3,7 @@
 use super::id::Id;
 use super::numbering::Numbering;
 use super::{Action, Edit, EventIx, Object, ObjectIx, Op, OpIx, Slot, SlotIx, TagIx};
-use crate::collections::{Arena, HashMap, HashSet, Index, Interner, Span, Table, index};
+use crate::collections::{Arena, HashMap, HashSet, Index, Interner, Lead, Span, Table, index};
 use crate::text::{brief, shorten};
 
 index! {
@@ -88,6 +88,8 @@ pub(crate) struct Log {
     pub events: Vec<Event>,
     pub(super) numbering: Option<Box<Numbering>>,
     pub(super) stirred: bool,
+    /// The id after the one delivered last, which is a good guess at the next.
+    pub(super) likely_next: u32,
 }
 
 impl Log {
@@ -170,25 +172,25 @@ pub(crate) struct Doc {
 pub(super) const UNNAMED: &[u8] = &[0xff];
 
 impl Doc {
-    #[inline]
-    pub(super) fn node(&mut self, name: &[u8]) -> NodeIx {
+    #[inline(always)]
+    pub(super) fn node(&mut self, name: Lead) -> NodeIx {
         let node = self.node_names.intern(name);
         self.logs.reach(node);
         node
     }
 
-    #[inline]
-    pub(super) fn object(&mut self, name: Option<&[u8]>) -> ObjectIx {
+    #[inline(always)]
+    pub(super) fn object(&mut self, name: Option<Lead>) -> ObjectIx {
         if let (None, Some(object)) = (name, self.default_object) {
             return object;
         }
-        let object = self.object_names.intern(name.unwrap_or(UNNAMED));
+        let object = self.object_names.intern(name.unwrap_or(UNNAMED.into()));
         self.objects.reach(object);
         self.default_object = self.default_object.or(name.is_none().then_some(object));
         object
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn slot(&mut self, object: ObjectIx, id: IdIx) -> SlotIx {
         let slots = &mut self.objects[object].slots;
         match self.first_slots.reach(id) {
@@ -246,6 +248,13 @@ impl Doc {
     #[inline]
     pub fn slot_id(&self, object: ObjectIx, slot: SlotIx) -> &[u8] {
         self.ids.get(self.objects[object].slots[slot].id)
+    }
+
+    /// Whether one element's id is below another's.
+    #[inline(always)]
+    pub fn slot_less(&self, object: ObjectIx, one: SlotIx, other: SlotIx) -> bool {
+        let slots = &self.objects[object].slots;
+        self.ids.less(slots[one].id, slots[other].id)
     }
 
     /// The value of an element, as its first insert in the input gives it.

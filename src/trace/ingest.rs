@@ -27,64 +27,41 @@ impl Trace {
         self.idle_nodes.push(name);
     }
 
-    #[inline]
-    fn doc(&mut self, name: Option<&[u8]>) -> DocIx {
-        if let (None, Some(doc)) = (name, self.default_doc) {
-            return doc;
-        }
-        let doc = self.doc_names.intern(name.unwrap_or(UNNAMED));
-        if doc.ix() == self.docs.len() {
-            self.docs.reach(doc).name = name.map(<[u8]>::to_vec);
-            self.default_doc = self.default_doc.or(name.is_none().then_some(doc));
-        }
-        doc
-    }
-
-    #[inline]
+    #[inline(always)]
     fn add_record(&mut self, position: Position, batch: &Batch, record: &Record) -> Result<()> {
-        let doc_ix = self.doc(record.doc.map(|name| batch.text(name)));
-        let doc = &mut self.docs[doc_ix];
-        let node = doc.node(batch.text(record.node));
         let at = self.positions.push(position);
-        let extra = record.extra.map(|extra| &batch.extras[extra]);
-
-        if let Some((extra, seq)) = extra.and_then(|extra| Some((extra, extra.seq?))) {
+        let declared = match self.op_check {
+            Some(_) => Some(Model::Custom),
+            None => self.settings.datatype.map(Model::from),
+        };
+        let index = self.docs.named(record.doc.map(|name| batch.lead(name)));
+        if self.docs.put_aside(index, at, batch, record, declared) {
+            self.events += 1;
+            return Ok(());
+        }
+        let doc = self.docs.get_mut(index);
+        let node = doc.node(batch.lead(record.node));
+        if let Some(extra) = record.extra.map(|extra| &batch.extras[extra])
+            && let Some(seq) = extra.seq
+        {
             let content = numbering::content(batch, record, extra);
             match doc.logs[node].numbering.get_or_insert_default().admit(seq, content, at) {
                 Arrival::InOrder => {}
                 Arrival::Late => doc.reordered = true,
                 Arrival::Repeat => {
-                    self.repeats.push(position);
+                    self.repeats.get_or_insert((position, 0)).1 += 1;
                     return Ok(());
                 }
                 Arrival::Conflict(first) => {
                     let name = doc.spell_node(node);
-                    return Err(Error::new(format!(
-                        "`seq` {seq} of node {name} stands for a different event at {}; a node's \
-                         numbers must keep rising, also across restarts",
-                        self.cite(self.positions.get(first))
-                    )));
+                    return Err(self.two_contents(seq, &name, first));
                 }
             }
         }
-
-        let declared = match self.op_check {
-            Some(_) => Some(Model::Custom),
-            None => self.settings.datatype.map(Model::from),
-        };
-        let mut adder = Adder { doc, batch, declared, op_check: self.op_check.as_ref() };
-        if let Some(step) = adder.step(record, extra, node, at)? {
-            doc.logs[node].events.push(Event::new(step, at));
-        }
-        if let Some(error) = extra.and_then(|extra| extra.error) {
-            let text = doc.values.intern(batch.text(error));
-            doc.logs[node].events.push(Event::new(Step::Error(text), at));
-        }
-        let counted = record.kind != Kind::Note;
-        doc.events += usize::from(counted);
-        self.events += u64::from(counted);
+        Adder { doc, batch, declared, op_check: self.op_check.as_ref() }.add(record, node, at)?;
+        self.events += u64::from(record.kind != Kind::Note);
         if !std::mem::replace(&mut doc.logs[node].stirred, true) {
-            self.changed.extend(doc.stirred.is_empty().then_some(doc_ix));
+            self.changed.extend(doc.stirred.is_empty().then_some(index));
             doc.stirred.push(node);
         }
         let lists = doc.tags.len() | doc.deps.len() | doc.ops.len();
@@ -93,6 +70,27 @@ impl Trace {
         }
         Ok(())
     }
+
+    #[cold]
+    fn two_contents(&self, seq: i128, node: &str, first: EventIx) -> Error {
+        Error::new(format!(
+            "`seq` {seq} of node {node} stands for a different event at {}; a node's numbers must \
+             keep rising, also across restarts",
+            self.cite(self.positions.get(first))
+        ))
+    }
+}
+
+/// The datatype that an operation belongs to.
+#[inline]
+pub(super) fn model_of(action: RawAction, declared: Option<Model>) -> Model {
+    match (action, declared) {
+        (RawAction::Insert { .. } | RawAction::Delete { .. }, Some(Model::List)) => Model::List,
+        (RawAction::Insert { .. } | RawAction::Delete { .. }, _) => Model::Rga,
+        (RawAction::Add { .. } | RawAction::Remove { .. }, _) => Model::OrSet,
+        (RawAction::Count(_), _) => Model::Counter,
+        (RawAction::Plain(_), declared) => declared.unwrap_or(Model::Opaque),
+    }
 }
 
 #[cold]
@@ -100,16 +98,42 @@ fn too_many(limit: usize, what: &str) -> Error {
     Error::new(format!("the limit is {} {what}", grouped(limit as u64)))
 }
 
-struct Adder<'a> {
-    doc: &'a mut Doc,
-    batch: &'a Batch,
-    declared: Option<Model>,
-    op_check: Option<&'a OpCheck>,
+pub(super) struct Adder<'a> {
+    pub doc: &'a mut Doc,
+    pub batch: &'a Batch,
+    pub declared: Option<Model>,
+    pub op_check: Option<&'a OpCheck>,
 }
 
 impl Adder<'_> {
+    #[inline(always)]
+    pub fn add(&mut self, record: &Record, node: NodeIx, at: EventIx) -> Result<()> {
+        self.doc.events += usize::from(record.kind != Kind::Note);
+        let Record { kind: Kind::Deliver, id: Some(id), payload: None, extra: None, .. } = *record
+        else {
+            return self.add_any(record, node, at);
+        };
+        let log = &mut self.doc.logs[node];
+        let id = self.doc.ids.intern_guessing(self.batch.lead(id), log.likely_next as usize);
+        log.likely_next = id.ix() as u32 + 1;
+        log.events.push(Event::new(Step::Deliver(id), at));
+        Ok(())
+    }
+
+    fn add_any(&mut self, record: &Record, node: NodeIx, at: EventIx) -> Result<()> {
+        let extra = record.extra.map(|extra| &self.batch.extras[extra]);
+        if let Some(step) = self.step(record, extra, node, at)? {
+            self.doc.logs[node].events.push(Event::new(step, at));
+        }
+        if let Some(error) = extra.and_then(|extra| extra.error) {
+            let text = self.value(error);
+            self.doc.logs[node].events.push(Event::new(Step::Error(text), at));
+        }
+        Ok(())
+    }
+
     /// What a record does. One that only reports an error does nothing.
-    #[inline]
+    #[inline(always)]
     fn step(
         &mut self,
         record: &Record,
@@ -121,11 +145,12 @@ impl Adder<'_> {
         Ok(Some(match (record.kind, record.id, extra) {
             (Kind::Deliver, Some(id), _) => self.deliver(id, record.payload)?,
             (Kind::Broadcast, Some(id), _) if !failed => {
+                self.doc.pairs_as_strings |= record.has_pairs;
                 self.broadcast(id, record.payload, extra, node, at)?
             }
             (Kind::Read, _, Some(extra)) if !failed => self.read(extra),
             (Kind::Snapshot, Some(id), _) if !failed => {
-                let snapshot = self.doc.snapshot_ids.intern(self.batch.text(id));
+                let snapshot = self.doc.snapshot_ids.intern(self.batch.lead(id));
                 match self.doc.snapshots.reach(snapshot) {
                     Some(_) => _ = self.doc.shared_snapshots.insert(snapshot),
                     first => *first = Some(Taken { node, at }),
@@ -133,28 +158,30 @@ impl Adder<'_> {
                 Step::Snapshot(snapshot)
             }
             (Kind::Merge, Some(id), _) => {
-                Step::Merge(self.doc.snapshot_ids.intern(self.batch.text(id)))
+                Step::Merge(self.doc.snapshot_ids.intern(self.batch.lead(id)))
             }
             (Kind::Restart, ..) => Step::Restart,
             (Kind::Note, ..) => {
                 let text = extra.and_then(|extra| extra.value);
-                Step::Note(self.doc.values.intern(text.map_or(b"\"\"", |t| self.batch.text(t))))
+                Step::Note(
+                    self.doc.values.intern(text.map_or(&b"\"\""[..], |t| self.batch.text(t))),
+                )
             }
             _ => return Ok(None),
         }))
     }
 
-    #[inline]
+    #[inline(always)]
     fn id(&mut self, id: Text) -> IdIx {
-        self.doc.ids.intern(self.batch.text(id))
+        self.doc.ids.intern(self.batch.lead(id))
     }
 
-    #[inline]
+    #[inline(always)]
     fn value(&mut self, value: Text) -> ValueIx {
-        self.doc.values.intern(self.batch.text(value))
+        self.doc.values.intern(self.batch.lead(value))
     }
 
-    #[inline]
+    #[inline(always)]
     fn deliver(&mut self, id: Text, payload: Option<Payload>) -> Result<Step> {
         let id = self.id(id);
         let Some(payload) = payload else { return Ok(Step::Deliver(id)) };
@@ -188,9 +215,9 @@ impl Adder<'_> {
             Some(_) => self.doc.resends.push(send),
             first => *first = Some(send),
         }
-        self.doc.pairs_as_strings |= self.batch.pairs_as_strings;
-        for op in ops.iter() {
-            let created = self.register(op)?;
+        let raw_ops = payload.map_or(&[][..], |payload| &self.batch.ops[payload.ops]);
+        for (op, raw) in ops.iter().zip(raw_ops) {
+            let created = self.register(op, model_of(raw.action, self.declared))?;
             if created.is_some_and(|own| own != id) && payload.is_some_and(|p| p.single) {
                 self.doc.misnamed.insert(send);
             }
@@ -211,30 +238,30 @@ impl Adder<'_> {
     }
 
     fn read(&mut self, extra: &Extra) -> Step {
-        let object = self.doc.object(extra.object.map(|name| self.batch.text(name)));
+        let object = self.doc.object(extra.object.map(|name| self.batch.lead(name)));
         let mut keep = |text: Text| self.doc.shown.push(self.batch.text(text));
         let (value, digest) = (extra.value.map(&mut keep), extra.digest.map(&mut keep));
         Step::Read(self.doc.reads.push(Read { object, value, digest }))
     }
 
-    #[inline]
+    #[inline(always)]
     fn ops(&mut self, payload: Payload, message: IdIx) -> Result<Span<OpIx>> {
         let start = self.doc.ops.len();
         for raw in &self.batch.ops[payload.ops] {
-            let object = self.doc.object(raw.object.map(|name| self.batch.text(name)));
+            let object = self.doc.object(raw.object.map(|name| self.batch.lead(name)));
             let action = self.action(raw.action, object, message)?;
             self.doc.ops.push(Op { object, action });
         }
         Ok(Span::new(start..self.doc.ops.len()))
     }
 
-    #[inline]
+    #[inline(always)]
     fn slot(&mut self, object: ObjectIx, id: Text) -> SlotIx {
         let id = self.id(id);
         self.doc.slot(object, id)
     }
 
-    #[inline]
+    #[inline(always)]
     fn action(&mut self, raw: RawAction, object: ObjectIx, message: IdIx) -> Result<Action> {
         let mut own = |id: Option<Text>| match id {
             Some(id) => self.slot(object, id),
@@ -274,16 +301,9 @@ impl Adder<'_> {
     }
 
     /// Notes what a broadcast operation tells of its object, and returns the id that it creates.
-    #[inline]
-    fn register(&mut self, op: OpIx) -> Result<Option<IdIx>> {
+    #[inline(always)]
+    fn register(&mut self, op: OpIx, model: Model) -> Result<Option<IdIx>> {
         let Op { object: object_ix, action } = self.doc.ops[op];
-        let model = match (action, self.declared) {
-            (Action::Insert { .. } | Action::Delete { .. }, Some(Model::List)) => Model::List,
-            (Action::Insert { .. } | Action::Delete { .. }, _) => Model::Rga,
-            (Action::Count(_), _) => Model::Counter,
-            (Action::Plain(_), declared) => declared.unwrap_or(Model::Opaque),
-            _ => Model::OrSet,
-        };
         let object = &mut self.doc.objects[object_ix];
         let expected = self.declared.or(object.model).unwrap_or(model);
         if expected != model {

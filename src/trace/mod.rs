@@ -3,7 +3,9 @@
 //! [`Trace::add`] takes parsed [`Record`]s in input order. Nothing here judges them; it only
 //! refuses input that has no meaning, such as one object with two datatypes.
 
+mod backlog;
 mod doc;
+mod docs;
 pub(crate) mod id;
 mod ingest;
 mod numbering;
@@ -14,6 +16,7 @@ mod settings;
 mod write;
 
 pub(crate) use doc::*;
+pub(crate) use docs::Docs;
 pub(crate) use op::*;
 pub(crate) use position::{EventIx, FileIx, Place, Position, Positions};
 pub(crate) use record::*;
@@ -38,22 +41,20 @@ pub(crate) type OpCheck = Arc<dyn Fn(&[u8]) -> Result<(), String> + Send + Sync>
 #[derive(Default)]
 pub(crate) struct Trace {
     pub settings: Settings,
-    pub docs: Table<DocIx, Doc>,
+    pub docs: Docs,
     pub files: Table<FileIx, String>,
     pub positions: Positions,
     /// Files whose last line was cut short.
     pub cut_files: HashSet<FileIx>,
     /// Events other than notes.
     pub events: u64,
-    /// Lines dropped because they repeat a `seq` and its content.
-    pub repeats: Vec<Position>,
+    /// The first line dropped because it repeats a `seq` and its content, and how many were.
+    pub repeats: Option<(Position, u64)>,
     /// Documents that gained events since the last [`Self::calm`].
     changed: Vec<DocIx>,
     flags: Header,
     header: Header,
     op_check: Option<OpCheck>,
-    doc_names: Interner<DocIx>,
-    default_doc: Option<DocIx>,
     /// Nodes that a whole-document trace lists with an empty history.
     idle_nodes: Vec<Vec<u8>>,
     shared_counters: OnceLock<HashMap<Vec<u8>, Vec<i128>>>,
@@ -99,13 +100,14 @@ impl Trace {
     /// Puts every node's events in their final order. More events may still be added afterwards.
     pub fn settle(&mut self) -> Result<()> {
         self.shared_counters = OnceLock::new();
-        if let Some(doc) = self.default_doc {
+        if let Some(doc) = self.docs.unnamed {
             for name in self.idle_nodes.drain(..) {
-                self.docs[doc].node(&name);
+                self.docs.get_mut(doc).node(name[..].into());
             }
         }
-        let mut logs = self.docs.values_mut().flat_map(|doc| doc.logs.values_mut());
-        logs.try_for_each(Log::sort).map_err(|at| {
+        let sorted =
+            self.docs.all_built_mut().flat_map(|doc| doc.logs.values_mut()).try_for_each(Log::sort);
+        sorted.map_err(|at| {
             let message = "this event has no `seq`, but other events of its node have one and are \
                            out of order; give every event of the node a `seq`";
             self.locate(Error::new(message), self.positions.get(at))
@@ -115,7 +117,7 @@ impl Trace {
     /// Shows `visit` each document that gained events since the last call.
     pub fn calm(&mut self, mut visit: impl FnMut(DocIx, &Doc)) {
         for index in self.changed.drain(..) {
-            let doc = &mut self.docs[index];
+            let doc = self.docs.get_mut(index);
             visit(index, doc);
             for node in doc.stirred.drain(..) {
                 doc.logs[node].stirred = false;

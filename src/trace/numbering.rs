@@ -112,7 +112,7 @@ impl Trace {
     fn used_elsewhere(&self, node: &[u8], low: i128, high: i128) -> i128 {
         let counters = self.shared_counters.get_or_init(|| {
             let mut counters = HashMap::<Vec<u8>, Vec<i128>>::default();
-            for doc in self.docs.values().filter(|_| self.docs.len() > 1) {
+            for doc in self.docs.all_built().filter(|_| self.docs.len() > 1) {
                 for (node, log) in doc.logs.iter() {
                     let entries = log.numbering.iter().flat_map(|numbering| &numbering.entries);
                     let used = counters.entry(doc.node_names.get(node).to_vec()).or_default();

@@ -46,7 +46,7 @@ impl Positions {
         self.len
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, position: Position) -> EventIx {
         let step = self.last.filter(|last| last.file == position.file).and_then(|last| {
             let bytes = position.place.offset.checked_sub(last.place.offset)?;

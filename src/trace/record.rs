@@ -3,7 +3,7 @@
 //! A batch owns flat buffers and refers to nothing else, so any thread can fill one.
 
 use super::Place;
-use crate::collections::{Span, Table, index};
+use crate::collections::{Lead, Span, Table, index};
 
 index! {
     /// A byte of [`Batch::bytes`].
@@ -51,6 +51,8 @@ impl Kind {
 pub(crate) struct Record {
     pub place: Place,
     pub kind: Kind,
+    /// An id is spelled `"12@ab"`, so findings should spell them that way.
+    pub has_pairs: bool,
     pub node: Text,
     pub doc: Option<Text>,
     pub id: Option<Text>,
@@ -124,14 +126,19 @@ pub(crate) struct Batch {
     /// The ids of `deps` and `tags`.
     pub lists: Table<ListIx, Text>,
     pub extras: Table<ExtraIx, Extra>,
-    /// Some id was spelled `"12@ab"`, so findings should spell them that way.
-    pub pairs_as_strings: bool,
+    /// [`Record::has_pairs`] of the record that is being parsed.
+    pub has_pairs: bool,
 }
 
 impl Batch {
     #[inline]
     pub fn text(&self, text: Text) -> &[u8] {
         &self.bytes[text.range()]
+    }
+
+    #[inline(always)]
+    pub fn lead(&self, text: Text) -> Lead<'_> {
+        Lead { buffer: &self.bytes[text.range().start..], len: text.len() }
     }
 
     pub fn clear(&mut self) {

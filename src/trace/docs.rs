@@ -1,0 +1,136 @@
+//! The documents of a run, of which the small ones are built only when asked for.
+
+use std::ops;
+use std::sync::OnceLock;
+
+use super::backlog::{Backlog, StretchIx};
+use super::ingest::{Adder, model_of};
+use super::*;
+use crate::collections::{Index, Lead};
+
+/// The first documents are built at once: a run that has few gains nothing from waiting.
+const EAGER: usize = 32;
+/// A document that has more events put aside than this is built.
+const MAX_WAITING: u32 = 1024;
+
+#[derive(Default)]
+struct Entry {
+    built: OnceLock<Box<Doc>>,
+    last: Option<StretchIx>,
+    waiting: u32,
+    /// The one datatype of the operations that wait.
+    model: Option<Model>,
+}
+
+#[derive(Default)]
+pub(crate) struct Docs {
+    entries: Table<DocIx, Entry>,
+    names: Interner<DocIx>,
+    /// The document of events that name none.
+    pub unnamed: Option<DocIx>,
+    backlog: Backlog,
+    /// Whether records may be put aside. Documents that wait are not among those that changed.
+    pub may_wait: bool,
+}
+
+impl Docs {
+    #[inline(always)]
+    pub(super) fn named(&mut self, name: Option<Lead>) -> DocIx {
+        if let (None, Some(doc)) = (name, self.unnamed) {
+            return doc;
+        }
+        let doc = self.names.intern(name.unwrap_or(UNNAMED.into()));
+        self.entries.reach(doc);
+        self.unnamed = self.unnamed.or(name.is_none().then_some(doc));
+        doc
+    }
+
+    /// Puts a record aside, if its document can wait and adding it later cannot fail.
+    #[inline(always)]
+    pub(super) fn put_aside(
+        &mut self,
+        doc: DocIx,
+        at: EventIx,
+        batch: &Batch,
+        record: &Record,
+        declared: Option<Model>,
+    ) -> bool {
+        let entry = &mut self.entries[doc];
+        if doc.ix() < EAGER || !self.may_wait || entry.built.get().is_some() {
+            return false;
+        }
+        let mut model = declared.or(entry.model);
+        let ops = record.payload.map_or(&[][..], |payload| &batch.ops[payload.ops]);
+        let is_plain = !matches!(declared, Some(Model::List | Model::Custom))
+            && ops
+                .iter()
+                .map(|op| model_of(op.action, declared))
+                .all(|own| *model.get_or_insert(own) == own);
+        let waits = is_plain
+            && record.kind != Kind::Note
+            && entry.waiting < MAX_WAITING
+            && self.backlog.push(&mut entry.last, at, batch, record);
+        if waits {
+            (entry.model, entry.waiting) = (model, entry.waiting + 1);
+        }
+        waits
+    }
+
+    /// A document that waits, built for the caller alone.
+    pub fn build(&self, index: DocIx) -> Doc {
+        let mut doc = Doc::default();
+        doc.name = Some(self.names.get(index)).filter(|name| *name != UNNAMED).map(<[u8]>::to_vec);
+        let Entry { last, model, .. } = self.entries[index];
+        let (batch, numbers) = self.backlog.unpack(last);
+        let mut adder = Adder { doc: &mut doc, batch: &batch, declared: model, op_check: None };
+        for (record, at) in batch.records.iter().zip(numbers) {
+            let node = adder.doc.node(batch.lead(record.node));
+            let added = adder.add(record, node, at);
+            debug_assert!(added.is_ok(), "only records that cannot fail are put aside");
+        }
+        doc
+    }
+
+    /// The document, unless it still waits.
+    pub fn built(&self, index: DocIx) -> Option<&Doc> {
+        self.entries[index].built.get().map(|doc| &**doc)
+    }
+
+    pub fn all_built(&self) -> impl Iterator<Item = &Doc> {
+        self.entries.keys().filter_map(|index| self.built(index))
+    }
+
+    pub(super) fn all_built_mut(&mut self) -> impl Iterator<Item = &mut Doc> {
+        self.entries.values_mut().filter_map(|entry| entry.built.get_mut().map(|doc| &mut **doc))
+    }
+
+    /// The documents that have an event other than a note.
+    pub fn taking_part(&self) -> impl Iterator<Item = DocIx> {
+        self.entries.keys().filter(|&index| self.built(index).is_none_or(|doc| doc.events > 0))
+    }
+
+    /// Every document, which builds those that wait.
+    pub fn values(&self) -> impl Iterator<Item = &Doc> {
+        self.entries.keys().map(|index| &self[index])
+    }
+
+    pub fn len(&self) -> usize {
+        self.entries.len()
+    }
+
+    #[inline(always)]
+    pub(super) fn get_mut(&mut self, index: DocIx) -> &mut Doc {
+        if self.built(index).is_none() {
+            let _ = &self[index];
+        }
+        self.entries[index].built.get_mut().expect("the document was built just above")
+    }
+}
+
+impl ops::Index<DocIx> for Docs {
+    type Output = Doc;
+
+    fn index(&self, index: DocIx) -> &Doc {
+        self.entries[index].built.get_or_init(|| Box::new(self.build(index)))
+    }
+}
