@@ -118,14 +118,19 @@ impl Run {
         Some(&mut **self.references[object].as_mut()?)
     }
 
-    #[inline]
+    #[inline(always)]
     fn prepare_reference(&mut self, doc: &Doc, object: ObjectIx) {
-        if self.references.reach(object).is_none() {
-            let (order, custom) = (self.terms.settings.order, self.terms.custom.as_ref());
-            let model = self.model(doc, object);
-            self.references[object] =
-                model.and_then(|model| datatype::reference(model, object, order, custom));
+        if self.references.get(object).is_none_or(Option::is_none) {
+            self.add_reference(doc, object);
         }
+    }
+
+    #[cold]
+    fn add_reference(&mut self, doc: &Doc, object: ObjectIx) {
+        let (order, custom) = (self.terms.settings.order, self.terms.custom.as_ref());
+        let model = self.model(doc, object);
+        *self.references.reach(object) =
+            model.and_then(|model| datatype::reference(model, object, order, custom));
     }
 
     /// Whether operations are applied at all.

@@ -45,7 +45,7 @@ pub(super) struct InputFlags {
     /// Events without a node belong to the node that their file is named after
     #[arg(long)]
     node_from_file: bool,
-    /// Each line starts with FILE:LINE:, as from `grep -Hn`; findings give that place
+    /// Each line starts with FILE:LINE:, as from `grep -Hn` or `grep -HnZ`; findings give that place
     #[arg(long, conflicts_with = "node_from_file")]
     located: bool,
     /// Read settings from this file [default: the nearest crdtcheck.toml]

@@ -132,15 +132,15 @@ impl<I: Index> Interner<I> {
 
     #[inline(always)]
     fn find_short(&self, key: u128) -> Option<I> {
-        self.search(hash(key), |index| u128::from_le_bytes(self.keys[index]) == key)
+        self.search(|| hash(key), |index| u128::from_le_bytes(self.keys[index]) == key)
     }
 
     fn find_long(&self, hashed: u64, text: &[u8]) -> Option<I> {
-        self.search(hashed, |index| self.get(index) == text)
+        self.search(|| hashed, |index| self.get(index) == text)
     }
 
     #[inline(always)]
-    fn search(&self, hashed: u64, is_it: impl Fn(I) -> bool) -> Option<I> {
+    fn search(&self, hash: impl FnOnce() -> u64, is_it: impl Fn(I) -> bool) -> Option<I> {
         let Some(mask) = self.table.len().checked_sub(1) else {
             // No early exit: which of a few nodes comes next cannot be predicted.
             return self
@@ -148,6 +148,7 @@ impl<I: Index> Interner<I> {
                 .keys()
                 .fold(None, |found, index| if is_it(index) { Some(index) } else { found });
         };
+        let hashed = hash();
         let (tag, mut at) = ((hashed >> 32) as u32 & !mask as u32, hashed as usize);
         loop {
             let entry = self.table[at & mask];
@@ -206,13 +207,21 @@ impl<I: Index> Interner<I> {
     }
 
     /// Whether one string sorts before another.
-    #[inline]
+    #[inline(always)]
     pub fn less(&self, one: I, other: I) -> bool {
         let (first, second) = (self.keys[one], self.keys[other]);
         match (first[15] | second[15]) == LONG {
             true => self.get(one) < self.get(other),
             false => u128::from_be_bytes(first) < u128::from_be_bytes(second),
         }
+    }
+
+    /// A number that never sorts two strings the wrong way round, though it may tie them.
+    #[inline(always)]
+    pub fn prefix(&self, index: I) -> u64 {
+        let key = &self.keys[index];
+        let bytes = if key[15] == LONG { self.get(index) } else { key };
+        bytes.first_chunk().map_or(0, |&first| u64::from_be_bytes(first))
     }
 
     pub fn len(&self) -> usize {
@@ -237,6 +246,7 @@ mod tests {
             assert_eq!(interner.get(index), text.bytes());
         }
         assert_eq!(interner.len(), known.len());
+        assert!(known.values().is_sorted_by_key(|&index| interner.prefix(index)));
         assert!(known.values().is_sorted_by(|&&low, &&high| interner.less(low, high)));
     }
 }

@@ -3,8 +3,34 @@
 //! `insert_body` puts an element before the first one after its anchor that has a smaller id. In a
 //! B-tree whose nodes know the least id below them, that element is found without passing the rest.
 
-const FANOUT: usize = 64;
+const FANOUT: usize = 32;
 const NONE: u32 = u32::MAX;
+
+/// The ids of elements.
+pub(crate) trait Ids {
+    fn less(&self, one: u32, other: u32) -> bool;
+    /// A number that sorts as the ids do, except that it may tie them.
+    fn prefix(&self, element: u32) -> u64;
+}
+
+/// A bare comparison, for which all prefixes tie.
+impl<F: Fn(u32, u32) -> bool> Ids for F {
+    fn less(&self, one: u32, other: u32) -> bool {
+        self(one, other)
+    }
+
+    fn prefix(&self, _: u32) -> u64 {
+        0
+    }
+}
+
+/// An element and its prefix.
+type Keyed = (u32, u64);
+
+#[inline(always)]
+fn is_less((one, prefix): Keyed, (other, other_prefix): Keyed, ids: &impl Ids) -> bool {
+    prefix < other_prefix || prefix == other_prefix && (other == NONE || ids.less(one, other))
+}
 
 #[derive(Clone)]
 struct Node {
@@ -14,15 +40,27 @@ struct Node {
     parent: u32,
     /// The element with the least id in this subtree.
     least: u32,
+    /// Its [`Ids::prefix`], which spares a search the way to the id.
+    least_prefix: u64,
     is_leaf: bool,
 }
 
 impl Node {
     fn new(items: &[u32], parent: u32, is_leaf: bool) -> Self {
-        let mut node =
-            Self { items: [NONE; FANOUT], len: items.len() as u32, parent, least: NONE, is_leaf };
+        let mut node = Self {
+            items: [NONE; FANOUT],
+            len: items.len() as u32,
+            parent,
+            least: NONE,
+            least_prefix: u64::MAX,
+            is_leaf,
+        };
         node.items[..items.len()].copy_from_slice(items);
         node
+    }
+
+    fn least(&self) -> Keyed {
+        (self.least, self.least_prefix)
     }
 
     fn items(&self) -> &[u32] {
@@ -37,7 +75,7 @@ impl Node {
     }
 }
 
-/// Elements are small numbers of the caller's choice, and `less` compares their ids.
+/// Elements are small numbers of the caller's choice.
 #[derive(Clone, Default)]
 pub(crate) struct Order {
     nodes: Vec<Node>,
@@ -57,7 +95,7 @@ impl Order {
     }
 
     /// The paper's `insert`, for an anchor that is present.
-    pub fn insert(&mut self, element: u32, after: Option<u32>, less: &impl Fn(u32, u32) -> bool) {
+    pub fn insert(&mut self, element: u32, after: Option<u32>, ids: &impl Ids) {
         if self.nodes.is_empty() {
             self.nodes.reserve_exact(1);
             self.nodes.push(Node::new(&[], NONE, true));
@@ -66,26 +104,27 @@ impl Order {
             let leaf = self.leaf_of[anchor as usize];
             (leaf, self.node(leaf).index_of(anchor) + 1)
         });
+        let new = (element, ids.prefix(element));
         let (leaf, at) = loop {
             let held = self.node(node);
             let mut rest = held.items()[from..].iter();
-            match rest.position(|&item| less(self.least(held, item), element)) {
+            match rest.position(|&item| is_less(self.least(held, item, ids), new, ids)) {
                 Some(skipped) if held.is_leaf => break (node, from + skipped),
                 Some(skipped) => (node, from) = (held.items[from + skipped], 0),
                 None if held.parent == NONE => break self.end(),
                 None => (node, from) = (held.parent, self.node(held.parent).index_of(node) + 1),
             }
         };
-        self.put(element, leaf, at, less);
+        self.put(element, leaf, at, ids);
     }
 
     /// Puts `element` last, whatever its id.
-    pub fn push(&mut self, element: u32, less: &impl Fn(u32, u32) -> bool) {
+    pub fn push(&mut self, element: u32, ids: &impl Ids) {
         if self.nodes.is_empty() {
-            return self.insert(element, None, less);
+            return self.insert(element, None, ids);
         }
         let (leaf, at) = self.end();
-        self.put(element, leaf, at, less);
+        self.put(element, leaf, at, ids);
     }
 
     /// A number that sorts present elements as they stand.
@@ -118,9 +157,9 @@ impl Order {
         &self.nodes[node as usize]
     }
 
-    #[inline]
-    fn least(&self, holder: &Node, item: u32) -> u32 {
-        if holder.is_leaf { item } else { self.node(item).least }
+    #[inline(always)]
+    fn least(&self, holder: &Node, item: u32, ids: &impl Ids) -> Keyed {
+        if holder.is_leaf { (item, ids.prefix(item)) } else { self.node(item).least() }
     }
 
     fn end(&self) -> (u32, usize) {
@@ -131,16 +170,16 @@ impl Order {
         (node, self.node(node).len as usize)
     }
 
-    fn put(&mut self, element: u32, leaf: u32, at: usize, less: &impl Fn(u32, u32) -> bool) {
+    fn put(&mut self, element: u32, leaf: u32, at: usize, ids: &impl Ids) {
         if self.leaf_of.len() <= element as usize {
             self.leaf_of.resize(element as usize + 1, NONE);
         }
         self.len += 1;
-        let mut above = leaf;
+        let (mut above, new) = (leaf, (element, ids.prefix(element)));
         while let Some(node) = self.nodes.get_mut(above as usize)
-            && (node.least == NONE || less(element, node.least))
+            && is_less(new, node.least(), ids)
         {
-            node.least = element;
+            (node.least, node.least_prefix) = new;
             above = node.parent;
         }
         let mut next = Some((leaf, at, element));
@@ -151,7 +190,7 @@ impl Order {
             held.len += 1;
             let is_full = held.len as usize == FANOUT;
             self.adopt(node, item);
-            next = is_full.then(|| self.split(node, less));
+            next = is_full.then(|| self.split(node, ids));
         }
     }
 
@@ -163,18 +202,19 @@ impl Order {
     }
 
     /// Moves the later half of a node to a new one, and tells where that belongs.
-    fn split(&mut self, node: u32, less: &impl Fn(u32, u32) -> bool) -> (u32, usize, u32) {
+    fn split(&mut self, node: u32, ids: &impl Ids) -> (u32, usize, u32) {
         if node == self.root {
             self.root = self.nodes.len() as u32;
-            self.nodes
-                .push(Node { least: self.node(node).least, ..Node::new(&[node], NONE, false) });
+            let (least, least_prefix) = self.node(node).least();
+            self.nodes.push(Node { least, least_prefix, ..Node::new(&[node], NONE, false) });
             self.adopt(self.root, node);
         }
         let (full, sibling) = (self.node(node).clone(), self.nodes.len() as u32);
         let [early, late] = [&full.items[..FANOUT / 2], &full.items[FANOUT / 2..]].map(|items| {
-            let leasts = items.iter().map(|&item| self.least(&full, item));
-            let least = leasts.reduce(|least, next| if less(next, least) { next } else { least });
-            Node { least: least.unwrap_or(NONE), ..Node::new(items, full.parent, full.is_leaf) }
+            let leasts = items.iter().map(|&item| self.least(&full, item, ids));
+            let lesser = |least, next| if is_less(next, least, ids) { next } else { least };
+            let (least, least_prefix) = leasts.fold((NONE, u64::MAX), lesser);
+            Node { least, least_prefix, ..Node::new(items, full.parent, full.is_leaf) }
         });
         self.nodes[node as usize] = early;
         self.nodes.push(late);
@@ -189,6 +229,18 @@ impl Order {
 mod tests {
     use super::*;
 
+    struct Numbers(Vec<u64>);
+
+    impl Ids for Numbers {
+        fn less(&self, one: u32, other: u32) -> bool {
+            self.0[one as usize] < self.0[other as usize]
+        }
+
+        fn prefix(&self, element: u32) -> u64 {
+            self.0[element as usize] / 8
+        }
+    }
+
     #[test]
     fn equals_the_papers_list_function_for_any_ids() {
         for seed in 0..4 {
@@ -197,13 +249,12 @@ mod tests {
                 let noise = rng.u64(..40);
                 [rng.u64(..500), n + noise, 9000 - n, 9000 - n + noise][seed as usize]
             };
-            let ids = Vec::from_iter((0..5000).map(id));
-            let less = |one: u32, other: u32| ids[one as usize] < ids[other as usize];
+            let ids = Numbers(Vec::from_iter((0..5000).map(id)));
             let (mut order, mut list) = (Order::default(), Vec::<u32>::new());
-            for element in 0..ids.len() as u32 {
+            for element in 0..ids.0.len() as u32 {
                 let from = if rng.u8(..8) == 0 { 0 } else { rng.usize(..=list.len()) };
-                order.insert(element, from.checked_sub(1).map(|anchor| list[anchor]), &less);
-                let skipped = list[from..].iter().take_while(|&&x| !less(x, element)).count();
+                order.insert(element, from.checked_sub(1).map(|anchor| list[anchor]), &ids);
+                let skipped = list[from..].iter().take_while(|&&x| !ids.less(x, element)).count();
                 list.insert(from + skipped, element);
             }
             assert_eq!(order.filter(|_| true), list);

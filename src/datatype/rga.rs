@@ -4,18 +4,21 @@
 //! each replica's list is a part of one list of all elements, in whatever order it got them, and a
 //! replica needs only two sets of bits. One that meets a reused id goes on with a list of its own.
 
+use std::cell::RefCell;
 use std::rc::Rc;
 
-use super::order::Order;
+use super::order::{Ids, Order};
 use super::{Failure, Objection, Reference, Shows, array};
 use crate::collections::{Bits, HashMap, Index};
 use crate::json;
-use crate::trace::{Action, Doc, ObjectIx, OpIx, SlotIx};
+use crate::trace::{Action, Doc, IdIx, ObjectIx, OpIx, SlotIx};
 
 pub(super) struct Rga {
     object: ObjectIx,
     /// Every element that some replica has inserted.
     order: Order,
+    /// The visible elements of the last read, and their value. Replicas are often read in one state.
+    last_read: RefCell<(Bits<SlotIx>, Option<Vec<u8>>)>,
 }
 
 #[derive(Clone, Default)]
@@ -39,9 +42,27 @@ struct OwnList {
     first: HashMap<SlotIx, u32>,
 }
 
+/// The ids of an object's elements, given the slot of each.
+fn ids(doc: &Doc, object: ObjectIx, slot: impl Fn(u32) -> SlotIx) -> impl Ids {
+    struct Of<'a, F>(&'a Doc, F);
+    impl<F: Fn(u32) -> IdIx> Ids for Of<'_, F> {
+        #[inline(always)]
+        fn less(&self, one: u32, other: u32) -> bool {
+            self.0.ids.less(self.1(one), self.1(other))
+        }
+
+        #[inline(always)]
+        fn prefix(&self, element: u32) -> u64 {
+            self.0.ids.prefix(self.1(element))
+        }
+    }
+    let slots = &doc.objects[object].slots;
+    Of(doc, move |element| slots[slot(element)].id)
+}
+
 impl Rga {
     pub fn new(object: ObjectIx) -> Self {
-        Self { object, order: Order::default() }
+        Self { object, order: Order::default(), last_read: RefCell::default() }
     }
 
     #[inline]
@@ -56,8 +77,7 @@ impl Rga {
             self.insert_into_own(doc, op, slot, after, to);
         } else {
             if !self.order.contains(number(slot)) {
-                let less = |one, other| doc.slot_less(object, numbered(one), numbered(other));
-                self.order.insert(number(slot), after.map(number), &less);
+                self.order.insert(number(slot), after.map(number), &ids(doc, object, numbered));
             }
             to.visible.insert(slot);
         }
@@ -80,8 +100,8 @@ impl Rga {
         let OwnList { order, elements, first } = Rc::make_mut(state.own.insert(own));
         let element = elements.len() as u32;
         elements.push((slot, Some(op)));
-        let less = |a: u32, b: u32| self.less(doc, elements[a as usize].0, elements[b as usize].0);
-        order.insert(element, after.and_then(|anchor| first.get(&anchor).copied()), &less);
+        let ids = ids(doc, self.object, |element| elements[element as usize].0);
+        order.insert(element, after.and_then(|anchor| first.get(&anchor).copied()), &ids);
         let first = first.entry(slot).or_insert(element);
         if order.rank(element) < order.rank(*first) {
             *first = element;
@@ -90,12 +110,12 @@ impl Rga {
 
     fn own_list(&self, doc: &Doc, state: &State) -> OwnList {
         let (slots, mut own) = (self.in_order(&state.present), OwnList::default());
-        let less = |a: u32, b: u32| self.less(doc, slots[a as usize], slots[b as usize]);
+        let ids = ids(doc, self.object, |element| slots[element as usize]);
         for (element, &slot) in (0..).zip(&slots) {
             let insert = doc.objects[self.object].slots[slot].creator;
             own.elements.push((slot, insert.filter(|_| state.visible.contains(slot))));
             own.first.insert(slot, element);
-            own.order.push(element, &less);
+            own.order.push(element, &ids);
         }
         own
     }
@@ -127,6 +147,11 @@ fn number(slot: SlotIx) -> u32 {
 #[inline]
 fn numbered(element: u32) -> SlotIx {
     SlotIx::new(element as usize)
+}
+
+/// A list as an array, or as one string if it can be.
+fn spell<'a>(values: impl Iterator<Item = &'a [u8]>, as_text: bool) -> Option<Vec<u8>> {
+    if as_text { json::joined(values) } else { Some(array(values)) }
 }
 
 /// The element that an operation needs to find.
@@ -212,10 +237,19 @@ impl Reference for Rga {
         if state.own.is_none() && state.visible.len() > read.len() && !has_empty() {
             return Shows::No;
         }
-        let values = self.values(doc, state);
-        let expected =
-            if read.starts_with(b"\"") { json::joined(values) } else { Some(array(values)) };
-        (expected.as_deref() == Some(read)).into()
+        let is_text = read.starts_with(b"\"");
+        if state.own.is_some() {
+            return (spell(self.values(doc, state), is_text).as_deref() == Some(read)).into();
+        }
+        let (visible, value) = &mut *self.last_read.borrow_mut();
+        if *visible != state.visible
+            || value.as_ref().is_none_or(|value| value.first() != read.first())
+        {
+            let slots = self.in_order(&state.visible).into_iter();
+            *value = spell(slots.map(|slot| doc.slot_value(self.object, slot)), is_text);
+            visible.clone_from(&state.visible);
+        }
+        (value.as_deref() == Some(read)).into()
     }
 
     fn same(&self, doc: &Doc, one: &State, other: &State) -> bool {

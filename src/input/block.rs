@@ -99,7 +99,14 @@ impl Block {
             parser: Parser::new(&mut batch, plain_ops, &self),
         };
         let outcome = self.frames.iter().try_for_each(|&frame| {
-            lines.frame(self.text_of(frame), frame).map_err(|error| error.on_line(frame.place.line))
+            let len = (frame.end - frame.start) as usize;
+            let scanner = Scanner::leading(&self.text[frame.start as usize..], len);
+            let may_be_plain = lines.all_utf8 && frame.role == Role::Record;
+            if may_be_plain && lines.parser.plain_delivery(scanner.clone(), frame.place).is_some() {
+                return Ok(());
+            }
+            let outcome = lines.frame(scanner, self.text_of(frame), frame);
+            outcome.map_err(|error| error.on_line(frame.place.line))
         });
         let error = outcome.err().map(|error| error.in_file(&self.source.name));
         let asides = lines.asides;
@@ -120,8 +127,8 @@ impl<'a> Lines<'a> {
         Ok(())
     }
 
-    #[inline]
-    fn frame(&mut self, text: &'a [u8], frame: Frame) -> Result<()> {
+    #[inline(never)]
+    fn frame(&mut self, mut scanner: Scanner<'a>, text: &[u8], frame: Frame) -> Result<()> {
         match frame.role {
             Role::Listed => return self.aside(frame.place, Aside::Listed),
             Role::Cut if is_cut(text) => return self.aside(frame.place, Aside::CutLastLine),
@@ -135,7 +142,6 @@ impl<'a> Lines<'a> {
             }
             _ => {}
         }
-        let mut scanner = Scanner::new(text);
         // Writers that forget the line end put several records on a line.
         while scanner.peek().is_some() {
             let start = scanner.offset();

@@ -91,6 +91,36 @@ impl<'a> Parser<'a> {
         self.batch.records.len()
     }
 
+    /// Takes a line that is a delivery with its fields in the usual order, as most lines are.
+    #[inline(always)]
+    pub fn plain_delivery(&mut self, mut scanner: Scanner, place: Place) -> Option<()> {
+        let (batch, scanner) = (&mut *self.batch, &mut scanner);
+        let mut doc = None;
+        if scanner.eat_exactly(b"{\"doc\":") {
+            doc = Some(batch.name("doc", scanner).ok()?);
+            scanner.eat_exactly(b",\"node\":").then_some(())?;
+        } else {
+            scanner.eat_exactly(b"{\"node\":").then_some(())?;
+        }
+        let node = batch.name("node", scanner).ok()?;
+        scanner.eat_exactly(b",\"event\":\"deliver\",\"id\":").then_some(())?;
+        let id = Some(batch.id("id", scanner).ok()?);
+        let is_all = scanner.eat_exactly(b"}") && scanner.peek().is_none();
+        let (kind, payload, extra) = (Kind::Deliver, None, None);
+        (is_all && self.listed_node.is_none()).then(|| {
+            batch.records.push(Record {
+                place,
+                kind,
+                has_pairs: false,
+                node,
+                doc,
+                id,
+                payload,
+                extra,
+            })
+        })
+    }
+
     /// With `is_header`, the record is a header even without `format`.
     #[inline]
     pub fn line(&mut self, scanner: &mut Scanner<'a>, place: Place, is_header: bool) -> Read<Line> {

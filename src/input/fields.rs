@@ -10,7 +10,7 @@ use crate::trace::{Batch, ListIx, Text, id};
 pub(super) enum Refusal {
     Unreadable(Unreadable),
     /// Valid JSON, but not what the format allows.
-    Meaning(String),
+    Meaning(Box<str>),
 }
 
 impl From<Unreadable> for Refusal {
@@ -23,7 +23,7 @@ pub(super) type Read<T> = Result<T, Refusal>;
 
 #[cold]
 pub(super) fn refuse<T>(why: impl Into<String>) -> Read<T> {
-    Err(Refusal::Meaning(why.into()))
+    Err(Refusal::Meaning(why.into().into()))
 }
 
 /// Refuses the value at the cursor, which should have been `wanted`.
@@ -51,6 +51,18 @@ fn any_integer(scanner: &mut Scanner) -> Read<Option<i128>> {
     })
 }
 
+/// Passes `[12,"ab"]` or `"12@ab"`, the commonest ids, and tells whether it was the string.
+#[inline(always)]
+fn short_pair(scanner: &mut Scanner) -> Option<(u64, (u64, usize), bool)> {
+    if scanner.eat(b'[') {
+        let counter = scanner.short_natural().filter(|_| scanner.eat(b',') && scanner.eat(b'"'))?;
+        return Some((counter, scanner.short_text().filter(|_| scanner.eat(b']'))?, false));
+    }
+    scanner.eat(b'"').then_some(())?;
+    let counter = scanner.short_natural().filter(|_| scanner.eat_exactly(b"@"))?;
+    Some((counter, scanner.short_text().filter(|&(_, len)| len > 0)?, true))
+}
+
 impl Batch {
     #[inline(always)]
     fn since(&self, start: usize) -> Text {
@@ -73,6 +85,17 @@ impl Batch {
     /// A node or document: `1` and `"1"` are the same.
     #[inline(always)]
     pub(super) fn name(&mut self, field: &str, scanner: &mut Scanner) -> Read<Text> {
+        let (start, mut ahead) = (self.bytes.len(), scanner.clone());
+        let Some((word, len)) = ahead.eat(b'"').then(|| ahead.short_text()).flatten() else {
+            return self.any_name(field, scanner);
+        };
+        self.bytes.extend_from_slice(&word.to_le_bytes());
+        self.bytes.truncate(start + len);
+        *scanner = ahead;
+        Ok(self.since(start))
+    }
+
+    fn any_name(&mut self, field: &str, scanner: &mut Scanner) -> Read<Text> {
         if scanner.peek() == Some(b'"') {
             return self.string(field, scanner);
         }
@@ -93,8 +116,19 @@ impl Batch {
         self.within_limit(field, start)
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn id(&mut self, field: &str, scanner: &mut Scanner) -> Read<Text> {
+        let (start, mut ahead) = (self.bytes.len(), scanner.clone());
+        let Some((counter, actor, is_string)) = short_pair(&mut ahead) else {
+            return self.any_id(field, scanner);
+        };
+        id::push_short_pair(counter, actor, &mut self.bytes);
+        self.has_pairs |= is_string;
+        *scanner = ahead;
+        Ok(self.since(start))
+    }
+
+    fn any_id(&mut self, field: &str, scanner: &mut Scanner) -> Read<Text> {
         let (start, whole) = (self.bytes.len(), scanner.clone());
         let mut valid = true;
         match scanner.peek() {
@@ -185,7 +219,7 @@ impl Seen {
             Err(Refusal::Meaning(why)) => {
                 *scanner = start;
                 scanner.value()?;
-                self.refused.push((field, why));
+                self.refused.push((field, why.into()));
             }
             Err(unreadable) => return Err(unreadable),
         }
@@ -253,4 +287,37 @@ pub(crate) fn parse_id(text: &[u8]) -> Option<Vec<u8>> {
     let mut batch = Batch::default();
     batch.id("id", &mut Scanner::new(Scanner::whole(text).ok()?)).ok()?;
     Some(batch.bytes)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_shortcuts_for_ids_and_names_equal_the_long_way() {
+        type Way = fn(&mut Batch, &str, &mut Scanner) -> Read<Text>;
+        let pieces =
+            ["[", "]", "\"", ",", "@", " ", "0", "7", "65536", "a", "é", "\\n", ".5", "-", "\n"];
+        let (mut rng, mut taken) = (fastrand::Rng::with_seed(4), 0);
+        for round in 0..40_000 {
+            let frame = [["[", ",\"", "\"]"], ["\"", "@", "\""]][round % 2];
+            let (counter, actor) = (rng.u64(..) >> rng.u32(34..64), "n".repeat(rng.usize(..10)));
+            let mut text = format!("{}{counter}{}{actor}{}", frame[0], frame[1], frame[2]);
+            if rng.bool() {
+                text.insert_str(rng.usize(..text.len()), pieces[rng.usize(..pieces.len())]);
+            }
+            // What lies past the end must make no difference.
+            let (len, padded) = (text.len() - rng.usize(..12) / 10, text + "1\"]}}}}}}}}");
+            let outcome = |way: Way, padded: &[u8]| {
+                let (mut batch, mut scanner) = (Batch::default(), Scanner::leading(padded, len));
+                let text = way(&mut batch, "field", &mut scanner).ok()?;
+                Some((batch.text(text).to_vec(), batch.has_pairs, scanner.offset()))
+            };
+            let (padded, exact) = (padded.as_bytes(), &padded.as_bytes()[..len]);
+            assert_eq!(outcome(Batch::id, padded), outcome(Batch::any_id, exact), "{exact:?}");
+            assert_eq!(outcome(Batch::name, padded), outcome(Batch::any_name, exact), "{exact:?}");
+            taken += usize::from(short_pair(&mut Scanner::leading(padded, len)).is_some());
+        }
+        assert!(taken > 10_000);
+    }
 }

@@ -18,6 +18,16 @@ pub(crate) enum Unreadable {
 
 pub(crate) type Scan<T> = Result<T, Unreadable>;
 
+const ONES: u64 = u64::MAX / 255;
+
+/// Sets the top bit of the first quote, backslash or control character among eight bytes.
+#[inline(always)]
+fn stops(word: u64) -> u64 {
+    let below = |word: u64, limit: u8| word.wrapping_sub(ONES * u64::from(limit)) & !word;
+    let (quotes, slashes) = (word ^ (ONES * 0x22), word ^ (ONES * 0x5c));
+    (below(quotes, 1) | below(slashes, 1) | below(word, 0x20)) & (ONES << 7)
+}
+
 /// The text between a string's quotes.
 #[derive(Clone, Copy)]
 pub(crate) struct Str<'a> {
@@ -38,13 +48,56 @@ impl<'a> Str<'a> {
 #[derive(Clone)]
 pub(crate) struct Scanner<'a> {
     text: &'a [u8],
+    /// `text` and whatever follows it in memory, so that eight bytes can be loaded near its end too.
+    padded: &'a [u8],
     at: usize,
     depth: u32,
 }
 
 impl<'a> Scanner<'a> {
     pub fn new(text: &'a [u8]) -> Self {
-        Self { text, at: 0, depth: 0 }
+        Self::leading(text, text.len())
+    }
+
+    /// A scanner of the first `len` bytes of `padded`.
+    #[inline(always)]
+    pub fn leading(padded: &'a [u8], len: usize) -> Self {
+        Self { text: &padded[..len], padded, at: 0, depth: 0 }
+    }
+
+    #[inline(always)]
+    fn word(&self) -> Option<u64> {
+        self.padded.get(self.at..)?.first_chunk().map(|&chunk| u64::from_le_bytes(chunk))
+    }
+
+    /// Inside a string: passes its end, if that is under eight bytes away and nothing on the way is
+    /// escaped. Returns those bytes and their number.
+    #[inline(always)]
+    pub fn short_text(&mut self) -> Option<(u64, usize)> {
+        let word = self.word()?;
+        let len = stops(word).trailing_zeros() as usize / 8;
+        (len < 8 && self.text.get(self.at + len) == Some(&b'"')).then(|| {
+            self.at += len + 1;
+            (word & ((1 << (8 * len)) - 1), len)
+        })
+    }
+
+    /// Passes a natural number of under eight digits, whatever follows it.
+    #[inline(always)]
+    pub fn short_natural(&mut self) -> Option<u64> {
+        let digits = self.word()? ^ (ONES * 0x30);
+        let others = (((digits & (ONES * 0x7f)) + ONES * 0x76) | digits) & (ONES << 7);
+        let len = others.trailing_zeros() as usize / 8;
+        if !(1..8).contains(&len) || self.at + len > self.text.len() || len > 1 && digits as u8 == 0
+        {
+            return None;
+        }
+        self.at += len;
+        // Neighbouring digits are joined into pairs, those into fours, and those into one.
+        let digits = digits << (64 - 8 * len);
+        let pairs = (digits.wrapping_mul(10) + (digits >> 8)) & 0x00ff_00ff_00ff_00ff;
+        let fours = (pairs.wrapping_mul(100) + (pairs >> 16)) & 0x0000_ffff_0000_ffff;
+        Some((fours.wrapping_mul(10_000) + (fours >> 32)) & 0xffff_ffff)
     }
 
     pub fn offset(&self) -> usize {
@@ -70,8 +123,10 @@ impl<'a> Scanner<'a> {
 
     #[inline(always)]
     pub fn eat(&mut self, byte: u8) -> bool {
-        let found = self.peek() == Some(byte);
-        self.at += usize::from(found);
+        let found = self.text.get(self.at) == Some(&byte) || self.peek() == Some(byte);
+        if found {
+            self.at += 1;
+        }
         found
     }
 
@@ -84,7 +139,9 @@ impl<'a> Scanner<'a> {
     #[inline(always)]
     pub fn eat_exactly<const N: usize>(&mut self, literal: &[u8; N]) -> bool {
         let found = self.text.get(self.at..self.at + N) == Some(literal);
-        self.at += if found { N } else { 0 };
+        if found {
+            self.at += N;
+        }
         found
     }
 
@@ -109,17 +166,13 @@ impl<'a> Scanner<'a> {
     /// Moves to the next quote, backslash or control character, eight bytes at a time.
     #[inline(always)]
     fn pass_plain_text(&mut self) {
-        const ONES: u64 = u64::MAX / 255;
-        let below = |word: u64, limit: u8| word.wrapping_sub(ONES * u64::from(limit)) & !word;
-        while let Some(chunk) = self.text.get(self.at..).and_then(<[u8]>::first_chunk) {
-            let word = u64::from_le_bytes(*chunk);
-            let (quotes, slashes) = (word ^ (ONES * 0x22), word ^ (ONES * 0x5c));
-            let stops = (below(quotes, 1) | below(slashes, 1) | below(word, 0x20)) & (ONES << 7);
-            if stops != 0 {
-                self.at += stops.trailing_zeros() as usize / 8;
+        while let Some(word) = self.word() {
+            let len = stops(word).trailing_zeros() as usize / 8;
+            self.at += len;
+            if len < 8 || self.at > self.text.len() {
+                self.at = self.at.min(self.text.len());
                 return;
             }
-            self.at += 8;
         }
         while self.text.get(self.at).is_some_and(|&byte| !matches!(byte, b'"' | b'\\' | ..0x20)) {
             self.at += 1;

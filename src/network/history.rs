@@ -55,6 +55,13 @@ impl View {
         }
     }
 
+    /// Covers predecessors of a delivery, and tells whether they are all delivered.
+    #[inline(always)]
+    pub(super) fn pass(&mut self, before: Word) -> bool {
+        self.cover(before);
+        before.mask & !self.delivered.word(before.at as usize) == 0
+    }
+
     #[inline(always)]
     fn add_head(&mut self, new: Word) {
         match self.head(new) {

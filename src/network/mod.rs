@@ -92,12 +92,12 @@ impl Network {
         let view = &mut history.view;
         let sent = &self.messages[message];
         let mut complete = true;
-        let mut pass = |before: Word| {
-            complete &= before.mask & !view.delivered.word(before.at as usize) == 0;
-            view.cover(before);
-        };
-        sent.previous.map(word).into_iter().for_each(&mut pass);
-        self.heads[sent.heads].iter().copied().for_each(pass);
+        if let Some(previous) = sent.previous {
+            complete = view.pass(word(previous));
+        }
+        for &before in &self.heads[sent.heads] {
+            complete &= view.pass(before);
+        }
         let mut disorder = None;
         if !complete || view.owed.is_some() {
             let past = Past { messages: &self.messages, heads: &self.heads };

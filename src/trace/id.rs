@@ -15,7 +15,7 @@ pub(crate) fn begin_array(out: &mut Vec<u8>) {
     out.push(ARRAY);
 }
 
-#[inline]
+#[inline(always)]
 pub(crate) fn push_natural(value: u64, out: &mut Vec<u8>) {
     let unused = value.leading_zeros() / 8;
     // One fixed-size write and a cut beat a copy of unknown length.
@@ -37,9 +37,25 @@ pub(crate) fn push_integer(value: i128, out: &mut Vec<u8>) {
 /// Each byte goes in one higher, which UTF-8 leaves room for, so that 0 can end the string.
 #[inline]
 pub(crate) fn push_string(text: &[u8], out: &mut Vec<u8>) {
+    out.reserve(text.len() + 2);
     out.push(STRING);
     out.extend(text.iter().map(|byte| byte.wrapping_add(1)));
     out.push(0);
+}
+
+/// Pushes `[counter, actor]` in one write. The counter is below 2^32, and the actor is `len` bytes,
+/// fewer than eight, of a little-endian word.
+#[inline(always)]
+pub(crate) fn push_short_pair(counter: u64, (actor, len): (u64, usize), out: &mut Vec<u8>) {
+    let used = 8 - counter.leading_zeros() as usize / 8;
+    let counter = (counter << (32 - 8 * used)) as u32;
+    let head = u64::from(ARRAY)
+        | u64::from(NATURAL + used as u8) << 8
+        | u64::from(counter.swap_bytes()) << 16;
+    let raised = actor.wrapping_add((u64::MAX / 255) & ((1 << (8 * len)) - 1));
+    let tail = u128::from(u64::from(STRING) | raised << 8) << (16 + 8 * used);
+    out.extend_from_slice(&(u128::from(head) | tail).to_le_bytes());
+    out.truncate(out.len() - 12 + used + len);
 }
 
 /// Pushes a string that is a whole id, and tells whether it was the `"12@ab"` spelling of a pair.

@@ -11,16 +11,32 @@ const MAX_EVENTS: usize = u32::MAX as usize - 1;
 impl Trace {
     /// Adds the `records` of `batch`, which came from `file`.
     pub fn add(&mut self, file: FileIx, batch: &Batch, records: &[Record]) -> Result<()> {
-        let room = MAX_EVENTS - self.positions.len();
-        for (added, record) in records.iter().enumerate() {
+        let Some(last) = records.last() else { return Ok(()) };
+        let declared = match self.op_check {
+            Some(_) => Some(Model::Custom),
+            None => self.settings.datatype.map(Model::from),
+        };
+        let end = Position { file, place: last.place };
+        if self.positions.len() + records.len() > MAX_EVENTS {
+            return Err(self.locate(too_many(MAX_EVENTS, "events in one run"), end));
+        }
+        for record in records {
             let position = Position { file, place: record.place };
-            let outcome = match added < room {
-                true => self.add_record(position, batch, record),
-                false => Err(too_many(MAX_EVENTS, "events in one run")),
-            };
+            let outcome = self.add_record(position, batch, record, declared);
             outcome.map_err(|error| self.locate(error, position))?;
         }
-        Ok(())
+        // Past the limit events name the wrong things, but none is judged before this test.
+        let is_full = |doc: &Doc| {
+            let lists = doc.tags.len() | doc.deps.len() | doc.ops.len();
+            doc.events | doc.ids.len() | doc.values.len() | lists >= MAX_ITEMS
+        };
+        match self.changed.iter().any(|&doc| is_full(&self.docs[doc])) {
+            true => Err(self.locate(
+                too_many(MAX_ITEMS, "events, ids, values or operations in one document"),
+                end,
+            )),
+            false => Ok(()),
+        }
     }
 
     pub fn add_idle_node(&mut self, name: Vec<u8>) {
@@ -28,12 +44,14 @@ impl Trace {
     }
 
     #[inline(always)]
-    fn add_record(&mut self, position: Position, batch: &Batch, record: &Record) -> Result<()> {
+    fn add_record(
+        &mut self,
+        position: Position,
+        batch: &Batch,
+        record: &Record,
+        declared: Option<Model>,
+    ) -> Result<()> {
         let at = self.positions.push(position);
-        let declared = match self.op_check {
-            Some(_) => Some(Model::Custom),
-            None => self.settings.datatype.map(Model::from),
-        };
         let index = self.docs.named(record.doc.map(|name| batch.lead(name)));
         if self.docs.put_aside(index, at, batch, record, declared) {
             self.events += 1;
@@ -63,10 +81,6 @@ impl Trace {
         if !std::mem::replace(&mut doc.logs[node].stirred, true) {
             self.changed.extend(doc.stirred.is_empty().then_some(index));
             doc.stirred.push(node);
-        }
-        let lists = doc.tags.len() | doc.deps.len() | doc.ops.len();
-        if doc.events | doc.ids.len() | doc.values.len() | lists >= MAX_ITEMS {
-            return Err(too_many(MAX_ITEMS, "events, ids, values or operations in one document"));
         }
         Ok(())
     }
