@@ -68,10 +68,10 @@ fn render(answer: &Comparison, style: &Style) -> String {
     if answer.differences.is_empty() {
         style.line(&mut out, (BOLD, "state: "), "no difference is seen");
     }
-    for diff in &answer.differences {
-        let object = diff.object.as_ref().map(|name| format!("{} ", shorten(name, 60)));
+    for diffs in answer.differences.chunk_by(|one, next| one.object == next.object) {
+        let object = diffs[0].object.as_ref().map(|name| format!("{} ", shorten(name, 60)));
         style.line(&mut out, (BOLD, "state: "), &format!("{}differs", object.unwrap_or_default()));
-        out += &text::diff(diff, style);
+        out.extend(diffs.iter().map(|diff| text::diff(diff, style)));
     }
     for point in &answer.explanation {
         style.line(&mut out, (BOLD, "note: "), &point.text);

@@ -202,8 +202,12 @@ impl Scene<'_> {
             let applied = Vec::from_iter(applied.filter_map(|message| {
                 let delivery = self.delivery(history, message)?;
                 events.push(delivery);
-                let which = if Some(message) == messages[0] { "the former" } else { "the latter" };
-                Some(format!("{which} {}", self.by(delivery)))
+                let noun = |op: OpIx| self.doc.ops[op].action.noun();
+                let own = noun(ops[usize::from(Some(message) != messages[0])]);
+                Some(match noun(ops[0]) == noun(ops[1]) {
+                    true => format!("message {} {}", self.msg(message), self.by(delivery)),
+                    false => format!("the {own} {}", self.by(delivery)),
+                })
             }));
             let only = if applied.len() == 1 { "only " } else { "" };
             let node = self.node(history);

@@ -1,5 +1,7 @@
 //! Signs that the recording is at fault and not the system: lost lines, cut logs, ids spelled two ways.
 
+use unicode_normalization::UnicodeNormalization;
+
 use super::Scene;
 use crate::check::{Fault, Flaw, Stop, Topic};
 use crate::collections::Index;
@@ -40,7 +42,28 @@ impl Scene<'_> {
             }
             _ => {}
         }
+        self.add_lookalike_node(fault, finding);
         self.add_gap(fault, finding);
+    }
+
+    /// Names are exact, so one node spelled in two ways is two nodes with half a history each.
+    fn add_lookalike_node(&self, fault: &Fault, finding: &mut Finding) {
+        let plain = |node| {
+            let name = self.doc.node_name(node);
+            let name = String::from_iter(name.nfkc().flat_map(char::to_lowercase));
+            name.trim_matches(|letter: char| letter.is_whitespace() || letter == '.').to_owned()
+        };
+        let own = self.run.network.histories[fault.history].node;
+        let wanted = plain(own);
+        let twin = self.doc.logs.keys().find(|&node| node != own && plain(node) == wanted);
+        finding.explanation.extend(twin.map(|twin| {
+            let [one, other] =
+                [own, twin].map(|node| self.doc.spell_node(node).escape_default().to_string());
+            let text = format!(
+                "\"{one}\" and \"{other}\" count as two nodes; if they are one, spell it one way"
+            );
+            self.point("recording", text, &[])
+        }));
     }
 
     /// A forgotten or different `doc` puts a broadcast and its delivery in different traces.

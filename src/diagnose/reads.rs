@@ -63,7 +63,7 @@ impl<'a> Scene<'a> {
         }
         if finding.help.is_empty() {
             finding.help = "look at how the implementation applied the deliveries since its last \
-                            correct read; `crdtcheck shrink` cuts the trace down to them"
+                            correct read"
                 .into();
         }
         finding.explanation.push(self.since(site, last_right, "correct read"));
@@ -136,7 +136,7 @@ impl<'a> Scene<'a> {
                 "the last {what} of {node} is on {}; since then it applied {applied}",
                 self.line(last.at)
             ),
-            None => format!("{node} has no {what} before this; it applied {applied}"),
+            None => format!("{node} had applied {applied}, with no earlier {what}"),
         };
         let events = last.iter().map(|last| last.at).chain(latest.iter().map(|event| event.at));
         self.point("since", text, &Vec::from_iter(events))

@@ -35,6 +35,8 @@ pub(crate) enum Role {
     Fields,
     /// No text: the block's node is listed, even if no events follow.
     Listed,
+    /// A first line that is not one JSON object.
+    Opening,
     /// The text ends here, without a line end.
     Cut,
     /// The mapping found nothing under `--root`.
@@ -132,6 +134,9 @@ impl<'a> Lines<'a> {
         match frame.role {
             Role::Listed => return self.aside(frame.place, Aside::Listed),
             Role::Cut if is_cut(text) => return self.aside(frame.place, Aside::CutLastLine),
+            Role::Opening if self.reading.partial => {
+                return self.aside(frame.place, Aside::CutFirstLine);
+            }
             Role::Rootless => {
                 let why = "this line has no JSON object under --root";
                 return self.other(frame.place, guess(text), Error::new(why));
@@ -170,7 +175,6 @@ impl<'a> Lines<'a> {
         place: Place,
         is_utf8: bool,
     ) -> Result<()> {
-        let is_first = self.reading.partial && place.line == 1;
         match line {
             Ok(Line::Event) => Err(not_utf8()),
             Ok(Line::Header(header)) => self.aside(place, Aside::Header(header)),
@@ -179,16 +183,11 @@ impl<'a> Lines<'a> {
                 self.asides.push((self.parser.events() - 1, place, Aside::Header(header)));
                 Ok(())
             }
-            // A fragment can start with a whole operation.
-            Ok(Line::Other { name: None, .. }) if is_first && Scanner::whole(text).is_err() => {
-                self.aside(place, Aside::CutFirstLine)
-            }
             Ok(Line::Other { why, name }) => {
                 self.other(place, name.map_or(Skipped::Other, Skipped::Named), Error::new(why))
             }
             Err(Refusal::Meaning(why)) => Err(Error::new(why)),
             Err(Refusal::Unreadable(Unreadable::TooDeep)) => Err(too_deep()),
-            Err(_) if is_first => self.aside(place, Aside::CutFirstLine),
             Err(_) => self.other(place, guess(text), syntax_error(text, place)),
         }
     }
@@ -232,7 +231,7 @@ pub(super) fn syntax_error(text: &[u8], place: Place) -> Error {
         return Error::new(format!("an event is a JSON object, but this is `{start}`"));
     };
     if !text.starts_with(b"{") {
-        return Error::new(format!("this line is not a JSON object: `{start}`"));
+        return Error::new(format!("invalid JSON: `{start}`"));
     } else if error.is_eof() {
         return Error::new("invalid JSON: the record ends before its quotes and brackets close");
     }

@@ -130,6 +130,12 @@ impl<'a> Framer<'a> {
         let pretty = first_line.is_some_and(|len| self.rest()[..len].trim_ascii() == b"{");
         match (extent, first_line) {
             (Extent::Document, _) => return self.document(),
+            // What is left of a line whose start is gone can begin with a whole operation.
+            (Extent::Whole(len), Some(line))
+                if len < line && b"}],".contains(&self.rest()[len]) =>
+            {
+                return self.line();
+            }
             (Extent::Whole(len), _) => {
                 self.one_line_records += usize::from(first_line.is_none_or(|line| line >= len));
                 self.frame(len, Role::Record);
@@ -149,7 +155,10 @@ impl<'a> Framer<'a> {
         let mut searched = 0;
         loop {
             if let Some(len) = memchr::memchr(b'\n', &self.rest()[searched..]) {
-                self.frame(searched + len, Role::Record);
+                self.frame(
+                    searched + len,
+                    if self.place.line == 1 { Role::Opening } else { Role::Record },
+                );
                 return Ok(());
             }
             searched = self.rest().len();

@@ -41,7 +41,7 @@ impl Locator {
                 Place { offset: frame.place.offset + (text.len() - record.len()) as u64, line };
             let start = current.text.len();
             current.text.extend_from_slice(record);
-            let role = if is_last { Role::Cut } else { frame.role };
+            let role = if is_last { Role::Cut } else { Role::Record };
             current.frames.push(Frame::new(start..current.text.len(), place, role));
         }
         part.map_or(Ok(()), |(_, last)| sink(last))

@@ -75,10 +75,14 @@ pub(crate) fn finding(finding: &Finding, style: &Style) -> String {
     let color = if finding.severity == Severity::Error { RED } else { YELLOW };
     let lead = format!("{}[{}]: ", finding.severity.name(), finding.rule);
     style.line(&mut out, (color, &lead), &headline(finding));
-    out.extend(finding.diff.iter().map(|sides| diff(sides, style)));
-    for sentence in reasons(finding) {
+    // The diff belongs to the headline, unless it shows the harm that an axiom's breach did.
+    let harm = finding.explanation.iter().position(|point| point.kind == "harm");
+    let mut sentences = reasons(finding);
+    for sentence in sentences.by_ref().take(harm.map_or(0, |at| finding.chain.len() + at + 1)) {
         style.line(&mut out, (CYAN, "  - "), sentence);
     }
+    out.extend(finding.diff.iter().map(|sides| diff(sides, style)));
+    sentences.for_each(|sentence| style.line(&mut out, (CYAN, "  - "), sentence));
     out += &snippet::render(finding, style);
     if let Some(consequences) = consequences(finding) {
         style.line(&mut out, (CYAN, "  led to: "), &consequences);

@@ -47,6 +47,16 @@ pub(crate) enum Action {
 }
 
 impl Action {
+    pub fn noun(self) -> &'static str {
+        match self {
+            Action::Insert { .. } => "insert",
+            Action::Delete { .. } => "delete",
+            Action::Add { .. } => "add",
+            Action::Remove { .. } | Action::RemoveObserved { .. } => "remove",
+            Action::Count(_) | Action::Plain(_) => "operation",
+        }
+    }
+
     /// The value that this inserts, adds or removes.
     pub fn value(self) -> Option<ValueIx> {
         match self {
