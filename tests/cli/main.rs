@@ -1,0 +1,17 @@
+//! The real binary, run as a user would run it.
+
+mod bad_input;
+mod compatibility;
+mod diagnosis;
+mod docs;
+mod follow;
+mod forms;
+mod limits;
+mod log_shapes;
+mod questions;
+mod schema;
+mod shrink;
+mod sources;
+mod support;
+mod terminal;
+mod traces;
