@@ -149,14 +149,16 @@ impl Run {
             let (ours, theirs) = (&self.replicas[history], &self.replicas[other]);
             let mut differing = Vec::new();
             // The same messages touch the same objects, so walking one side's states is enough.
-            let _ = ours.applied.states.walk_apart(&theirs.applied.states, &mut |object, state| {
-                let object = Index::new(object);
-                let reference = self.references.get(object).and_then(Option::as_ref);
-                if reference.is_some_and(|known| !known.same(doc, state, theirs.state(object))) {
-                    differing.push(object);
-                }
-                std::ops::ControlFlow::<()>::Continue(())
-            });
+            let _ =
+                ours.applied.states.walk_apart(&theirs.applied.states, 0, &mut |object, state| {
+                    let object = Index::new(object);
+                    let reference = self.references.get(object).and_then(Option::as_ref);
+                    if reference.is_some_and(|known| !known.same(doc, state, theirs.state(object)))
+                    {
+                        differing.push(object);
+                    }
+                    std::ops::ControlFlow::<()>::Continue(())
+                });
             let (ours, theirs) = (ours.applied.taints.clone(), theirs.applied.taints.clone());
             for object in differing {
                 let follows = ours.on(object).or(theirs.on(object)).or(ours.first).or(theirs.first);

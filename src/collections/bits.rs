@@ -15,6 +15,8 @@ pub(crate) struct Bits<I> {
     first_open: usize,
     /// The words below those.
     words: Sparse<u64>,
+    /// So many of the first words are full, so that nothing can be lacking there.
+    full: usize,
     len: usize,
     index: PhantomData<I>,
 }
@@ -25,6 +27,7 @@ impl<I> Default for Bits<I> {
             open: [0; OPEN],
             first_open: 0,
             words: Sparse::default(),
+            full: 0,
             len: 0,
             index: PhantomData,
         }
@@ -91,6 +94,11 @@ impl<I: Index> Bits<I> {
         let word = self.word_mut(word);
         let new = *word & bit == 0;
         *word |= bit;
+        if *word == u64::MAX {
+            while self.word(self.full) == u64::MAX {
+                self.full += 1;
+            }
+        }
         self.len += usize::from(new);
         new
     }
@@ -100,6 +108,7 @@ impl<I: Index> Bits<I> {
         let (at, bit) = Self::place(index);
         let word = self.word_mut(at);
         let was = std::mem::replace(word, *word & !bit);
+        self.full = self.full.min(at);
         self.len -= usize::from(was & bit != 0);
         if was & !bit == 0 && at < self.first_open {
             self.words.prune(at);
@@ -141,7 +150,7 @@ impl<I: Index> Bits<I> {
             found.extend(apart.take(most - found.len()));
             if found.len() < most { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
         };
-        if self.words.walk_apart(&other.words, &mut visit).is_continue() {
+        if self.words.walk_apart(&other.words, other.full, &mut visit).is_continue() {
             let _ = (self.first_open..).zip(&self.open).try_for_each(|(at, mask)| visit(at, mask));
         }
         found
@@ -165,6 +174,19 @@ mod tests {
     use super::*;
 
     crate::collections::index!(Ix;);
+
+    #[test]
+    fn a_hole_in_a_full_stretch_is_found() {
+        let mut all = Bits::default();
+        (0..70_000).for_each(|index| _ = all.insert(Ix::new(index)));
+        for hole in [0, 1023, 1024, 20_000, 69_999].map(Ix::new) {
+            let mut most = all.clone();
+            most.remove(hole);
+            assert_eq!(all.not_in(&most, 2), [hole]);
+            most.insert(hole);
+            assert!(all == most);
+        }
+    }
 
     #[test]
     fn clones_change_apart_and_each_behaves_as_a_set() {

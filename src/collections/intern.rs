@@ -122,6 +122,15 @@ impl<I: Index> Interner<I> {
         }
     }
 
+    /// Loads the table's entries for strings that are about to be looked up. Together they take
+    /// hardly longer to come from memory than each would alone.
+    pub fn warm<'a>(&self, texts: impl Iterator<Item = Lead<'a>>) {
+        if self.table.len() >= 1 << 16 {
+            let entry = |key| self.table[hash(key) as usize & (self.table.len() - 1)];
+            std::hint::black_box(texts.filter_map(Lead::short_key).map(entry).fold(0, u32::max));
+        }
+    }
+
     #[inline(always)]
     pub fn find(&self, text: &[u8]) -> Option<I> {
         match Lead::from(text).short_key() {

@@ -79,10 +79,12 @@ impl<T: Clone + Default> Sparse<T> {
         prune(&mut self.root, self.shift, index);
     }
 
-    /// Visits the stored items in index order, leaving out the parts shared with `other`.
+    /// Visits the stored items in index order. It may leave out those below `from`, and leaves out
+    /// the parts shared with `other`.
     pub fn walk_apart<B>(
         &self,
         other: &Self,
+        from: usize,
         visit: &mut impl FnMut(usize, &T) -> ControlFlow<B>,
     ) -> ControlFlow<B> {
         let mut other = other.clone();
@@ -93,12 +95,12 @@ impl<T: Clone + Default> Sparse<T> {
         for _ in (self.shift..other.shift).step_by(SHIFT as usize) {
             twin = twin.and_then(|node| node.child(0));
         }
-        walk(self.root.as_ref(), twin, self.shift, 0, visit)
+        walk(self.root.as_ref(), twin, self.shift, 0, from, visit)
     }
 
     /// Visits the stored items in index order.
     pub fn for_each(&self, mut visit: impl FnMut(usize, &T)) {
-        let _ = walk(self.root.as_ref(), None, self.shift, 0, &mut |index, item| {
+        let _ = walk(self.root.as_ref(), None, self.shift, 0, 0, &mut |index, item| {
             visit(index, item);
             ControlFlow::<()>::Continue(())
         });
@@ -141,16 +143,18 @@ fn walk<T: Default, B>(
     twin: Option<&Rc<Node<T>>>,
     shift: u32,
     first: usize,
+    from: usize,
     visit: &mut impl FnMut(usize, &T) -> ControlFlow<B>,
 ) -> ControlFlow<B> {
     match node {
+        _ if first + (WIDTH << shift) <= from => ControlFlow::Continue(()),
         Some(node) if !twin.is_some_and(|twin| Rc::ptr_eq(node, twin)) => match &**node {
             Node::Leaf(items) => {
                 items.iter().enumerate().try_for_each(|(at, item)| visit(first + at, item))
             }
             Node::Branch(links) => links.iter().enumerate().try_for_each(|(at, link)| {
                 let twin = twin.and_then(|twin| twin.child(at));
-                walk(link.as_ref(), twin, shift - SHIFT, first + (at << shift), visit)
+                walk(link.as_ref(), twin, shift - SHIFT, first + (at << shift), from, visit)
             }),
         },
         _ => ControlFlow::Continue(()),

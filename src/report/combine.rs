@@ -72,7 +72,7 @@ impl Report {
         self.errors.retain(|Error(it)| met.insert((it.file.clone(), it.line, it.message.clone())));
         let key = |finding: &Finding| {
             let place = (finding.site.event, finding.site.file.clone(), finding.site.line);
-            (!finding.rule.is_axiom(), finding.severity, place, finding.rule)
+            (!finding.rule.is_axiom(), finding.severity, place)
         };
         self.findings.sort_by_cached_key(key);
         let kept = select(self.findings.iter().map(|found| (!found.is_error(), found.rule)), most);

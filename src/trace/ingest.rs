@@ -20,6 +20,13 @@ impl Trace {
         if self.positions.len() + records.len() > MAX_EVENTS {
             return Err(self.locate(too_many(MAX_EVENTS, "events in one run"), end));
         }
+        let likely = self.docs.named(records[0].doc.map(|name| batch.lead(name)));
+        if let Some(doc) = self.docs.built(likely).filter(|_| records.len() == batch.records.len())
+        {
+            let sent = records.iter().filter(|record| record.kind == Kind::Broadcast);
+            let ids = sent.filter_map(|record| record.id).chain(batch.lists.values().copied());
+            doc.ids.warm(ids.map(|id| batch.lead(id)));
+        }
         for record in records {
             let position = Position { file, place: record.place };
             let outcome = self.add_record(position, batch, record, declared);
