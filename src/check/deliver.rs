@@ -248,7 +248,12 @@ impl Run {
             return;
         }
         for op in doc.sends[send].ops.iter() {
-            let object = doc.ops[op].object;
+            let Op { object, action } = doc.ops[op];
+            let twice = &self.resends.twice_inserted;
+            if !twice.is_empty() && action.creates().is_some_and(|e| twice.contains(&(object, e))) {
+                self.tally.unjudged_deliveries += 1;
+                return self.halt(history, at, "it delivered a list element whose id is reused");
+            }
             self.prepare_reference(doc, object);
             let Some(reference) = &mut self.references[object] else { continue };
             let replica = &mut self.replicas[history];

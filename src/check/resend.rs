@@ -13,6 +13,8 @@ pub(super) struct Resends {
     pub clashes: HashMap<SendIx, SendIx>,
     /// The ids of those. A delivery cannot tell which message it means.
     pub shared: HashSet<IdIx>,
+    /// Elements of a `list` that two inserts create. Nothing says which value such an element has.
+    pub twice_inserted: HashSet<(ObjectIx, SlotIx)>,
 }
 
 impl Resends {
@@ -46,6 +48,13 @@ impl Resends {
             sends.sort_unstable();
             resends.shared.extend((sends.len() > 1).then_some(id));
             resends.clashes.extend(sends[1..].iter().map(|&later| (later, sends[0])));
+        }
+        if doc.objects.values().any(|object| object.model == Some(Model::List)) {
+            let sends = doc.sends.iter().filter(|(send, _)| !resends.repeats.contains_key(send));
+            let ops = sends.flat_map(|(_, send)| &doc.ops[send.ops]);
+            let inserted = ops.filter_map(|op| Some((op.object, op.action.creates()?)));
+            let mut seen = HashSet::default();
+            resends.twice_inserted = inserted.filter(|&element| !seen.insert(element)).collect();
         }
         resends
     }

@@ -56,3 +56,17 @@ fn an_error_does_not_pass_on_the_control_characters_of_its_input() {
     let error = Checker::new(Options::new()).push_json("\x1b\0").unwrap_err().to_string();
     assert!(error.contains(r"\u001b\u0000"), "{error:?}");
 }
+
+#[test]
+fn a_list_with_a_reused_element_id_breaks_the_same_rules_in_any_order_of_lines() {
+    let insert = |node: &str| {
+        let op = format!(r#"{{"type":"insert","id":1,"after":null,"value":"{node}"}}"#);
+        format!(r#"{{"node":"{node}","event":"broadcast","id":"{node}","ops":[{op}]}}"#)
+    };
+    let header = r#"{"format":"crdt-trace/1","datatype":"list","local_delivery":"implicit"}"#;
+    let read = r#"{"node":"a","event":"read","value":"a"}"#;
+    for (first, second) in [("a", "b"), ("b", "a")] {
+        let trace = [header, &insert(first), &insert(second), read].join("\n");
+        assert_eq!(broken(&check(&trace, Options::new())), [Rule::BroadcastOnlyValidMsgs]);
+    }
+}

@@ -51,6 +51,9 @@ impl Run {
         for (index, object) in doc.objects.iter().filter(|(_, o)| o.model == Some(Model::List)) {
             problems.insert(index, Problem::new(object.slots.len()));
         }
+        for (object, _) in &self.resends.twice_inserted {
+            self.tally.abandoned_lists += u64::from(problems.remove(object).is_some());
+        }
         let (mut now, mut effort) = (0, EFFORT * (doc.events + doc.ops.len()));
         if problems.is_empty() {
             return;
