@@ -17,8 +17,15 @@ pub(super) struct Rga {
     object: ObjectIx,
     /// Every element that some replica has inserted.
     order: Order,
-    /// The visible elements of the last read, and their value. Replicas are often read in one state.
-    last_read: RefCell<(Bits<SlotIx>, Option<Vec<u8>>)>,
+    last_read: RefCell<LastRead>,
+}
+
+/// The state that was read last. The next is usually the same, or a few edits away.
+#[derive(Default)]
+struct LastRead {
+    visible: Bits<SlotIx>,
+    in_order: Vec<SlotIx>,
+    value: Option<Vec<u8>>,
 }
 
 #[derive(Clone, Default)]
@@ -134,6 +141,26 @@ impl Rga {
         slots
     }
 
+    fn move_on(&self, last: &mut LastRead, visible: &Bits<SlotIx>) {
+        let few = (visible.len() / 8).min(32) + 2;
+        let added = visible.not_in(&last.visible, few);
+        if added.len() == few || last.in_order.len() > 2 * visible.len() {
+            last.in_order = self.in_order(visible);
+        } else {
+            if last.in_order.len() + added.len() > visible.len() {
+                last.in_order.retain(|&slot| visible.contains(slot));
+            }
+            for slot in added {
+                let rank = self.order.rank(number(slot));
+                let at =
+                    last.in_order.partition_point(|&held| self.order.rank(number(held)) < rank);
+                last.in_order.insert(at, slot);
+            }
+        }
+        last.visible.clone_from(visible);
+        last.value = None;
+    }
+
     fn values<'a>(&self, doc: &'a Doc, state: &State) -> impl Iterator<Item = &'a [u8]> {
         self.elements(doc, state).into_iter().map(|(_, value)| value)
     }
@@ -241,15 +268,15 @@ impl Reference for Rga {
         if state.own.is_some() {
             return (spell(self.values(doc, state), is_text).as_deref() == Some(read)).into();
         }
-        let (visible, value) = &mut *self.last_read.borrow_mut();
-        if *visible != state.visible
-            || value.as_ref().is_none_or(|value| value.first() != read.first())
-        {
-            let slots = self.in_order(&state.visible).into_iter();
-            *value = spell(slots.map(|slot| doc.slot_value(self.object, slot)), is_text);
-            visible.clone_from(&state.visible);
+        let last = &mut *self.last_read.borrow_mut();
+        if last.visible != state.visible {
+            self.move_on(last, &state.visible);
         }
-        (value.as_deref() == Some(read)).into()
+        if last.value.as_ref().is_none_or(|value| value.first() != read.first()) {
+            let values = last.in_order.iter().map(|&slot| doc.slot_value(self.object, slot));
+            last.value = spell(values, is_text);
+        }
+        (last.value.as_deref() == Some(read)).into()
     }
 
     fn same(&self, doc: &Doc, one: &State, other: &State) -> bool {
