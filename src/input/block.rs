@@ -58,6 +58,8 @@ pub(super) enum Aside {
     Listed,
     CutLastLine,
     CutFirstLine,
+    /// A field is ignored that was probably meant to count.
+    Oddity(&'static str),
     /// A line passed over under `--skip-other-lines`.
     Skipped(Skipped),
 }
@@ -134,6 +136,9 @@ impl<'a> Lines<'a> {
         match frame.role {
             Role::Listed => return self.aside(frame.place, Aside::Listed),
             Role::Cut if is_cut(text) => return self.aside(frame.place, Aside::CutLastLine),
+            Role::Opening | Role::Cut if text.get(257..262) == Some(b"ustar") => {
+                return Err(Error::new("this is a tar archive; unpack it and name its folder"));
+            }
             Role::Opening if self.reading.partial => {
                 return self.aside(frame.place, Aside::CutFirstLine);
             }
@@ -152,6 +157,13 @@ impl<'a> Lines<'a> {
             let start = scanner.offset();
             let place = Place { offset: frame.place.offset + start as u64, ..frame.place };
             let line = self.parser.line(&mut scanner, place, frame.role == Role::Fields);
+            if let Some(oddity) = self
+                .parser
+                .take_oddity()
+                .filter(|_| matches!(line, Ok(Line::Event | Line::Header(_))))
+            {
+                self.aside(place, Aside::Oddity(oddity))?;
+            }
             let is_utf8 = self.all_utf8 || str::from_utf8(scanner.since(start)).is_ok();
             match line {
                 Ok(Line::Event) if is_utf8 => {}

@@ -87,6 +87,10 @@ impl<'a> Parser<'a> {
         Self { batch, plain_ops, listed_node, file_node, rare: Default::default() }
     }
 
+    pub fn take_oddity(&mut self) -> Option<&'static str> {
+        self.batch.oddity.take()
+    }
+
     pub fn events(&self) -> usize {
         self.batch.records.len()
     }
@@ -140,7 +144,7 @@ impl<'a> Parser<'a> {
         }
 
         let header = match is_header || seen.has(FORMAT_FIELD) {
-            true => self.header(&seen, is_header)?,
+            true => self.header(&seen, is_header, object)?,
             false => None,
         };
         match (common.kind, header) {
@@ -221,7 +225,7 @@ impl<'a> Parser<'a> {
             );
         };
         let extra = match seen.has_any(!0 << VALUE) {
-            true => Some(self.extra(kind, seen, common.value)?).filter(|e| *e != Extra::default()),
+            true => Some(self.extra(kind, seen, &common)?).filter(|e| *e != Extra::default()),
             false => None,
         };
         let failed = extra.is_some_and(|extra| extra.error.is_some());
@@ -268,20 +272,29 @@ impl<'a> Parser<'a> {
         Ok(())
     }
 
-    fn extra(&mut self, kind: Kind, seen: &Seen, value: Option<Text>) -> Read<Extra> {
+    fn extra(&mut self, kind: Kind, seen: &Seen, common: &Common) -> Read<Extra> {
+        let value = common.value;
         let mut extra =
             Extra { seq: self.rare(seen, SEQ, |_, s| integer("seq", s))?, ..Extra::default() };
         if kind == Kind::Note {
             extra.value = self.rare(seen, TEXT, Batch::value)?;
             return Ok(extra);
         }
-        extra.error = self.rare(seen, ERROR, |batch, scanner| match scanner.peek() {
-            Some(b'"') => batch.value(scanner),
-            _ => must_be("error", "a string", scanner.clone()),
-        })?;
+        if !matches!(kind, Kind::Snapshot | Kind::Restart) {
+            extra.error = self.rare(seen, ERROR, |batch, scanner| match scanner.peek() {
+                Some(b'"') => batch.value(scanner),
+                _ => must_be("error", "a string", scanner.clone()),
+            })?;
+        }
         if kind == Kind::Broadcast {
             extra.deps = self.rare(seen, DEPS, |batch, s| batch.ids("deps", s))?;
             if !self.plain_ops {
+                let mut ops =
+                    common.op.or(common.ops).into_iter().flat_map(|p| &self.batch.ops[p.ops]);
+                if seen.has(OBJECT) && ops.any(|op| op.object.is_none()) {
+                    self.batch.oddity =
+                        Some("`object` is ignored on a broadcast; it belongs in each operation");
+                }
                 extra.edit = self.rare(seen, EDIT, Batch::edit)?;
             }
         } else if kind == Kind::Read {
@@ -297,7 +310,12 @@ impl<'a> Parser<'a> {
     }
 
     #[cold]
-    fn header(&mut self, seen: &Seen, is_header: bool) -> Read<Option<Header>> {
+    fn header(
+        &mut self,
+        seen: &Seen,
+        is_header: bool,
+        mut object: Scanner,
+    ) -> Read<Option<Header>> {
         let format = self.rare(seen, FORMAT_FIELD, Batch::value)?;
         match format.map(|format| self.batch.text(format)) {
             Some(text) if text == format!("\"{FORMAT}\"").as_bytes() => {}
@@ -307,6 +325,14 @@ impl<'a> Parser<'a> {
             _ if is_header => {}
             _ => return Ok(None),
         }
+        object.members(|value, key| {
+            let plain = |name: &[u8]| Vec::from_iter(name.to_ascii_lowercase().into_iter().filter(u8::is_ascii_alphabetic));
+            let is_near = |name: &&str| key.raw != name.as_bytes() && plain(key.raw) == plain(name.as_bytes());
+            if FIELDS[DATATYPE..].iter().any(is_near) {
+                self.batch.oddity = Some("a header field is ignored; they are spelled datatype, local_delivery and order");
+            }
+            value.value().map(drop)
+        })?;
         Ok(Some(Header {
             datatype: self.setting(seen, DATATYPE, Datatype::named)?,
             local_delivery: self.setting(seen, LOCAL_DELIVERY, LocalDelivery::named)?,

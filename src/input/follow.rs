@@ -132,7 +132,8 @@ fn follow(
     while let Some(open) = file {
         let identity = open.metadata().ok().and_then(|data| identity(&data));
         opened.lock().iter_mut().for_each(|opened| opened.extend(identity));
-        let mut tail = Tail { file: open, path: current, stop, last: Vec::new(), next: None };
+        let mut tail =
+            Tail { file: open, path: current, stop, last: Vec::new(), position: 0, next: None };
         blocks_from(&mut tail, &family.source(current, true), reading, sink)?;
         file = tail.next;
     }
@@ -146,16 +147,17 @@ struct Tail<'a> {
     stop: &'a AtomicBool,
     /// The bytes read last. If they are no longer there, the file was emptied and written anew.
     last: Vec<u8>,
+    position: u64,
     /// The file that took this one's place.
     next: Option<File>,
 }
 
 impl Tail<'_> {
-    fn was_emptied(&mut self) -> io::Result<bool> {
+    /// Whether `file` has the bytes read last in their place. If so, it is left just behind them.
+    fn goes_on_in(&self, mut file: &File) -> io::Result<bool> {
         let mut there = vec![0; self.last.len()];
-        let start = self.file.stream_position()?.saturating_sub(there.len() as u64);
-        self.file.seek(SeekFrom::Start(start))?;
-        Ok(self.file.read_exact(&mut there).is_err() || there != self.last)
+        file.seek(SeekFrom::Start(self.position - there.len() as u64))?;
+        Ok(file.read_exact(&mut there).is_ok() && there == self.last)
     }
 
     /// The new file under our name, once its writer has moved over to it.
@@ -171,12 +173,18 @@ impl Read for Tail<'_> {
         loop {
             // Decided before the read, so that nothing written in between is lost.
             let stopping = self.stop.load(Ordering::Relaxed);
-            self.next = self.next.take().or_else(|| self.successor());
-            if self.was_emptied()? {
+            match self.next.is_none().then(|| self.successor()).flatten() {
+                // A longer copy was moved over the file, as rsync does.
+                Some(copy) if self.position > 0 && self.goes_on_in(&copy)? => self.file = copy,
+                Some(mut next) => self.next = Some(next.rewind().map(|()| next)?),
+                None => {}
+            }
+            if !self.goes_on_in(&self.file)? {
                 self.next = self.next.take().or_else(|| File::open(self.path).ok());
                 return Ok(0);
             }
             let len = self.file.read(out)?;
+            self.position += len as u64;
             self.last.extend_from_slice(&out[len.saturating_sub(256)..len]);
             self.last.drain(..self.last.len().saturating_sub(256));
             if len > 0 || stopping || self.next.is_some() {

@@ -24,6 +24,8 @@ pub(crate) struct Intake {
     skipped_names: BTreeMap<String, u64>,
     damaged: Option<(Position, u64)>,
     cut_lines: Vec<(Position, &'static str)>,
+    /// Each with its first place.
+    oddities: BTreeMap<&'static str, Position>,
     spare: Batch,
 }
 
@@ -93,6 +95,7 @@ impl Intake {
                 trace.declare(*header).map_err(|error| trace.locate(error, at))?;
             }
             Aside::Listed => trace.add_idle_node(block.node.clone().unwrap_or_default()),
+            Aside::Oddity(what) => _ = self.oddities.entry(what).or_insert(at),
             Aside::CutFirstLine => self.cut_lines.push((at, "first")),
             Aside::CutLastLine => {
                 trace.cut_files.insert(at.file);
@@ -154,6 +157,9 @@ impl Intake {
             )
         }));
         warnings
+            .extend(self.oddities.iter().map(|(what, &at)| format!("{}: {what}", trace.cite(at))));
+        warnings.extend(self.reading.mapping.unmatched());
+        warnings
     }
 
     /// The choices that were made in the reading.
@@ -213,7 +219,9 @@ impl FileOrders {
         {
             let (mut files, mut rest) = (Vec::new(), &log.events[..]);
             while let Some(current) = rest.first().map(file) {
-                files.extend((!files.contains(&current)).then_some(current));
+                // A followed log keeps its name when it is rotated.
+                let is_new = files.iter().all(|&known| trace.files[known] != trace.files[current]);
+                files.extend(is_new.then_some(current));
                 rest = &rest[rest.partition_point(|event| file(event) == current).max(1)..];
             }
             if files.len() > 1 {

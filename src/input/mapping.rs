@@ -1,6 +1,8 @@
 //! Other people's log shapes, rewritten line by line into ours.
 
 use std::borrow::Cow;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::MAX_RECORD;
 use super::block::{Block, Frame, Role};
@@ -14,12 +16,14 @@ const DOCKER_PIECE: usize = 16_000;
 
 /// The keys and indexes of a JSON pointer (RFC 6901).
 type Pointer = Vec<String>;
+/// Whether a setting has matched some line, on any thread.
+type Used = Arc<AtomicBool>;
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Mapping {
     root: Pointer,
-    fields: Vec<(&'static str, Pointer)>,
-    events: Vec<(Kind, String)>,
+    fields: Vec<(&'static str, Pointer, Used)>,
+    events: Vec<(Kind, String, Used)>,
     /// Fields whose JSON stands inside a string.
     decoded: Vec<&'static str>,
 }
@@ -35,8 +39,8 @@ impl Mapping {
             return pointer(place).map(drop);
         }
         let name = field(name)?;
-        self.fields.retain(|(mapped, _)| *mapped != name);
-        pointer(place).map(|place| self.fields.push((name, place)))
+        self.fields.retain(|(mapped, ..)| *mapped != name);
+        pointer(place).map(|place| self.fields.push((name, place, Used::default())))
     }
 
     pub fn add_event(&mut self, kind: &str, their_name: &str) -> Result<()> {
@@ -49,7 +53,7 @@ impl Mapping {
             let (one, other) = (kind.name(), other.name());
             return Err(Error::new(format!("{their_name:?} cannot mean both {other} and {one}")));
         }
-        self.events.push((kind, their_name.into()));
+        self.events.push((kind, their_name.into(), Used::default()));
         Ok(())
     }
 
@@ -61,9 +65,26 @@ impl Mapping {
         self.root.len() + self.fields.len() + self.events.len() + self.decoded.len() == 0
     }
 
+    /// A sentence for each setting that matched no line, as a misspelled one does.
+    pub fn unmatched(&self) -> impl Iterator<Item = String> {
+        let fields = self
+            .fields
+            .iter()
+            .map(|(name, place, used)| (format!("--field {name}=/{}", place.join("/")), used));
+        let events = self
+            .events
+            .iter()
+            .map(|(kind, name, used)| (format!("--event {}={name}", kind.name()), used));
+        let unused = fields.chain(events).filter(|(_, used)| !used.load(Ordering::Relaxed));
+        unused.map(|(setting, _)| format!("{setting} matched no line"))
+    }
+
     fn kind_called(&self, name: &[u8]) -> Option<Kind> {
         let mut events = self.events.iter();
-        events.find(|(_, theirs)| name.eq_ignore_ascii_case(theirs.as_bytes())).map(|pair| pair.0)
+        let (kind, _, used) =
+            events.find(|(_, theirs, _)| name.eq_ignore_ascii_case(theirs.as_bytes()))?;
+        used.store(true, Ordering::Relaxed);
+        Some(*kind)
     }
 
     /// Appends `line`, whose event stands in `root`, in our shape.
@@ -77,8 +98,9 @@ impl Mapping {
             members.extend(unmapped.map(|&name| (name, Cow::Borrowed(value))));
             Ok(())
         });
-        for (name, place) in &self.fields {
+        for (name, place, used) in &self.fields {
             let value = resolve(root, place).or_else(|| resolve(line, place));
+            used.fetch_or(value.is_some(), Ordering::Relaxed);
             members.extend(value.map(|value| (*name, value)));
         }
         out.push(b'{');
@@ -90,7 +112,7 @@ impl Mapping {
             if name == "event" {
                 let theirs = string_in(&value).unwrap_or_else(|| value.to_vec());
                 // Once `deliver` is mapped, their own word "deliver" may well mean something else.
-                let is_taken = |kind| self.events.iter().any(|&(mapped, _)| mapped == kind);
+                let is_taken = |kind| self.events.iter().any(|&(mapped, ..)| mapped == kind);
                 if let Some(kind) = self.kind_called(&theirs) {
                     value = json::quoted(kind.name().as_bytes()).into_bytes().into();
                 } else if Kind::named(&theirs).is_some_and(is_taken) {

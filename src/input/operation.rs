@@ -49,6 +49,8 @@ struct Members {
     tags: Option<Span<ListIx>>,
     object: Option<Text>,
     index: Option<i128>,
+    /// An unknown member is a number.
+    has_amount: bool,
 }
 
 impl Members {
@@ -140,7 +142,14 @@ impl Batch {
             Type::Remove => {
                 RawAction::Remove { value: op.need(VALUE, op.value)?, tags: op.get(TAGS, op.tags)? }
             }
-            kind => RawAction::Count(Amount::new(op.amount(kind)?)),
+            kind => {
+                if !op.seen.has(BY) && (op.has_amount || op.value.is_some()) {
+                    self.oddity = Some(
+                        "an increment or decrement without `by` counts 1, whatever else it has",
+                    );
+                }
+                RawAction::Count(Amount::new(op.amount(kind)?))
+            }
         };
         Ok(RawOp { object: op.get(OBJECT, op.object)?, action })
     }
@@ -175,7 +184,7 @@ impl Batch {
         let mut more = scanner.enter(b'{', b'}')?;
         while more {
             match member(scanner)? {
-                None => _ = scanner.value()?,
+                None => op.has_amount |= scanner.value()?.last().is_some_and(u8::is_ascii_digit),
                 Some(field) if op.seen.again(field) => {
                     op.seen.compare(field, FIELDS[field], &object)?;
                     scanner.value()?;

@@ -170,7 +170,7 @@ impl Adder<'_> {
                 self.broadcast(id, record.payload, extra, node, at)?
             }
             (Kind::Read, _, Some(extra)) if !failed => self.read(extra),
-            (Kind::Snapshot, Some(id), _) if !failed => {
+            (Kind::Snapshot, Some(id), _) => {
                 let snapshot = self.doc.snapshot_ids.intern(self.batch.lead(id));
                 match self.doc.snapshots.reach(snapshot) {
                     Some(_) => _ = self.doc.shared_snapshots.insert(snapshot),

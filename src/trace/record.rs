@@ -126,6 +126,8 @@ pub(crate) struct Batch {
     /// The ids of `deps` and `tags`.
     pub lists: Table<ListIx, Text>,
     pub extras: Table<ExtraIx, Extra>,
+    /// What the record being parsed has that is ignored, though it was probably meant to count.
+    pub oddity: Option<&'static str>,
     /// [`Record::has_pairs`] of the record that is being parsed.
     pub has_pairs: bool,
 }

@@ -68,6 +68,8 @@ fn other_encodings_and_broken_archives_are_refused() {
     let trace = history("a: +1:add=X 1");
     let latin1 = Vec::from_iter(trace.bytes().map(|byte| if byte == b'X' { 0xe9 } else { byte }));
     assert_refused(&check(latin1), 1, "not valid UTF-8");
+    let tar = [&[b'x'; 257][..], b"ustar", trace.as_bytes()].concat();
+    assert_refused(&Folder::with(gzip(tar)).check("t --skip-other-lines"), 1, "tar archive");
     for archive in [gzip(&trace), zstd::encode_all(trace.as_bytes(), 1).unwrap()] {
         assert_says(&check(&archive[..archive.len() - 3])["errors"][0]["message"], "truncated");
     }

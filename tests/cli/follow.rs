@@ -91,6 +91,9 @@ fn it_survives_half_a_line_both_kinds_of_rotation_and_ends_on_ctrl_c() {
     following.expect("a delivered 4 twice");
     folder.write("logs/b.log", history("b: 1 1"));
     following.expect("b delivered 1 twice");
+    folder.write("copy", history("b: 1 1 2 2"));
+    std::fs::rename(folder.path("copy"), folder.path("logs/b.log")).unwrap();
+    following.expect("b delivered 2 twice");
 
     let pid = following.child.id().to_string();
     assert!(
@@ -100,6 +103,6 @@ fn it_survives_half_a_line_both_kinds_of_rotation_and_ends_on_ctrl_c() {
             .unwrap()
             .success()
     );
-    following.expect("15 events");
-    assert_eq!(following.end(), (Some(1), 5));
+    following.expect("17 events");
+    assert_eq!(following.end(), (Some(1), 6));
 }

@@ -51,6 +51,8 @@ fn their_word_for_one_of_our_events_loses_its_meaning_once_that_is_mapped() {
     let report = folder.check(&format!("t {flags} --skip-other-lines"));
     assert_eq!(report["verdict"], "converged");
     assert_says(&report["notes"][0], "deliver");
+    let misspelled = folder.check(&format!("t {flags} --skip-other-lines --field doc=/dok"));
+    assert_eq!(misspelled["warnings"], json!(["--field doc=/dok matched no line"]));
     assert_refused(&folder.check(&format!("t {flags}")), 2, "no --event names");
 }
 
