@@ -107,8 +107,8 @@ fn edited(before: &[u8], edit: Edit<&[u8]>) -> (Model, Option<Vec<u8>>) {
         Edit::Add(value) => (Model::OrSet, replace(value, Some(value))),
         Edit::Remove(value) => (Model::OrSet, replace(value, None)),
         Edit::Count(by) => {
-            let text = if is_blank(before) { Ok("0") } else { str::from_utf8(before) };
-            let sum = text.ok().and_then(|text| text.parse::<i128>().ok()?.checked_add(by));
+            let sum = if is_blank(before) { Some(0) } else { json::whole_number(before) };
+            let sum = sum.and_then(|sum| sum.checked_add(by));
             (Model::Counter, sum.map(|sum| sum.to_string().into_bytes()))
         }
     }

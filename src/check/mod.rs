@@ -5,6 +5,7 @@
 //! meets no fault, because a later line can change what a fault is; faults that are reported always
 //! come from a run over all the events there are.
 
+mod blame;
 mod deliver;
 mod edits;
 mod ending;

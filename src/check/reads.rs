@@ -58,7 +58,14 @@ impl Run {
                 })
             };
             let twin = peer(self, form).filter(is_twin).unwrap_or(read);
-            let topic = self.report_root(history, at, Flaw::WrongRead { read, twin }, suspicion);
+            let shown = doc.shown.get(value);
+            let follows = suspicion.filter(|&cause| {
+                self.is_unrelated(doc, history, object, shown, cause) != Some(true)
+            });
+            if follows.is_none() {
+                self.replicas[history].applied.taints.clear(object);
+            }
+            let topic = self.report_root(history, at, Flaw::WrongRead { read, twin }, follows);
             self.replicas[history].applied.taints.set(object, topic);
             site.blame = Some(topic);
         }

@@ -25,11 +25,17 @@ pub(crate) struct Stop {
 pub(super) struct Taints {
     /// The first broken axiom or error.
     pub first: Option<Topic>,
+    /// There was more than one.
+    pub several: bool,
     /// By object, since its last correct read.
     by_object: Option<Rc<HashMap<ObjectIx, Topic>>>,
 }
 
 impl Taints {
+    fn note(&mut self, topic: Topic) {
+        self.several |= *self.first.get_or_insert(topic) != topic;
+    }
+
     pub fn on(&self, object: ObjectIx) -> Option<Topic> {
         self.by_object.as_ref()?.get(&object).copied()
     }
@@ -47,7 +53,8 @@ impl Taints {
     }
 
     pub fn absorb(&mut self, other: &Taints) {
-        self.first = self.first.or(other.first);
+        self.several |= other.several;
+        other.first.into_iter().for_each(|topic| self.note(topic));
         for (&object, &topic) in other.by_object.iter().flat_map(|taints| taints.iter()) {
             self.set(object, topic);
         }
@@ -121,7 +128,7 @@ impl Run {
     pub(super) fn taint(&mut self, doc: &Doc, history: HistoryIx, message: MsgIx, topic: Topic) {
         let ops = self.ops_of(doc, message);
         let taints = &mut self.replicas[history].applied.taints;
-        taints.first.get_or_insert(topic);
+        taints.note(topic);
         for op in &doc.ops[ops] {
             taints.set(op.object, topic);
         }

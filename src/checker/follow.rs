@@ -66,7 +66,7 @@ impl Checker {
             let has_room = announced.len() < self.options.max_findings;
             fault.flaw.is_final() && has_room && announced.insert((fault.at, fault.flaw.rule()))
         });
-        let mut scene = Scene { trace: &self.trace, index, doc, run };
+        let mut scene = Scene::new(&self.trace, (index, doc), run);
         Vec::from_iter(roots.iter().map(|root| scene.finding(root)))
     }
 }

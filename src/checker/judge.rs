@@ -34,7 +34,7 @@ pub(super) fn scene<'a>(
     });
     let run =
         finished.unwrap_or_else(|| Run::complete(doc, options.terms(trace.settings), &is_cut));
-    Scene { trace, index, doc, run }
+    Scene::new(trace, (index, doc), run)
 }
 
 /// What one thread has learned from its documents.

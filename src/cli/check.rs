@@ -11,7 +11,7 @@ use crate::checker::{Checker, Options};
 use crate::collections::HashSet;
 use crate::error::{Error, Result};
 
-use crate::report::{Finding, PathVerdict, Report, text};
+use crate::report::{Finding, PathVerdict, Report, Status, text};
 use crate::rule::Rule;
 use crate::trace::EventIx;
 
@@ -55,6 +55,10 @@ impl Args {
         });
         let (mut report, checker) = outcome.unwrap_or_else(|error| (Report::failure(error), None));
         report.notes.extend(config.map(|path| format!("settings come from {}", path.display())));
+        let is_undone = |&(_, rule): &(_, Rule)| report.status(rule) != Status::Violated;
+        if announced.iter().any(is_undone) {
+            report.warnings.push("later lines undid a finding printed above".into());
+        }
         let mut rest = report.clone();
         rest.findings.retain(|finding| !announced.contains(&(finding.site.event, finding.rule)));
         let code = self.output.emit_after(&report, checker.as_ref(), rest);
@@ -95,6 +99,7 @@ impl Args {
             }
         })
         .map_err(|why| Error::new(format!("cannot wait for Ctrl-C: {why}")))?;
+        terminal::reassure("following; the report comes on Ctrl-C\n");
         let mut checker = Checker::new(options);
         checker.follow(&self.paths, stop, &mut |finding: &Finding| {
             if self.output.prints_text() {

@@ -66,6 +66,13 @@ pub(super) fn tell(text: &str) {
     let _ = io::stderr().write_all(inert(text).as_bytes());
 }
 
+/// Tells a person who would otherwise wait in silence; a log gets nothing.
+pub(super) fn reassure(text: &str) {
+    if io::stderr().is_terminal() {
+        tell(text);
+    }
+}
+
 pub(super) fn complain(error: &Error) {
     tell(&text::error(error, &error_style()));
 }

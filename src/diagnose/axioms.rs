@@ -112,6 +112,10 @@ impl Scene<'_> {
                     focus: Focus::Field("deps"),
                     ..self.site(send.at, format!("depends on {needed}"))
                 }));
+                if self.doc.send_of(dep).is_none() {
+                    let text = format!("no broadcast has the id {needed}");
+                    finding.explanation.push(self.point("never_delivered", text, &[]));
+                }
                 let late = self.run.message(dep).and_then(|dep| self.delivery(history, dep));
                 finding.related.extend(late.map(|late| self.site(late, "delivered only here")));
             }

@@ -6,7 +6,7 @@ use serde_json::value::RawValue;
 use super::Scene;
 use crate::collections::HashSet;
 use crate::datatype::State;
-use crate::network::{HistoryIx, MsgIx, Prefix};
+use crate::network::{History, HistoryIx, MsgIx, Prefix};
 use crate::report::{ChainStep, Cited, Diff, Point};
 use crate::text::{count, listed};
 use crate::trace::{EventIx, NodeIx, ObjectIx, ReadIx};
@@ -28,7 +28,7 @@ pub(crate) struct NodeState {
 #[derive(Serialize)]
 pub(crate) struct Relation {
     pub doc: Option<String>,
-    /// `before`, `after`, `concurrent`, `same` or `cycle`, of the first message to the second.
+    /// `before`, `after`, `concurrent`, `same`, `cycle` or `unknown`, of the first message to the second.
     pub relation: &'static str,
     pub message: String,
     pub chain: Vec<ChainStep>,
@@ -40,7 +40,7 @@ pub(crate) struct Comparison {
     pub doc: Option<String>,
     pub shared_messages: u64,
     pub only: [Surplus; 2],
-    /// The final reference states that differ, or without a reference the last reads.
+    /// The final reference states that differ, and the reads of the final states.
     pub differences: Vec<Diff>,
     pub first_disagreement: Option<Disagreement>,
     pub explanation: Vec<Point>,
@@ -149,6 +149,12 @@ impl Scene<'_> {
                     ("before", format!("{first} happens before {second}"), links)
                 }
                 (None, Some(links)) => ("after", format!("{second} happens before {first}"), links),
+                (None, None) if self.run.terms.partial => {
+                    let message = format!(
+                        "this window shows no order of {first} and {second}, though one may exist"
+                    );
+                    ("unknown", message, vec![])
+                }
                 (None, None) => {
                     ("concurrent", format!("{first} and {second} are concurrent"), vec![])
                 }
@@ -162,15 +168,20 @@ impl Scene<'_> {
                 );
                 return self.point("unknown", text, &[]);
             };
-            let later = self.delivery(sender, unseen);
-            let fate = later.map_or("never delivers it".into(), |at| {
-                format!("delivers it only {}", self.by(at))
-            });
-            let text = format!(
-                "{} broadcast {name} on {} without knowing of {unseen_name}, and {fate}",
-                self.node(sender),
-                self.line(send.at)
-            );
+            let (later, node) = (self.delivery(sender, unseen), self.node(sender));
+            let earlier_life = |(history, held): (HistoryIx, &History)| {
+                history < sender && held.node == send.node && held.has(unseen)
+            };
+            let fate = match later {
+                _ if network.histories.iter().any(earlier_life) => {
+                    ", having lost it in a restart".into()
+                }
+                Some(at) => format!(", which it delivers only {}", self.by(at)),
+                None => String::new(),
+            };
+            let line = self.line(send.at);
+            let text =
+                format!("{node} broadcast {name} on {line} without knowing of {unseen_name}{fate}");
             self.point("unseen", text, &Vec::from_iter([send.at].into_iter().chain(later)))
         }));
         Relation {
@@ -217,7 +228,9 @@ impl Scene<'_> {
             }
         }
         if !self.run.interprets() {
-            let text = "there is no reference state, so only reads are compared".into();
+            let text =
+                "there is no reference state, so only reads after the last delivery are compared"
+                    .into();
             explanation.push(self.point("no_reference", text, &[]));
         }
         explanation
@@ -245,12 +258,13 @@ impl Scene<'_> {
         Surplus { node, count: (messages.len() + only.count()) as u64, messages }
     }
 
+    /// A read of the history's final state.
     fn last_read(&self, history: HistoryIx, object: ObjectIx) -> Option<ReadIx> {
         let reads = self.run.reads.iter().filter_map(|(read, site)| Some((read, (*site)?)));
         let own = reads.filter(|(read, site)| {
-            site.after.history == history && self.doc.reads[*read].object == object
+            site.after == self.run.network.whole(history) && self.doc.reads[*read].object == object
         });
-        own.max_by_key(|(_, site)| site.after.len).map(|(read, _)| read)
+        own.into_iter().next_back().map(|(read, _)| read)
     }
 
     /// The two reads of these nodes, on the same and on the fewest messages, that disagree.
@@ -282,12 +296,16 @@ impl Scene<'_> {
                     .flat_map(|other| ours.iter().skip(1).map(|one| (one.2, other.2))),
             );
         }
+        pairs.retain(|&(one, other)| self.reads_agree(one, other).is_some());
         let Some(&(one, other)) =
             pairs.iter().find(|&&(one, other)| self.reads_agree(one, other) == Some(false))
         else {
             let names = listed(histories.map(|history| self.node(history)), 2);
             let text = match pairs.len() {
-                0 => format!("{names} never read the same object on the same messages"),
+                _ if self.run.terms.partial => {
+                    "a window does not show which messages a read follows".into()
+                }
+                0 => format!("{names} have no reads on the same messages that can be compared"),
                 pairs => format!(
                     "{names} agree in {} of reads on the same messages",
                     count(pairs, "pair")

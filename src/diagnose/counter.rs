@@ -3,6 +3,7 @@
 use super::Scene;
 use super::reads::Misread;
 use crate::collections::HashSet;
+use crate::json::whole_number;
 use crate::report::Finding;
 use crate::text::listed;
 use crate::trace::{Action, OpIx};
@@ -47,8 +48,8 @@ impl Scene<'_> {
         expected: &[u8],
         finding: &mut Finding,
     ) {
-        let number = |text| str::from_utf8(text).ok()?.parse::<i128>().ok();
-        let Some((shown, expected)) = number(misread.shown).zip(number(expected)) else {
+        let Some((shown, expected)) = whole_number(misread.shown).zip(whole_number(expected))
+        else {
             return self.wrong_shape(misread, "an integer", finding);
         };
         let (off, node) = (shown.saturating_sub(expected), self.node(misread.site.after.history));

@@ -85,6 +85,7 @@ impl Scene<'_> {
             format!("{} of {node} after it matched the reference", count(later.len(), "read"));
         let text = match (flaw, later.len()) {
             _ if later.contains(&false) => return,
+            (Flaw::BeforeDep { dep, .. }, _) if !self.run.has_delivered(history, *dep) => return,
             (Flaw::RepeatedDelivery { .. }, 0) => {
                 format!("no later read shows whether {node} really applied it twice")
             }

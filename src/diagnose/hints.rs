@@ -1,5 +1,7 @@
 //! Signs that the recording is at fault and not the system: lost lines, cut logs, ids spelled two ways.
 
+use std::hash::BuildHasher;
+
 use unicode_normalization::UnicodeNormalization;
 
 use super::Scene;
@@ -18,8 +20,11 @@ impl Scene<'_> {
         match fault.flaw {
             Flaw::NeverBroadcast { message } => {
                 let id = self.doc.ids.get(self.run.network.messages[message].id);
-                let (wanted, mut sends) = (looks(id), self.doc.sends.values());
-                if let Some(send) = sends.find(|send| looks(self.doc.ids.get(send.id)) == wanted) {
+                let by_looks = self.sends_by_looks.get_or_init(|| {
+                    let sends = self.doc.sends.iter().rev();
+                    sends.map(|(index, send)| (looks(self.doc.ids.get(send.id)), index)).collect()
+                });
+                if let Some(send) = by_looks.get(&looks(id)).map(|&send| self.doc.sends[send]) {
                     let (sent, delivered) = (self.doc.spell_id(send.id), self.msg(message));
                     finding.help = format!(
                         "{sent} was broadcast but {delivered} delivered, and those are different \
@@ -165,12 +170,13 @@ impl Scene<'_> {
     }
 }
 
-/// An id with types and punctuation rubbed off, so that `5`, `"5"` and `[5]` look alike.
-fn looks(id: &[u8]) -> Vec<u8> {
+/// A hash of an id with types and punctuation rubbed off, so that `5`, `"5"` and `[5]` look alike.
+fn looks(id: &[u8]) -> u64 {
     let parts = Id::decode(id).parts.into_iter().flat_map(|part| match part {
         Part::Integer(value) => format!("{value},").into_bytes(),
         Part::String(text) => [&text[..], b","].concat(),
     });
     let parts = parts.filter(|byte| !b"[]()\" ".contains(byte));
-    Vec::from_iter(parts.map(|byte| if b"@:".contains(&byte) { b',' } else { byte }))
+    let plain = Vec::from_iter(parts.map(|byte| if b"@:".contains(&byte) { b',' } else { byte }));
+    foldhash::quality::FixedState::default().hash_one(plain)
 }

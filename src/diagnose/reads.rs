@@ -58,7 +58,7 @@ impl<'a> Scene<'a> {
                     self.of(object).replacen(" of", "", 1)
                 );
                 finding.explanation.push(self.point("untouched", text, &[]));
-                finding.help = "give operations and reads the same `object`".into();
+                finding.help = "give operations and reads the same `doc` and `object`".into();
             }
         }
         if finding.help.is_empty() {
@@ -66,8 +66,29 @@ impl<'a> Scene<'a> {
                             correct read"
                 .into();
         }
+        self.add_restart(site, last_right.is_some(), finding);
         finding.explanation.push(self.since(site, last_right, "correct read"));
         finding.explanation.extend(self.who_is_right(read));
+    }
+
+    /// A node that reloads its state after a restart, but does not log that, reads too much.
+    fn add_restart(&self, site: ReadSite, was_right_since: bool, finding: &mut Finding) {
+        let history = &self.run.network.histories[site.after.history];
+        let is_ahead = finding
+            .explanation
+            .iter()
+            .any(|point| matches!(&*point.kind, "undelivered" | "unexplained"));
+        let restart = history
+            .events
+            .start
+            .checked_sub(1)
+            .filter(|_| is_ahead && !was_right_since && history.merges.is_empty());
+        if let Some(restart) = restart.map(|index| self.doc.logs[history.node].events[index].at) {
+            let text =
+                format!("it restarted on {} and has merged no snapshot since", self.line(restart));
+            finding.explanation.push(self.point("recording", text, &[restart]));
+            finding.help = "if the node reloads its state, log a `snapshot` where it saves and a `merge` where it loads".into();
+        }
     }
 
     /// A read of the wrong shape, such as a string for a counter.
@@ -132,10 +153,9 @@ impl<'a> Scene<'a> {
         };
         let node = self.node(site.after.history);
         let text = match last {
-            Some(last) => format!(
-                "the last {what} of {node} is on {}; since then it applied {applied}",
-                self.line(last.at)
-            ),
+            Some(last) => {
+                format!("since {}, its last {what}, {node} applied {applied}", self.line(last.at))
+            }
             None => format!("{node} had applied {applied}, with no earlier {what}"),
         };
         let events = last.iter().map(|last| last.at).chain(latest.iter().map(|event| event.at));
@@ -261,7 +281,7 @@ impl<'a> Scene<'a> {
                 peers.any(|(peer, _)| self.reads_agree(earlier, peer) == Some(true))
             };
             let last = self.earlier_reads(side).take(50).find(is_confirmed).map(|(_, site)| site);
-            finding.explanation.push(self.since(site, last, "read that another node confirms"));
+            finding.explanation.push(self.since(site, last, "read in agreement"));
         }
     }
 

@@ -1,7 +1,9 @@
 //! A judged document, and how to name its parts in a sentence.
 
+use std::cell::OnceCell;
+
 use crate::check::Run;
-use crate::collections::Index;
+use crate::collections::{HashMap, Index};
 use crate::network::{HistoryIx, Link, MsgIx, Prefix, Reason};
 use crate::report::{ChainStep, Cited, Focus, Point, Site};
 use crate::text::brief;
@@ -15,9 +17,15 @@ pub(crate) struct Scene<'a> {
     pub index: DocIx,
     pub doc: &'a Doc,
     pub run: Run,
+    /// The first broadcast with each look of an id, once a hint has needed it.
+    pub(super) sends_by_looks: OnceCell<HashMap<u64, SendIx>>,
 }
 
 impl<'a> Scene<'a> {
+    pub fn new(trace: &'a Trace, (index, doc): (DocIx, &'a Doc), run: Run) -> Self {
+        Self { trace, index, doc, run, sends_by_looks: OnceCell::new() }
+    }
+
     pub fn node(&self, history: HistoryIx) -> String {
         self.doc.spell_node(self.run.network.histories[history].node)
     }

@@ -121,9 +121,12 @@ impl Scene<'_> {
             Some((add, "this adds it")),
             finding,
         );
-        if let Some(&remove) =
-            removes.iter().rev().take(4).find(|&&remove| self.are_concurrent(add, remove))
-        {
+        // A pair that a correct read has already shown to be handled well is not the cause.
+        let is_recent = |op| misread.applied[misread.vouched..].contains(&op);
+        let is_suspect = |&&remove: &&OpIx| {
+            (is_recent(add) || is_recent(remove)) && self.are_concurrent(add, remove)
+        };
+        if let Some(&remove) = removes.iter().rev().take(4).find(is_suspect) {
             let at = self.sent(remove).at;
             let text = format!(
                 "the remove on {} is concurrent with that add, so the add wins",

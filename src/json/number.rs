@@ -42,12 +42,11 @@ pub(super) fn canonical(raw: &[u8], out: &mut Vec<u8>) {
 
 /// The value of a validated number, if it is an integer in the i64 or the u64 range.
 pub(crate) fn integer(raw: &[u8]) -> Option<i128> {
-    let parse = |text: &[u8]| str::from_utf8(text).ok()?.parse::<i128>().ok();
-    let value = parse(raw).or_else(|| {
+    let value = whole_number(raw).or_else(|| {
         let mut plain = Vec::new();
         canonical(raw, &mut plain);
         // A fraction too fine for a double rounds to an integer, but is none.
-        parse(&plain).filter(|value| value.unsigned_abs() < 1 << 52 || !has_fraction(raw))
+        whole_number(&plain).filter(|value| value.unsigned_abs() < 1 << 52 || !has_fraction(raw))
     })?;
     (i128::from(i64::MIN)..=i128::from(u64::MAX)).contains(&value).then_some(value)
 }
@@ -55,4 +54,9 @@ pub(crate) fn integer(raw: &[u8]) -> Option<i128> {
 fn has_fraction(raw: &[u8]) -> bool {
     let after_point = raw.splitn(2, |&byte| byte == b'.').nth(1).unwrap_or_default();
     after_point.iter().any(|&byte| byte != b'0')
+}
+
+/// The value of canonical text, if it is an integer that a counter can reach.
+pub(crate) fn whole_number(text: &[u8]) -> Option<i128> {
+    str::from_utf8(text).ok()?.parse().ok()
 }

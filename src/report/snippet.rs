@@ -9,10 +9,14 @@ use miette::{
     Diagnostic, GraphicalReportHandler, GraphicalTheme, LabeledSpan, MietteError,
     MietteSpanContents, SourceCode, SourceSpan, SpanContents,
 };
+use unicode_width::UnicodeWidthStr;
 
 use super::Finding;
 use super::text::Style;
 use crate::text::printable;
+
+/// The columns left of a source line, for numbers of up to seven digits.
+const GUTTER: usize = 12;
 
 #[derive(Debug)]
 struct Line {
@@ -34,10 +38,17 @@ pub(super) fn render(finding: &Finding, style: &Style) -> String {
     let mut quotes = Quotes::default();
     for site in sites {
         let source = site.source.as_deref().unwrap_or("…");
-        let offset = |letters| printable(&String::from_iter(source.chars().take(letters))).len();
-        let [from, to] = site.highlight.unwrap_or([0, usize::MAX]).map(offset);
+        let [from, to] = site.highlight.unwrap_or([0, usize::MAX]);
+        let part = |from, to| {
+            printable(&String::from_iter(source.chars().take(to).skip(from))).into_owned()
+        };
+        let mut parts = [part(0, from), part(from, to), part(to.max(from), usize::MAX)];
+        if let Some(width) = style.width {
+            fit(&mut parts, width.saturating_sub(GUTTER), site.label.width());
+        }
+        let (from, to) = (parts[0].len(), parts[0].len() + parts[1].len());
         let (start, file) = (quotes.text.len(), printable(&site.file).into_owned());
-        let line = printable(source) + "\n";
+        let line = parts.concat() + "\n";
         let is_same = |last: &&Line| {
             (&last.file, last.number) == (&file, site.line)
                 && quotes.text[last.range.clone()] == line
@@ -64,6 +75,23 @@ pub(super) fn render(finding: &Finding, style: &Style) -> String {
     let mut drawn = String::new();
     let _ = handler.render_report(&mut drawn, &quotes);
     join_boxes(&drawn, &quotes)
+}
+
+/// Shortens the text before, in and after a highlight, so that the line and its label fit.
+fn fit([before, focus, after]: &mut [String; 3], columns: usize, label: usize) {
+    cut(focus, columns.saturating_sub(label + 4).max(8) * 2);
+    cut(focus, columns * 3 / 4);
+    // The label hangs from the middle of the highlight.
+    let needed = (focus.width() + 1).max(focus.width() / 2 + label + 4);
+    cut(before, columns.saturating_sub(needed));
+    cut(after, columns.saturating_sub(before.width() + focus.width()));
+}
+
+fn cut(text: &mut String, columns: usize) {
+    if text.width() > columns.max(1) {
+        while text.width() >= columns && text.pop().is_some() {}
+        text.push('…');
+    }
 }
 
 /// miette draws a box for each line. One box for each file reads better and is half as tall.
@@ -129,3 +157,21 @@ impl fmt::Display for Quotes {
 }
 
 impl std::error::Error for Quotes {}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_narrow_terminal_gets_lines_and_labels_that_fit() {
+        let source = format!(r#"{{"node":"alice","event":"read","value":"{}"}}"#, "中".repeat(50));
+        let finding = serde_json::json!({
+            "rule": "sec_convergence", "severity": "error", "doc": null, "message": "",
+            "file": "t", "line": 1234567, "label": "alice reads this", "source": source, "highlight": [39, 91],
+        });
+        let style = Style { color: false, width: Some(60) };
+        let drawn = render(&serde_json::from_value(finding).unwrap(), &style);
+        assert!(drawn.lines().all(|line| line.width() <= 60), "{drawn}");
+        assert!(drawn.contains("中中") && drawn.contains("alice reads this"), "{drawn}");
+    }
+}

@@ -40,7 +40,9 @@ pub(super) fn cuts<'a>(scene: &mut Scene<'a>, fault: &Fault) -> Vec<Start<'a>> {
     let is_by_value = !matches!(fault.flaw, Flaw::ReadsDiffer { digests: true, .. });
     if let Some(&read) = reads.first().filter(|_| is_by_value && scene.run.interprets()) {
         let object = doc.reads[read].object;
-        if let Some(member) = wrong_member(scene, fault, read) {
+        // Cut to a value that no operation has, the set would no longer be known as one.
+        let member = wrong_member(scene, fault, read);
+        if let Some(member) = member.filter(|member| doc.values.find(member).is_some()) {
             let value = doc.values.find(&member);
             let narrow =
                 narrowed(&whole_past, |op| op.object == object && op.action.value() == value);

@@ -116,6 +116,38 @@ fn disorder_is_called_harmless_only_when_it_was() {
 }
 
 #[test]
+fn a_wrong_read_that_an_earlier_fault_cannot_explain_is_a_finding_of_its_own() {
+    let found = |trace: &str| findings(&check(implicit(trace))).len();
+    let swapped = "a: +1:add=x +2:add=y +3:add=z; b: 2 1 3";
+    assert_eq!(found(&format!(r#"{swapped} =["y","z"]"#)), 1);
+    assert_eq!(found(&format!(r#"{swapped} =["x","y"] =["x","y"]"#)), 2);
+    assert_eq!(found("a: +1:by=3 +2:by=10; b: 1 1 2 =16"), 1);
+    assert_eq!(found("a: +1:by=3 +2:by=10; b: 1 1 2 =500"), 2);
+}
+
+#[test]
+fn a_cause_that_a_correct_read_has_cleared_is_not_offered() {
+    let trace = r#"b: +2:add=x +3:remove=x; a: +1:add=x 2 3 =["x"] +4:add=y =["y"]"#;
+    assert_eq!(reasons(implicit(trace)), ["missing@4", "since@7"]);
+}
+
+#[test]
+fn fields_that_are_ignored_but_look_meant_get_a_warning() {
+    let sent = |rest: &str| {
+        format!("{IMPLICIT}\n{{\"node\":1,\"event\":\"broadcast\",\"id\":1,{rest}}}\n")
+    };
+    let warning = |trace: String| check(trace)["warnings"][0].to_string();
+    assert_says(
+        warning(sent(r#""op":{"type":"increment"},"object":"likes""#)),
+        "t:2: `object` is ignored",
+    );
+    assert_says(warning(sent(r#""op":{"type":"increment","amount":5}"#)), "without `by`");
+    assert_says(warning(sent(r#""ops":[]"#).replace("local_d", "localD")), "t:1: a header field");
+    assert_eq!(warning(sent(r#""op":{"type":"increment","by":2,"at":5}"#)), "null");
+    assert_says(help(implicit("a: +1:by=3 ! =3")), "`snapshot` where it saves");
+}
+
+#[test]
 fn recording_mistakes_are_named_and_make_one_finding() {
     let never_local = history("a: +1:insert=x +2:insert=y^1 =xy; b: 1 2 +3:insert=z^2");
     assert_eq!(findings(&check(&never_local)), ["deliver_locally@1"]);

@@ -40,6 +40,8 @@ fn why_gives_the_shortest_chain_or_says_concurrent() {
     assert_says(&why(r#"[4,"b"] 5"#)["chain"][0]["reason"], "by the merge on line 11");
     assert_eq!(why("x 4@b")["relation"], "concurrent");
     assert_says(folder.run("why t 1 7").err, "the id 7");
+    assert_eq!(why("4@b 5 --partial")["relation"], "unknown");
+    assert_says(Folder::with(implicit("a: +1 ! +2")).run("why t 1 2").out, "lost it in a restart");
     let relayed = Folder::with(implicit("a: +1; b: 1 +2; c: 2 +3"));
     let chain = relayed.run("why t 1 3 --format json").json()["chain"].clone();
     assert_eq!((&chain[0]["node"], &chain[1]["node"]), (&json!("b"), &json!("c")));
@@ -59,6 +61,8 @@ fn diff_gives_the_messages_the_states_and_the_first_disagreement() {
     let first = &diff["first_disagreement"];
     assert_eq!((&first["reads"][0]["line"], &first["reads"][1]["line"]), (&json!(5), &json!(12)));
     assert_eq!(first["explanation"][0]["kind"], "applied_twice");
+    let stale = Folder::with(implicit("a: +1 =1; b: =0 1")).run("diff t a b");
+    assert_says(stale.out, "no difference is seen");
     let agreeing = Folder::with(shipped("valid/rga")).run("diff t alice bob");
     assert_says(agreeing.out, "agree in 1 pair");
 }
