@@ -1,9 +1,10 @@
 //! Times `crdtcheck check` beside serde_json merely validating the same file.
 //!
 //! ```text
-//! cargo bench                             every shape, and the cost of replaying in Automerge
+//! cargo bench                             every shape
 //! cargo bench -- typing counter           some shapes
 //! cargo bench -- --growth                 each shape at one and ten times the size
+//! cargo bench -- --automerge              the cost of replaying the same edits in Automerge
 //! cargo bench -- --pipe 100000000         that many events of typing through a pipe
 //! cargo bench -- --write SHAPE EVENTS     a shape's trace on standard output
 //! ```
@@ -22,8 +23,8 @@ use shapes::{SHAPES, Shape};
 use wait4::Wait4;
 
 const EVENTS: u64 = 2_000_000;
-/// Automerge takes minutes on the full size.
-const REPLAYED_EVENTS: u64 = 100_000;
+/// Making the changes in Automerge takes minutes at five times this.
+const REPLAYED_EVENTS: u64 = 20_000;
 const ROUNDS: usize = 7;
 
 struct Measure {
@@ -47,12 +48,8 @@ fn main() {
         }
         ["--pipe", events] => pipe(events.parse().unwrap()),
         ["--growth", ref names @ ..] => growth(&named(names), &file),
-        ref names => {
-            ratios(&named(names), &file);
-            if names.is_empty() {
-                against_automerge(&file);
-            }
-        }
+        ["--automerge"] => against_automerge(&file),
+        ref names => ratios(&named(names), &file),
     }
 }
 
@@ -101,10 +98,6 @@ fn median<T>(mut rounds: Vec<T>, key: impl Fn(&T) -> f64) -> T {
     rounds.swap_remove(rounds.len() / 2)
 }
 
-fn median_check(shape: &Shape, file: &Path, rounds: usize) -> Measure {
-    median(Vec::from_iter((0..rounds).map(|_| check(shape, file, Stdio::null()))), |m| m.seconds)
-}
-
 fn ratios(shapes: &[&Shape], file: &Path) {
     println!("| shape | events | file MB | yardstick s | check s | ratio | peak MB |");
     println!("|---|--:|--:|--:|--:|--:|--:|");
@@ -126,8 +119,12 @@ fn growth(shapes: &[&Shape], file: &Path) {
     println!("| shape | bytes × | time × | memory × |");
     println!("|---|--:|--:|--:|");
     for shape in shapes {
-        let [(small_size, small), (size, large)] =
-            [EVENTS, 10 * EVENTS].map(|n| (write(shape, n, file), median_check(shape, file, 3)));
+        let files = [file.with_extension("small"), file.into()];
+        let [small_size, size] =
+            [(EVENTS, 0), (10 * EVENTS, 1)].map(|(n, at)| write(shape, n, &files[at]));
+        let round = |_| files.each_ref().map(|file| check(shape, file, Stdio::null()));
+        let ratio = |[small, large]: &[Measure; 2]| large.seconds / small.seconds;
+        let [small, large] = median(Vec::from_iter((0..3).map(round)), ratio);
         let (time, memory) = (large.seconds / small.seconds, large.peak_mb / small.peak_mb);
         println!("| {} | {:.1} | {time:.1} | {memory:.1} |", shape.name, size / small_size);
     }
@@ -144,10 +141,13 @@ fn pipe(events: u64) {
 
 fn against_automerge(file: &Path) {
     write(&SHAPES[0], REPLAYED_EVENTS, file);
-    let Measure { seconds, events, .. } = median_check(&SHAPES[0], file, ROUNDS);
+    let Measure { seconds, events, .. } =
+        median(Vec::from_iter((0..ROUNDS).map(|_| check(&SHAPES[0], file, Stdio::null()))), |m| {
+            m.seconds
+        });
     let replay = replay::seconds_to_apply(file);
     println!(
-        "\n{events} events of typing: check {seconds:.3} s, Automerge applying the same edits on \
+        "{events} events of typing: check {seconds:.4} s, Automerge applying the same edits on \
          each replica {replay:.2} s, {:.0} times as long",
         replay / seconds
     );

@@ -1,7 +1,5 @@
 //! Broadcasts and deliveries: the axioms, and applying operations to the reference.
 
-use smallvec::SmallVec;
-
 use super::{Awaited, Flaw, Run, Topic};
 use crate::collections::{Index, Span};
 use crate::datatype::{Failure, Objection};
@@ -79,8 +77,12 @@ impl Run {
         // Of a broadcast logged twice, the first in the input is the one that gets applied.
         let is_shared = self.resends.is_shared(doc.sends[send].id);
         let ops = if is_shared { doc.sends[send].ops } else { self.ops_of(doc, message) };
-        let mut ops = SmallVec::<[OpIx; 4]>::from_iter(ops.iter());
-        ops.sort_by_key(|&op| doc.ops[op].object);
+        let (only, mut by_object) = ([OpIx::new(ops.range().start)], Vec::new());
+        if ops.len() != 1 {
+            by_object.extend(ops.iter());
+            by_object.sort_by_key(|&op| doc.ops[op].object);
+        }
+        let ops = if ops.len() == 1 { &only[..] } else { &by_object };
         let mut objections = Vec::new();
         for ops in ops.chunk_by(|&one, &next| doc.ops[one].object == doc.ops[next].object) {
             let object = doc.ops[ops[0]].object;
@@ -151,20 +153,13 @@ impl Run {
         self.replicas[history].note_delivery(message);
         let sent = self.network.messages[message];
         let send = doc.send_of(sent.id).filter(|_| !self.resends.is_shared(sent.id));
-        let deps = send.map_or(&[][..], |send| doc.deps_of(send));
-        let unmet = deps.iter().filter(|&&dep| !self.has_delivered(history, dep));
-        // In a window, any of them may be the one whose delivery is logged later.
-        let unmet = unmet.take(if self.terms.partial { usize::MAX } else { 1 });
-        let unmet_deps = SmallVec::<[IdIx; 2]>::from_iter(unmet.copied());
-        // What seems to be missing may have come in a snapshot of unknown content.
-        let replica = &self.replicas[history];
-        let mut cause = inherited.or(replica.applied.taints.first.filter(|_| replica.set_unknown));
-        if let Some(disorder) = self.network.deliver(history, message) {
-            cause = self.disordered(doc, history, message, at, disorder, cause).or(cause);
-        }
-        for dep in unmet_deps {
-            let topic = self.report_root(history, at, Flaw::BeforeDep { message, dep }, cause);
-            self.taint(doc, history, message, topic);
+        let unmet_deps = match send.map(|send| doc.deps_of(send)) {
+            None | Some([]) => Vec::new(),
+            Some(deps) => self.unmet(history, deps),
+        };
+        let disorder = self.network.deliver(history, message);
+        if disorder.is_some() || !unmet_deps.is_empty() {
+            self.out_of_order(doc, (history, message, at), disorder, &unmet_deps, inherited);
         }
         if !self.flawed.is_empty()
             && let Some(&topic) = self.flawed.get(&message)
@@ -183,6 +178,33 @@ impl Run {
                 self.halt(history, at, because);
                 self.tally.unjudged_deliveries += 1;
             }
+        }
+    }
+
+    fn unmet(&self, history: HistoryIx, deps: &[IdIx]) -> Vec<IdIx> {
+        let unmet = deps.iter().copied().filter(|&dep| !self.has_delivered(history, dep));
+        // In a window, any of them may be the one whose delivery is logged later.
+        Vec::from_iter(unmet.take(if self.terms.partial { usize::MAX } else { 1 }))
+    }
+
+    #[cold]
+    fn out_of_order(
+        &mut self,
+        doc: &Doc,
+        (history, message, at): (HistoryIx, MsgIx, EventIx),
+        disorder: Option<Disorder>,
+        unmet_deps: &[IdIx],
+        inherited: Option<Topic>,
+    ) {
+        // What seems to be missing may have come in a snapshot of unknown content.
+        let replica = &self.replicas[history];
+        let mut cause = inherited.or(replica.applied.taints.first.filter(|_| replica.set_unknown));
+        if let Some(disorder) = disorder {
+            cause = self.disordered(doc, history, message, at, disorder, cause).or(cause);
+        }
+        for &dep in unmet_deps {
+            let topic = self.report_root(history, at, Flaw::BeforeDep { message, dep }, cause);
+            self.taint(doc, history, message, topic);
         }
     }
 

@@ -49,6 +49,7 @@ impl Schedule {
     #[inline]
     pub fn wake(&mut self, awaited: Awaited) {
         let mut next = match awaited {
+            Awaited::Broadcast(_) if self.awaiting_broadcast.is_empty() => None,
             Awaited::Broadcast(id) => self.awaiting_broadcast.remove(&id),
             Awaited::Snapshot(snapshot) => self.awaiting_snapshot.remove(&snapshot),
         };

@@ -31,23 +31,28 @@ pub(crate) use index;
 
 /// Consecutive indexes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[repr(Rust, packed(4))]
 pub(crate) struct Span<I> {
-    start: u32,
-    end: u32,
+    /// The start and, above it, the end. As two fields they would be stored apart and loaded
+    /// together, which stalls the processor.
+    ends: u64,
     index: PhantomData<I>,
 }
 
 impl<I: Index> Span<I> {
+    #[inline(always)]
     pub fn new(range: ops::Range<usize>) -> Self {
-        Self { start: range.start as u32, end: range.end as u32, index: PhantomData }
+        Self { ends: range.start as u64 | (range.end as u64) << 32, index: PhantomData }
     }
 
+    #[inline(always)]
     pub fn range(self) -> ops::Range<usize> {
-        self.start as usize..self.end as usize
+        self.ends as u32 as usize..(self.ends >> 32) as usize
     }
 
+    #[inline(always)]
     pub fn len(self) -> usize {
-        (self.end - self.start) as usize
+        self.range().end - self.range().start
     }
 
     pub fn iter(self) -> impl DoubleEndedIterator<Item = I> + Clone {

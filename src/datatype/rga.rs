@@ -197,6 +197,10 @@ pub(super) fn unknown_position(
     present: &Bits<SlotIx>,
     ops: &[OpIx],
 ) -> Option<(OpIx, Objection)> {
+    if let &[op] = ops {
+        let unknown = position(doc.ops[op].action).filter(|&at| !present.contains(at));
+        return unknown.map(|slot| (op, Objection::NoElement(slot)));
+    }
     let mut created = Bits::default();
     ops.iter().enumerate().find_map(|(done, &op)| {
         let action = doc.ops[op].action;

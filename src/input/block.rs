@@ -104,12 +104,12 @@ impl Block {
         };
         let outcome = self.frames.iter().try_for_each(|&frame| {
             let len = (frame.end - frame.start) as usize;
-            let scanner = Scanner::leading(&self.text[frame.start as usize..], len);
+            let padded = &self.text[frame.start as usize..];
             let may_be_plain = lines.all_utf8 && frame.role == Role::Record;
-            if may_be_plain && lines.parser.plain_delivery(scanner.clone(), frame.place).is_some() {
+            if may_be_plain && lines.parser.plain_delivery(padded, len, frame.place).is_some() {
                 return Ok(());
             }
-            let outcome = lines.frame(scanner, self.text_of(frame), frame);
+            let outcome = lines.frame(padded, len, frame);
             outcome.map_err(|error| error.on_line(frame.place.line))
         });
         let error = outcome.err().map(|error| error.in_file(&self.source.name));
@@ -132,7 +132,8 @@ impl<'a> Lines<'a> {
     }
 
     #[inline(never)]
-    fn frame(&mut self, mut scanner: Scanner<'a>, text: &[u8], frame: Frame) -> Result<()> {
+    fn frame(&mut self, padded: &'a [u8], len: usize, frame: Frame) -> Result<()> {
+        let (text, mut scanner) = (&padded[..len], Scanner::leading(padded, len));
         match frame.role {
             Role::Listed => return self.aside(frame.place, Aside::Listed),
             Role::Cut if is_cut(text) => return self.aside(frame.place, Aside::CutLastLine),

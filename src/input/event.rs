@@ -97,8 +97,8 @@ impl<'a> Parser<'a> {
 
     /// Takes a line that is a delivery with its fields in the usual order, as most lines are.
     #[inline(always)]
-    pub fn plain_delivery(&mut self, mut scanner: Scanner, place: Place) -> Option<()> {
-        let (batch, scanner) = (&mut *self.batch, &mut scanner);
+    pub fn plain_delivery(&mut self, padded: &[u8], len: usize, place: Place) -> Option<()> {
+        let (batch, scanner) = (&mut *self.batch, &mut Scanner::leading(padded, len));
         let mut doc = None;
         if scanner.eat_exactly(b"{\"doc\":") {
             doc = Some(batch.name("doc", scanner).ok()?);
@@ -128,14 +128,14 @@ impl<'a> Parser<'a> {
     /// With `is_header`, the record is a header even without `format`.
     #[inline]
     pub fn line(&mut self, scanner: &mut Scanner<'a>, place: Place, is_header: bool) -> Read<Line> {
-        let (mut seen, mut common, object) = (Seen::default(), Common::default(), scanner.clone());
+        let (mut seen, mut common, object) = (Seen::default(), Common::default(), scanner.mark());
         self.batch.has_pairs = false;
         let mut more = scanner.enter(b'{', b'}')?;
         while more {
             match field(scanner)? {
                 None => _ = scanner.value()?,
                 Some(field) if seen.again(field) => {
-                    seen.compare(field, FIELDS[field], &object)?;
+                    seen.compare(field, FIELDS[field], &scanner.at(object))?;
                     scanner.value()?;
                 }
                 Some(field) => self.member(field, scanner, &mut seen, &mut common)?,
@@ -144,7 +144,7 @@ impl<'a> Parser<'a> {
         }
 
         let header = match is_header || seen.has(FORMAT_FIELD) {
-            true => self.header(&seen, is_header, object)?,
+            true => self.header(&seen, is_header, scanner.at(object))?,
             false => None,
         };
         match (common.kind, header) {

@@ -33,10 +33,10 @@ pub(super) fn must_be<T>(field: &str, wanted: &str, mut value: Scanner) -> Read<
 }
 
 pub(super) fn integer(field: &str, scanner: &mut Scanner) -> Read<i128> {
-    let start = scanner.clone();
+    let start = scanner.mark();
     match any_integer(scanner)? {
         Some(value) => Ok(value),
-        None => must_be(field, "an integer of at most 64 bits", start),
+        None => must_be(field, "an integer of at most 64 bits", scanner.at(start)),
     }
 }
 
@@ -49,18 +49,6 @@ fn any_integer(scanner: &mut Scanner) -> Read<Option<i128>> {
         Some(value) => Some(value.into()),
         None => json::integer(scanner.number()?),
     })
-}
-
-/// Passes `[12,"ab"]` or `"12@ab"`, the commonest ids, and tells whether it was the string.
-#[inline(always)]
-fn short_pair(scanner: &mut Scanner) -> Option<(u64, (u64, usize), bool)> {
-    if scanner.eat(b'[') {
-        let counter = scanner.short_natural().filter(|_| scanner.eat(b',') && scanner.eat(b'"'))?;
-        return Some((counter, scanner.short_text().filter(|_| scanner.eat(b']'))?, false));
-    }
-    scanner.eat(b'"').then_some(())?;
-    let counter = scanner.short_natural().filter(|_| scanner.eat_exactly(b"@"))?;
-    Some((counter, scanner.short_text().filter(|&(_, len)| len > 0)?, true))
 }
 
 impl Batch {
@@ -85,16 +73,16 @@ impl Batch {
     /// A node or document: `1` and `"1"` are the same.
     #[inline(always)]
     pub(super) fn name(&mut self, field: &str, scanner: &mut Scanner) -> Read<Text> {
-        let (start, mut ahead) = (self.bytes.len(), scanner.clone());
-        let Some((word, len)) = ahead.eat(b'"').then(|| ahead.short_text()).flatten() else {
-            return self.any_name(field, scanner);
+        let start = self.bytes.len();
+        let Some((word, len)) = scanner.attempt(|s| s.eat(b'"').then(|| s.short_text())?) else {
+            return scanner.lend(|scanner| self.any_name(field, scanner));
         };
         self.bytes.extend_from_slice(&word.to_le_bytes());
         self.bytes.truncate(start + len);
-        *scanner = ahead;
         Ok(self.since(start))
     }
 
+    #[inline(never)]
     fn any_name(&mut self, field: &str, scanner: &mut Scanner) -> Read<Text> {
         if scanner.peek() == Some(b'"') {
             return self.string(field, scanner);
@@ -118,16 +106,42 @@ impl Batch {
 
     #[inline(always)]
     pub(super) fn id(&mut self, field: &str, scanner: &mut Scanner) -> Read<Text> {
-        let (start, mut ahead) = (self.bytes.len(), scanner.clone());
-        let Some((counter, actor, is_string)) = short_pair(&mut ahead) else {
-            return self.any_id(field, scanner);
-        };
-        id::push_short_pair(counter, actor, &mut self.bytes);
-        self.has_pairs |= is_string;
-        *scanner = ahead;
-        Ok(self.since(start))
+        let (start, mark) = (self.bytes.len(), scanner.mark());
+        if self.short_id(scanner).is_some() {
+            return Ok(self.since(start));
+        }
+        scanner.rewind(mark);
+        scanner.lend(|scanner| self.any_id(field, scanner))
     }
 
+    /// Takes the commonest ids in a few wide loads: `12`, `"ab"`, `[12,"ab"]` and `"12@ab"`.
+    #[inline(always)]
+    fn short_id(&mut self, scanner: &mut Scanner) -> Option<()> {
+        let (first, out) = (scanner.peek()?, &mut self.bytes);
+        let _ = scanner.eat_exactly(b"[") || scanner.eat_exactly(b"\"");
+        match (first, scanner.short_natural()) {
+            (b'[', Some(counter)) if scanner.eat(b',') && scanner.eat(b'"') => {
+                let actor = scanner.short_text()?;
+                scanner.eat(b']').then(|| id::push_short_pair(counter, actor, out))
+            }
+            (b'"', Some(counter)) if scanner.eat_exactly(b"@") => {
+                id::push_short_pair(counter, scanner.short_text().filter(|text| text.1 > 0)?, out);
+                self.has_pairs = true;
+                Some(())
+            }
+            (b'"', None) => {
+                let text = scanner.short_text().filter(|text| !(text.0 as u8).is_ascii_digit());
+                text.map(|text| id::push_short_string(text, out))
+            }
+            (b'0'..=b'9', Some(number)) if scanner.is_at_delimiter() => {
+                id::push_natural(number, out);
+                Some(())
+            }
+            _ => None,
+        }
+    }
+
+    #[inline(never)]
     fn any_id(&mut self, field: &str, scanner: &mut Scanner) -> Read<Text> {
         let (start, whole) = (self.bytes.len(), scanner.clone());
         let mut valid = true;
@@ -213,11 +227,11 @@ impl Seen {
         scanner: &mut Scanner<'a>,
         read: impl FnOnce(&mut Scanner<'a>) -> Read<Option<T>>,
     ) -> Read<()> {
-        let start = scanner.clone();
+        let start = scanner.mark();
         match read(scanner) {
             Ok(value) => *slot = value,
             Err(Refusal::Meaning(why)) => {
-                *scanner = start;
+                scanner.rewind(start);
                 scanner.value()?;
                 self.refused.push((field, why.into()));
             }
@@ -300,7 +314,8 @@ mod tests {
             ["[", "]", "\"", ",", "@", " ", "0", "7", "65536", "a", "é", "\\n", ".5", "-", "\n"];
         let (mut rng, mut taken) = (fastrand::Rng::with_seed(4), 0);
         for round in 0..40_000 {
-            let frame = [["[", ",\"", "\"]"], ["\"", "@", "\""]][round % 2];
+            let frame = [["[", ",\"", "\"]"], ["\"", "@", "\""], ["\"n", "", "\""], ["", ",", ""]]
+                [round % 4];
             let (counter, actor) = (rng.u64(..) >> rng.u32(34..64), "n".repeat(rng.usize(..10)));
             let mut text = format!("{}{counter}{}{actor}{}", frame[0], frame[1], frame[2]);
             if rng.bool() {
@@ -316,8 +331,10 @@ mod tests {
             let (padded, exact) = (padded.as_bytes(), &padded.as_bytes()[..len]);
             assert_eq!(outcome(Batch::id, padded), outcome(Batch::any_id, exact), "{exact:?}");
             assert_eq!(outcome(Batch::name, padded), outcome(Batch::any_name, exact), "{exact:?}");
-            taken += usize::from(short_pair(&mut Scanner::leading(padded, len)).is_some());
+            taken += usize::from(
+                Batch::default().short_id(&mut Scanner::leading(padded, len)).is_some(),
+            );
         }
-        assert!(taken > 10_000);
+        assert!(taken > 5000);
     }
 }

@@ -12,7 +12,7 @@ use crate::error::{Error, Result};
 use crate::json::MAX_DEPTH;
 use crate::trace::Place;
 
-const BLOCK: usize = 256 << 10;
+const BLOCK: usize = 128 << 10;
 /// How many one-line records show that a file is JSON Lines.
 const PROOF_OF_LINES: usize = 3;
 

@@ -180,13 +180,13 @@ impl Batch {
             }
             _ => return must_be(field, "an object", scanner.clone()),
         }
-        let (mut op, object) = (Members::default(), scanner.clone());
+        let (mut op, object) = (Members::default(), scanner.mark());
         let mut more = scanner.enter(b'{', b'}')?;
         while more {
             match member(scanner)? {
                 None => op.has_amount |= scanner.value()?.last().is_some_and(u8::is_ascii_digit),
                 Some(field) if op.seen.again(field) => {
-                    op.seen.compare(field, FIELDS[field], &object)?;
+                    op.seen.compare(field, FIELDS[field], &scanner.at(object))?;
                     scanner.value()?;
                 }
                 Some(field) => self.member(field, scanner, &mut op)?,
@@ -226,14 +226,18 @@ fn kind(scanner: &mut Scanner) -> Read<Type> {
     if scanner.eat_exactly(b"\"insert\"") {
         return Ok(Type::Insert);
     }
-    let start = scanner.clone();
+    let start = scanner.mark();
     let name = if scanner.peek() == Some(b'"') { scanner.string()?.text() } else { b"".into() };
     let exact = TYPES.iter().find(|(known, _)| *known.as_bytes() == *name);
     match exact.or_else(|| TYPES.iter().find(|(k, _)| name.eq_ignore_ascii_case(k.as_bytes()))) {
         Some(&(_, kind)) => Ok(kind),
         None => {
             let names = TYPES.map(|(name, _)| name).join(", ");
-            must_be("type", &format!("one of {names} (other CRDTs need --datatype opaque)"), start)
+            must_be(
+                "type",
+                &format!("one of {names} (other CRDTs need --datatype opaque)"),
+                scanner.at(start),
+            )
         }
     }
 }

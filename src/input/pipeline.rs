@@ -1,9 +1,9 @@
 //! Reading sources in order, with framing and parsing on other threads than the checker's.
 
 use std::io::{self, Read};
-use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::mpsc::{channel, sync_channel};
-use std::sync::{Arc, Mutex};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use std::sync::mpsc::{Receiver, SyncSender, TrySendError, sync_channel};
+use std::sync::{Arc, Mutex, PoisonError};
 use std::thread;
 
 use super::block::{Block, Parsed, Role};
@@ -15,8 +15,10 @@ use super::{Intake, Reading, Source};
 use crate::error::{Error, Result};
 use crate::trace::{Batch, Trace};
 
-/// One checker thread cannot keep up with more parsers than this.
-const MAX_PARSERS: usize = 4;
+/// One checker thread cannot keep up with more parsing threads than these and the reader.
+const MAX_HELPERS: usize = 3;
+/// How many blocks may wait for the checker.
+const QUEUE: usize = 8;
 
 /// Calls a function with every run of bytes that passes.
 struct Watched<R, F>(R, F);
@@ -70,41 +72,91 @@ pub(crate) fn read(
     }
 
     // Threads are left to end by themselves, since one may be waiting on a pipe when we fail.
-    let plain_ops = Arc::new(AtomicBool::new(trace.ops_are_plain()));
-    let (give_back, spares) = channel::<Batch>();
-    let spares = Arc::new(Mutex::new(spares));
-    let lanes = (0..(jobs - 1).min(MAX_PARSERS)).map(|_| {
-        let (to_parser, blocks) = sync_channel::<Result<Option<Block>>>(2);
-        let (to_checker, parsed) = sync_channel::<Result<Option<Parsed>>>(4);
-        let (reading, plain_ops, spares) = (reading.clone(), plain_ops.clone(), spares.clone());
-        thread::spawn(move || {
-            let parse = |block: Block| {
-                let spare = spares.lock().ok().and_then(|spares| spares.try_recv().ok());
-                block.parse(&reading, plain_ops.load(Ordering::Relaxed), spare.unwrap_or_default())
-            };
-            blocks.iter().all(|block| to_checker.send(block.map(|b| b.map(parse))).is_ok())
-        });
-        (to_parser, parsed)
+    let shared = Arc::new(Shared {
+        reading,
+        plain_ops: trace.ops_are_plain().into(),
+        queued: AtomicUsize::new(0),
+        spares: Mutex::default(),
     });
-    let (to_parsers, from_parsers): (Vec<_>, Vec<_>) = lanes.unzip();
-
-    let sources = sources.to_vec();
+    let (to_checker, queue) = sync_channel(QUEUE);
+    let (sources, reader) = (sources.to_vec(), shared.clone());
     thread::spawn(move || {
-        let mut lanes = to_parsers.iter().cycle();
-        let mut send =
-            |item| lanes.next().and_then(|lane| lane.send(item).ok()).ok_or_else(stopped);
-        let mut sink = |block| send(Ok(Some(block)));
-        let outcome = sources.iter().try_for_each(|source| blocks(source, &reading, &mut sink));
-        send(outcome.map(|()| None))
+        let outcome = reader.feed(&sources, (jobs - 2).min(MAX_HELPERS), &to_checker);
+        to_checker.send(Work::End(outcome))
     });
-
-    for lane in from_parsers.iter().cycle() {
-        let Some(parsed) = lane.recv().map_err(|_| stopped())?? else { break };
-        let _ = give_back.send(intake.take_parsed(parsed, trace)?);
-        plain_ops.store(trace.ops_are_plain(), Ordering::Relaxed);
+    loop {
+        let parsed = match queue.recv().map_err(|_| stopped())? {
+            Work::Unparsed(block) => shared.parse(block),
+            Work::Parsed(parsed) => *parsed,
+            Work::Promised(promise) => promise.recv().map_err(|_| stopped())?,
+            Work::End(outcome) => return outcome,
+        };
+        let spare = intake.take_parsed(parsed, trace)?;
+        shared.spares.lock().unwrap_or_else(PoisonError::into_inner).push(spare);
+        shared.plain_ops.store(trace.ops_are_plain(), Ordering::Relaxed);
         added(trace);
+        shared.queued.fetch_sub(1, Ordering::Relaxed);
     }
-    Ok(())
+}
+
+/// What the checker's thread gets, in input order.
+enum Work {
+    Unparsed(Block),
+    Parsed(Box<Parsed>),
+    Promised(Receiver<Parsed>),
+    End(Result<()>),
+}
+
+struct Shared {
+    reading: Reading,
+    plain_ops: AtomicBool,
+    /// Blocks that the checker has not finished with.
+    queued: AtomicUsize,
+    spares: Mutex<Vec<Batch>>,
+}
+
+impl Shared {
+    fn parse(&self, block: Block) -> Parsed {
+        let spare = self.spares.lock().unwrap_or_else(PoisonError::into_inner).pop();
+        block.parse(
+            &self.reading,
+            self.plain_ops.load(Ordering::Relaxed),
+            spare.unwrap_or_default(),
+        )
+    }
+
+    /// Reads the sources. Each block is parsed by whoever has time: a helper, the checker, or us.
+    fn feed(
+        self: &Arc<Self>,
+        sources: &[Arc<Source>],
+        helpers: usize,
+        to_checker: &SyncSender<Work>,
+    ) -> Result<()> {
+        let helpers = Vec::from_iter((0..helpers).map(|_| {
+            let ((to_helper, jobs), shared) =
+                (sync_channel::<(Block, SyncSender<Parsed>)>(1), self.clone());
+            thread::spawn(move || {
+                jobs.iter().all(|(block, done)| done.send(shared.parse(block)).is_ok())
+            });
+            to_helper
+        }));
+        let mut sink = |block| {
+            let is_idle = self.queued.fetch_add(1, Ordering::Relaxed) == 0;
+            let (done, promise) = sync_channel(1);
+            let unwanted =
+                helpers.iter().try_fold((block, done), |job, helper| match helper.try_send(job) {
+                    Err(TrySendError::Full(job) | TrySendError::Disconnected(job)) => Some(job),
+                    Ok(()) => None,
+                });
+            let work = match unwanted {
+                None => Work::Promised(promise),
+                Some((block, _)) if is_idle => Work::Unparsed(block),
+                Some((block, _)) => Work::Parsed(Box::new(self.parse(block))),
+            };
+            to_checker.send(work).map_err(|_| stopped())
+        };
+        sources.iter().try_for_each(|source| blocks(source, &self.reading, &mut sink))
+    }
 }
 
 pub(super) fn stopped() -> Error {

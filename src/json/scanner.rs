@@ -45,6 +45,10 @@ impl<'a> Str<'a> {
     }
 }
 
+/// A place that a scanner can return to.
+#[derive(Clone, Copy)]
+pub(crate) struct Mark(usize, u32);
+
 #[derive(Clone)]
 pub(crate) struct Scanner<'a> {
     text: &'a [u8],
@@ -82,6 +86,11 @@ impl<'a> Scanner<'a> {
         })
     }
 
+    #[inline(always)]
+    pub fn is_at_delimiter(&self) -> bool {
+        matches!(self.text.get(self.at), Some(b',' | b'}' | b']'))
+    }
+
     /// Passes a natural number of under eight digits, whatever follows it.
     #[inline(always)]
     pub fn short_natural(&mut self) -> Option<u64> {
@@ -98,6 +107,43 @@ impl<'a> Scanner<'a> {
         let pairs = (digits.wrapping_mul(10) + (digits >> 8)) & 0x00ff_00ff_00ff_00ff;
         let fours = (pairs.wrapping_mul(100) + (pairs >> 16)) & 0x0000_ffff_0000_ffff;
         Some((fours.wrapping_mul(10_000) + (fours >> 32)) & 0xffff_ffff)
+    }
+
+    #[inline(always)]
+    pub fn mark(&self) -> Mark {
+        Mark(self.at, self.depth)
+    }
+
+    #[inline(always)]
+    pub fn rewind(&mut self, mark: Mark) {
+        Mark(self.at, self.depth) = mark;
+    }
+
+    /// A scanner of the same text that stands at `mark`.
+    #[inline(always)]
+    pub fn at(&self, Mark(at, depth): Mark) -> Self {
+        Self { text: self.text, padded: self.padded, at, depth }
+    }
+
+    /// Runs `read`, and goes back to where it began if it gives nothing.
+    #[inline(always)]
+    pub fn attempt<T>(&mut self, read: impl FnOnce(&mut Self) -> Option<T>) -> Option<T> {
+        let start = self.mark();
+        let found = read(self);
+        if found.is_none() {
+            self.rewind(start);
+        }
+        found
+    }
+
+    /// Runs `read` on a copy and takes over its place. A scanner that is never lent to a function
+    /// can stay in registers.
+    #[inline(always)]
+    pub fn lend<T>(&mut self, read: impl FnOnce(&mut Self) -> T) -> T {
+        let mut copy = self.at(self.mark());
+        let outcome = read(&mut copy);
+        self.rewind(copy.mark());
+        outcome
     }
 
     pub fn offset(&self) -> usize {

@@ -12,7 +12,7 @@ pub(crate) use chain::{Link, Reason};
 pub(crate) use history::{History, Merged, Prefix, View};
 pub(crate) use owed::Disorder;
 
-use crate::collections::{Bits, Span, Table, index};
+use crate::collections::{Bits, Index, Table, index};
 use crate::trace::{IdIx, NodeIx};
 
 index! {
@@ -40,15 +40,34 @@ pub(crate) struct Message {
     pub previous: Option<MsgIx>,
     /// How many messages the sender had delivered.
     pub seen: u32,
-    /// The other direct predecessors.
-    heads: Span<WordIx>,
+    /// Where the other direct predecessors start.
+    heads: Option<WordIx>,
+}
+
+/// A predecessor word of a message.
+#[derive(Clone, Copy)]
+struct Head(Word);
+
+impl Head {
+    /// Marks a message's last word, which spares every message a length.
+    const LAST: u32 = 1 << 31;
+
+    #[inline(always)]
+    fn all_of(sent: &Message, heads: &Table<WordIx, Head>) -> impl Iterator<Item = Word> {
+        let mut next = sent.heads;
+        std::iter::from_fn(move || {
+            let (index, Head(Word { at, mask })) = next.map(|index| (index, heads[index]))?;
+            next = (at & Self::LAST == 0).then(|| WordIx::new(index.ix() + 1));
+            Some(Word { at: at & !Self::LAST, mask })
+        })
+    }
 }
 
 #[derive(Default)]
 pub(crate) struct Network {
     pub messages: Table<MsgIx, Message>,
     pub histories: Table<HistoryIx, History>,
-    heads: Table<WordIx, Word>,
+    heads: Table<WordIx, Head>,
     /// Deliveries precede later broadcasts. Without this only each sender's order is kept.
     causal: bool,
 }
@@ -64,8 +83,7 @@ impl Network {
     }
 
     pub fn add_message(&mut self, id: IdIx) -> MsgIx {
-        let heads = Span::new(0..0);
-        self.messages.push(Message { id, origin: None, previous: None, seen: 0, heads })
+        self.messages.push(Message { id, origin: None, previous: None, seen: 0, heads: None })
     }
 
     #[inline]
@@ -78,9 +96,12 @@ impl Network {
         }
         let start = self.heads.len();
         for head in history.view.heads.drain(..).filter(|head| head.mask != 0) {
-            self.heads.push(head);
+            self.heads.push(Head(head));
         }
-        let (seen, heads) = (history.len(), Span::new(start..self.heads.len()));
+        let (seen, heads) = (history.len(), (self.heads.len() > start).then(|| WordIx::new(start)));
+        if let Some(Head(last)) = self.heads.values_mut().next_back() {
+            last.at |= Head::LAST;
+        }
         let id = self.messages[message].id;
         self.messages[message] = Message { id, origin: Some(sender), previous, seen, heads };
     }
@@ -95,7 +116,7 @@ impl Network {
         if let Some(previous) = sent.previous {
             complete = view.pass(word(previous));
         }
-        for &before in &self.heads[sent.heads] {
+        for before in Head::all_of(sent, &self.heads) {
             complete &= view.pass(before);
         }
         let mut disorder = None;
@@ -135,14 +156,13 @@ impl Network {
 #[derive(Clone, Copy)]
 struct Past<'a> {
     messages: &'a Table<MsgIx, Message>,
-    heads: &'a Table<WordIx, Word>,
+    heads: &'a Table<WordIx, Head>,
 }
 
 impl<'a> Past<'a> {
     fn lacking(self, delivered: &'a Bits<MsgIx>, message: MsgIx) -> impl Iterator<Item = MsgIx> {
         let sent = &self.messages[message];
-        let words =
-            sent.previous.map(word).into_iter().chain(self.heads[sent.heads].iter().copied());
+        let words = sent.previous.map(word).into_iter().chain(Head::all_of(sent, self.heads));
         words.flat_map(|Word { at, mask }| {
             Bits::members(at as usize, mask & !delivered.word(at as usize))
         })

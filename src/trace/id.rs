@@ -52,10 +52,21 @@ pub(crate) fn push_short_pair(counter: u64, (actor, len): (u64, usize), out: &mu
     let head = u64::from(ARRAY)
         | u64::from(NATURAL + used as u8) << 8
         | u64::from(counter.swap_bytes()) << 16;
-    let raised = actor.wrapping_add((u64::MAX / 255) & ((1 << (8 * len)) - 1));
-    let tail = u128::from(u64::from(STRING) | raised << 8) << (16 + 8 * used);
+    let tail = short_string(actor, len) << (16 + 8 * used);
     out.extend_from_slice(&(u128::from(head) | tail).to_le_bytes());
     out.truncate(out.len() - 12 + used + len);
+}
+
+#[inline(always)]
+pub(crate) fn push_short_string((text, len): (u64, usize), out: &mut Vec<u8>) {
+    out.extend_from_slice(&short_string(text, len).to_le_bytes());
+    out.truncate(out.len() - 14 + len);
+}
+
+#[inline(always)]
+fn short_string(text: u64, len: usize) -> u128 {
+    let raised = text.wrapping_add((u64::MAX / 255) & ((1 << (8 * len)) - 1));
+    u128::from(u64::from(STRING) | raised << 8)
 }
 
 /// Pushes a string that is a whole id, and tells whether it was the `"12@ab"` spelling of a pair.
