@@ -55,3 +55,9 @@ pub use recorder::{NodeRecorder, Recorder};
 pub use report::{Finding, Report, Status, Verdict};
 pub use rule::{Level, Rule};
 pub use trace::{Datatype, LocalDelivery, Order};
+
+/// Compiles the Rust examples in the manual.
+#[cfg(doctest)]
+#[doc = include_str!("../docs/library.md")]
+#[doc = include_str!("../docs/recording.md")]
+mod manual {}

@@ -85,6 +85,41 @@ fn every_form_gives_the_same_finding_at_its_own_line() {
     }
 }
 
+/// A space after the brace keeps a line off the parser's path for plain deliveries.
+#[test]
+fn the_fast_path_for_deliveries_equals_the_general_one_and_takes_only_json() {
+    let ids = ["7", r#"[12,"ab"]"#, r#""12@ab""#, r#""m1""#, r#"[123456789,"a long name"]"#];
+    let noise = Vec::from_iter("\"\\{}[],:.@e01 é\t".chars());
+    let (mut rng, mut taken) = (fastrand::Rng::with_seed(6), 0);
+    for round in 0..3000 {
+        let (doc, id) = (["", r#""doc":"d","#][round % 2], ids[rng.usize(..ids.len())]);
+        let mut rest =
+            Vec::from_iter(format!(r#"{doc}"node":"a","event":"deliver","id":{id}}}"#).chars());
+        let at = if rng.bool() {
+            rng.usize(..rest.len())
+        } else {
+            rest.len() - 1 - rng.usize(..id.len())
+        };
+        rest.splice(at..at + rng.usize(..2), rng.choice(&noise).copied());
+        let [fast, general] = ["{", "{ "].map(|start| {
+            let mut checker = crdtcheck::Checker::new(crdtcheck::Options::new());
+            checker
+                .push_json(&format!("{start}{}\n{}", String::from_iter(&rest), history("z: !")))
+                .ok()?;
+            let finding = &json!(checker.finish().ok()?)["findings"][0];
+            Some((finding["message"].clone(), finding["doc"].clone()))
+        });
+        let line = format!("{{{}", String::from_iter(rest));
+        assert_eq!(fast, general, "{line}");
+        assert!(
+            fast.is_none() || serde_json::from_str::<serde::de::IgnoredAny>(&line).is_ok(),
+            "{line}"
+        );
+        taken += usize::from(fast.is_some());
+    }
+    assert!((500..2500).contains(&taken), "{taken}");
+}
+
 #[test]
 fn a_node_listed_without_events_lags() {
     let document = json!({"nodes": {"a": [{"event": "read", "value": 0}, {"event": "broadcast", "id": 1, "ops": []}, {"event": "deliver", "id": 1}], "b": []}});
