@@ -9,6 +9,7 @@ mod list;
 mod order;
 mod orset;
 mod rga;
+mod tags;
 
 pub(crate) use custom::Custom;
 pub use custom::Interpreter;
@@ -25,8 +26,8 @@ use crate::trace::{Doc, Model, ObjectIx, OpIx, Order, SlotIx};
 pub(crate) enum Objection {
     /// The sender's list does not have this anchor or target.
     NoElement(SlotIx),
-    /// A remove's tags are not these, which the sender holds.
-    OtherTags(Box<[SlotIx]>),
+    /// A remove's tags are not those that the sender holds: the first few, and how many there are.
+    OtherTags(Box<[SlotIx]>, usize),
     /// An insert's id is not above this element's. The paper allows that.
     IdBelow(SlotIx),
     Other(Box<str>),

@@ -2,10 +2,14 @@
 
 use smallvec::SmallVec;
 
+use super::tags::Tags;
 use super::{Failure, Objection, Reference, Shows, array};
 use crate::collections::{Bits, HashMap, Index, Span, Sparse, Table};
 use crate::json;
 use crate::trace::{Action, Doc, OpIx, SlotIx, TagIx, ValueIx};
+
+/// How many of a sender's tags an objection keeps; there may be one on every line.
+const NAMED_TAGS: usize = 6;
 
 pub(super) struct OrSet {
     /// The transport does not promise causal order, so a remove may overtake its adds.
@@ -17,8 +21,8 @@ pub(super) struct OrSet {
 
 #[derive(Clone, Default)]
 pub(super) struct State {
-    /// By value, each sorted.
-    tags: Sparse<SmallVec<[SlotIx; 4]>>,
+    /// By value.
+    tags: Sparse<Tags>,
     /// The values that have a tag.
     members: Bits<ValueIx>,
     /// By tag, the values that it was removed from, in case it comes later.
@@ -26,21 +30,15 @@ pub(super) struct State {
 }
 
 impl State {
-    fn tags(&self, value: ValueIx) -> &[SlotIx] {
-        self.tags.get(value.ix()).map_or(&[], |tags| tags)
-    }
-
     fn add(&mut self, value: ValueIx, tag: SlotIx) {
         if self.cancelled.get(tag.ix()).is_some_and(|values| values.contains(&value)) {
             return;
         }
         let tags = self.tags.get_mut(value.ix());
-        if tags.is_empty() {
+        if tags.len() == 0 {
             self.members.insert(value);
         }
-        if let Err(at) = tags.binary_search(&tag) {
-            tags.insert(at, tag);
-        }
+        tags.insert(tag);
     }
 
     fn remove(&mut self, value: ValueIx, removed: &[SlotIx], cancels_late_adds: bool) {
@@ -51,9 +49,9 @@ impl State {
                 self.cancelled.get_mut(tag.ix()).push(value);
             }
         }
-        if !removed.is_empty() && !tags.is_empty() {
-            tags.retain(|tag| removed.binary_search(tag).is_err());
-            if tags.is_empty() {
+        if !removed.is_empty() && tags.len() > 0 {
+            tags.remove(removed);
+            if tags.len() == 0 {
                 self.members.remove(value);
             }
         }
@@ -66,13 +64,16 @@ impl OrSet {
     }
 
     fn valid_behaviours(&mut self, doc: &Doc, state: &State, op: OpIx) -> Option<Objection> {
+        let none = Tags::default();
+        let held = |value: ValueIx| state.tags.get(value.ix()).unwrap_or(&none);
         match doc.ops[op].action {
-            Action::Remove { value, tags } if doc.tags[tags] != *state.tags(value) => {
-                return Some(Objection::OtherTags(state.tags(value).into()));
+            Action::Remove { value, tags } if !held(value).are(&doc.tags[tags]) => {
+                let first = held(value).first(NAMED_TAGS)[..].into();
+                return Some(Objection::OtherTags(first, held(value).len()));
             }
             Action::RemoveObserved { value } => {
                 let start = self.observed_tags.len();
-                for &tag in state.tags(value) {
+                for tag in held(value).first(usize::MAX) {
                     self.observed_tags.push(tag);
                 }
                 self.observed.insert(op, Span::new(start..self.observed_tags.len()));

@@ -47,6 +47,7 @@ struct OwnList {
     elements: Vec<(SlotIx, Option<OpIx>)>,
     /// The element that the paper's search for an id stops at.
     first: HashMap<SlotIx, u32>,
+    deleted: usize,
 }
 
 /// The ids of an object's elements, given the slot of each.
@@ -104,7 +105,7 @@ impl Rga {
         state: &mut State,
     ) {
         let own = state.own.take().unwrap_or_else(|| Rc::new(self.own_list(doc, state)));
-        let OwnList { order, elements, first } = Rc::make_mut(state.own.insert(own));
+        let OwnList { order, elements, first, .. } = Rc::make_mut(state.own.insert(own));
         let element = elements.len() as u32;
         elements.push((slot, Some(op)));
         let ids = ids(doc, self.object, |element| elements[element as usize].0);
@@ -124,6 +125,7 @@ impl Rga {
             own.first.insert(slot, element);
             own.order.push(element, &ids);
         }
+        own.deleted = state.present.len() - state.visible.len();
         own
     }
 
@@ -250,7 +252,8 @@ impl Reference for Rga {
             (Action::Delete { target }, None) => state.visible.remove(target),
             (Action::Delete { target }, Some(own)) => {
                 let own = Rc::make_mut(own);
-                own.elements[own.first[&target] as usize].1 = None;
+                let insert = own.elements[own.first[&target] as usize].1.take();
+                own.deleted += usize::from(insert.is_some());
             }
             _ => {}
         }
@@ -265,7 +268,8 @@ impl Reference for Rga {
         // Each element takes a byte of the read at least, bar empty strings; a short wrong read
         // of a long list should not cost the list's length.
         let has_empty = || doc.values.find(b"\"\"").is_some();
-        if state.own.is_none() && state.visible.len() > read.len() && !has_empty() {
+        let own_len = state.own.as_ref().map(|own| own.elements.len() - own.deleted);
+        if own_len.unwrap_or(state.visible.len()) > read.len() && !has_empty() {
             return Shows::No;
         }
         let is_text = read.starts_with(b"\"");

@@ -145,7 +145,10 @@ impl Scene<'_> {
 
     fn invalid(&self, history: HistoryIx, op: OpIx, objection: &Objection, finding: &mut Finding) {
         let (node, Op { object, action }) = (self.node(history), self.doc.ops[op]);
-        let tags = |tags: &[SlotIx]| listed(tags.iter().map(|&tag| self.slot(object, tag)), 6);
+        let tags = |first: &[SlotIx], all: usize| {
+            let names = first.iter().take(6).map(|&tag| self.slot(object, tag));
+            listed(names.chain(std::iter::repeat(String::new())).take(all), first.len().min(6))
+        };
         match (objection, action) {
             (&Objection::NoElement(slot), _) => {
                 let element = self.slot(object, slot);
@@ -160,12 +163,12 @@ impl Scene<'_> {
                 );
                 self.add_whereabouts(history, object, slot, finding);
             }
-            (Objection::OtherTags(held), Action::Remove { tags: named, .. }) => finding.say(
+            (Objection::OtherTags(held, all), Action::Remove { tags: named, .. }) => finding.say(
                 format!(
                     "{node} broadcast {} with the tags {}, but held {}",
                     self.op(op),
-                    tags(&self.doc.tags[named]),
-                    tags(held)
+                    tags(&self.doc.tags[named], named.len()),
+                    tags(held, *all)
                 ),
                 "not the tags that the sender has observed",
                 "a remove must name exactly the value's live tags at its sender; leave `tags` out \
