@@ -61,6 +61,7 @@ impl Report {
         self.nodes.sort_unstable();
         self.nodes.dedup();
         self.counts.nodes = self.counts.nodes.max(self.nodes.len() as u64);
+        self.state = super::summary::state(self);
         self.lagging.sort_unstable();
         self.lagging.truncate(MAX_LAGGING);
         for sentences in [&mut self.warnings, &mut self.notes] {

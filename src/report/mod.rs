@@ -95,6 +95,9 @@ pub struct Report {
     /// Sorted, so that reports on different documents can be combined.
     #[serde(default)]
     pub(crate) nodes: Vec<String>,
+    /// Whether any state was observed, in a sentence.
+    #[serde(default)]
+    pub(crate) state: String,
     /// The logs were taken for windows of a longer run.
     #[serde(default)]
     pub(crate) partial: bool,
@@ -186,6 +189,7 @@ impl Report {
             omitted_findings: 0,
             lagging: Vec::new(),
             nodes: Vec::new(),
+            state: String::new(),
             partial: false,
             warnings: Vec::new(),
             notes: Vec::new(),

@@ -9,8 +9,8 @@ use serde_json::Value;
 use crate::support::*;
 
 /// Sentences may improve. Their fields must stay, and so must everything else.
-const WORDING: [&str; 9] =
-    ["message", "label", "help", "text", "reason", "source", "highlight", "notes", "name"];
+const WORDING: [&str; 10] =
+    ["message", "label", "help", "text", "reason", "source", "highlight", "notes", "name", "state"];
 
 fn assert_kept(old: &Value, new: &Value, place: &str) {
     match old {

@@ -36,6 +36,7 @@ fn a_pass_names_who_lags_and_says_that_no_state_was_seen() {
     let out = Folder::with(history("a: +1 1 +2 2; b: 1")).run("check t");
     assert_eq!(out.code, Some(0));
     insta::assert_snapshot!(out.out);
+    assert_says(&check(history("a: +1 1"))["state"], "no state was observed");
 }
 
 #[test]
