@@ -28,10 +28,10 @@ impl Checker {
         stop: Arc<AtomicBool>,
         announce: &mut dyn FnMut(&Finding),
     ) -> Result<()> {
-        let mut follower = Follower::start(paths, &mut self.intake, &mut self.trace, stop)?;
+        let mut follower = Follower::start(paths, &mut self.loader, &mut self.trace, stop)?;
         let (mut untidy, mut announced) = (BTreeSet::new(), HashSet::default());
         let mut next_look = Instant::now();
-        while follower.poll(&mut self.intake, &mut self.trace)? {
+        while follower.poll(&mut self.loader, &mut self.trace)? {
             self.live.keep_up(&mut self.trace, &self.options, |doc| untidy.extend([doc]));
             let start = Instant::now();
             if untidy.is_empty()
@@ -44,7 +44,7 @@ impl Checker {
             let docs = std::mem::take(&mut untidy).into_iter();
             let mut findings =
                 Vec::from_iter(docs.flat_map(|doc| self.certain(doc, &mut announced)));
-            quote(&mut findings, &self.trace, |positions| self.intake.quote(positions));
+            quote(&mut findings, &self.trace, |positions| self.loader.quote(positions));
             findings.iter().for_each(&mut *announce);
             next_look = Instant::now() + start.elapsed() * REST;
         }

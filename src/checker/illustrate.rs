@@ -36,7 +36,7 @@ impl Checker {
         }
         let own = report.findings.iter_mut().filter_map(|finding| finding.diagram.as_deref_mut());
         let diagrams = Vec::from_iter(own.chain(&mut overviews));
-        quote_marks(diagrams, &self.trace, |positions| self.intake.quote(positions));
+        quote_marks(diagrams, &self.trace, |positions| self.loader.quote(positions));
         overviews
     }
 }

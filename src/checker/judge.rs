@@ -213,13 +213,13 @@ impl Checker {
             counts if counts.lagging_nodes > 0 || report.partial => Verdict::Consistent,
             _ => Verdict::Converged,
         };
-        report.counts.skipped_lines = self.intake.skipped;
-        report.warnings = self.intake.warnings(&self.trace);
-        report.notes = self.intake.notes(&self.trace, &all.file_orders);
+        report.counts.skipped_lines = self.loader.skipped;
+        report.warnings = self.loader.warnings(&self.trace);
+        report.notes = self.loader.notes(&self.trace, &all.file_orders);
         all.stops.sort();
         report.notes.extend(all.stops.into_iter().take(MAX_STOPS).map(|(_, stop)| stop));
         report.tidy(self.options.max_findings);
-        quote(&mut report.findings, &self.trace, |positions| self.intake.quote(positions));
+        quote(&mut report.findings, &self.trace, |positions| self.loader.quote(positions));
         report
     }
 }

@@ -17,7 +17,7 @@ use crate::check::Run;
 use crate::collections::HashMap;
 use crate::diagnose::Scene;
 use crate::error::{Error, Result};
-use crate::input::{self, Intake, Source};
+use crate::input::{self, Loader, Source};
 use crate::report::Report;
 use crate::trace::{DocIx, Place, Trace};
 
@@ -49,7 +49,7 @@ const LARGE: usize = 4096;
 pub struct Checker {
     pub(crate) options: Options,
     pub(crate) trace: Trace,
-    pub(crate) intake: Intake,
+    pub(crate) loader: Loader,
     live: LiveRuns,
     /// The source that pushed text counts as, and where the next text starts.
     pushed: (Arc<Source>, Place),
@@ -93,7 +93,7 @@ impl Checker {
         let op_check = options.custom.as_ref().map(|custom| custom.op_check.clone());
         Self {
             trace: Trace::new(options.header, op_check),
-            intake: Intake::new(options.reading.clone()),
+            loader: Loader::new(options.reading.clone()),
             options,
             live: LiveRuns::default(),
             pushed: (
@@ -119,7 +119,7 @@ impl Checker {
         // With its line end, an unfinished record is an error and not a log cut by a crash.
         let text = format!("{}\n", text.strip_suffix('\n').unwrap_or(text));
         let (source, place) = &mut self.pushed;
-        let outcome = self.intake.take_text(text.as_bytes(), source, *place, &mut self.trace);
+        let outcome = self.loader.take_text(text.as_bytes(), source, *place, &mut self.trace);
         place.offset += text.len() as u64;
         place.line += memchr::memchr_iter(b'\n', text.as_bytes()).count() as u64;
         self.live.keep_up(&mut self.trace, &self.options, drop);
@@ -139,12 +139,12 @@ impl Checker {
     }
 
     pub(crate) fn read(&mut self, paths: &[PathBuf]) -> Result<()> {
-        let Self { options, trace, intake, live, .. } = self;
+        let Self { options, trace, loader, live, .. } = self;
         trace.docs.may_wait = true;
         let mut keep_up = |trace: &mut Trace| live.keep_up(trace, options, drop);
         let outcome = input::sources(paths, options.reading.node_from_file)
             .and_then(|sources| {
-                input::read(&sources, options.threads(), intake, trace, &mut keep_up)
+                input::read(&sources, options.threads(), loader, trace, &mut keep_up)
             })
             .and_then(|()| trace.settle());
         self.remember(outcome)
@@ -161,13 +161,13 @@ impl Checker {
         if self.trace.events > 0 {
             return Ok(());
         }
-        let why = match (self.intake.skipped, self.intake.warnings(&self.trace).pop()) {
+        let why = match (self.loader.skipped, self.loader.warnings(&self.trace).pop()) {
             (0, None) => String::new(),
             (0, Some(warning)) => format!(" ({warning})"),
             _ => ": every line was skipped; check --root, --field and --event".into(),
         };
         let error = Error::new(format!("the input holds no events{why}"));
-        Err(self.intake.only_source().into_iter().fold(error, Error::in_file))
+        Err(self.loader.only_source().into_iter().fold(error, Error::in_file))
     }
 
     /// A document, judged in full.

@@ -34,13 +34,13 @@ impl Args {
         let mut checker = Checker::new(self.input.options()?);
         let (records, reading) = (Records::new()?, checker.options.reading.clone());
         let sources = sources(&self.paths, reading.node_from_file)?;
-        checker.intake.look_for_headers(&sources, &mut checker.trace)?;
+        checker.loader.look_for_headers(&sources, &mut checker.trace)?;
         // The parser runs too, for what a schema cannot say, such as two datatypes in one object.
         let (mut errors, mut refusal, mut valid) = (Vec::new(), None, 0);
         let mut sink = |block| {
             valid += records.check(&block, &checker.trace, reading.skip_other_lines, &mut errors);
             if refusal.is_none() {
-                refusal = checker.intake.take(block, &mut checker.trace).err();
+                refusal = checker.loader.take(block, &mut checker.trace).err();
             }
             match errors.len() > MAX_ERRORS {
                 true => Err(Error::new("more records are invalid; the list stops here")),
@@ -66,7 +66,7 @@ impl Args {
                 if self.format == AnswerFormat::Json { report.to_json() } else { String::new() };
             return terminal::print(&json).map(|()| 2);
         }
-        let warnings = checker.intake.warnings(&checker.trace);
+        let warnings = checker.loader.warnings(&checker.trace);
         let answer = serde_json::json!({"valid": true, "records": valid, "warnings": warnings});
         self.format.print(&answer, |style| {
             let mut out = String::new();

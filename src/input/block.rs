@@ -1,16 +1,14 @@
-//! A run of framed records, and parsing it: events, headers, and the lines that are neither.
+//! A run of framed records: the unit that passes from one stage of reading to the next.
 
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::event::{Line, Parser};
-use super::fields::Refusal;
-use super::frame::too_deep;
-use super::{Reading, Source};
-use crate::error::{Error, Result};
-use crate::json::{Scanner, Unreadable};
-use crate::text::brief;
-use crate::trace::{Batch, Header, Kind, Place};
+use super::Source;
+use crate::error::Result;
+use crate::trace::Place;
+
+/// Takes the blocks of a source, in order.
+pub(super) type Sink<'a> = &'a mut dyn FnMut(Block) -> Result<()>;
 
 pub(crate) struct Block {
     pub source: Arc<Source>,
@@ -22,8 +20,8 @@ pub(crate) struct Block {
 
 #[derive(Clone, Copy)]
 pub(crate) struct Frame {
-    start: u32,
-    end: u32,
+    pub(super) start: u32,
+    pub(super) end: u32,
     pub place: Place,
     pub role: Role,
 }
@@ -52,36 +50,6 @@ impl Frame {
     }
 }
 
-/// What a block holds besides events.
-pub(super) enum Aside {
-    Header(Header),
-    Listed,
-    CutLastLine,
-    CutFirstLine,
-    /// A field is ignored that was probably meant to count.
-    Oddity(&'static str),
-    /// A line passed over under `--skip-other-lines`.
-    Skipped(Skipped),
-}
-
-pub(super) enum Skipped {
-    Other,
-    /// It has an `event`, with this name that we do not know.
-    Named(String),
-    /// It is no JSON object, yet reads like an event.
-    Damaged,
-}
-
-pub(crate) struct Parsed {
-    pub(super) block: Block,
-    pub(super) batch: Batch,
-    /// Each with its place and the number of events before it.
-    pub(super) asides: Vec<(usize, Place, Aside)>,
-    /// What ended the parse; the records before it are good.
-    pub(super) error: Option<Error>,
-    pub(super) plain_ops: bool,
-}
-
 impl Block {
     pub fn of(source: &Arc<Source>, text: Vec<u8>, place: Place, role: Role) -> Self {
         let frames = vec![Frame::new(0..text.len(), place, role)];
@@ -92,168 +60,4 @@ impl Block {
     pub fn text_of(&self, frame: Frame) -> &[u8] {
         &self.text[frame.start as usize..frame.end as usize]
     }
-
-    /// With `plain_ops`, operations are kept as JSON. `batch` is only there for its buffers.
-    pub(super) fn parse(self, reading: &Reading, plain_ops: bool, mut batch: Batch) -> Parsed {
-        batch.clear();
-        let mut lines = Lines {
-            reading,
-            all_utf8: str::from_utf8(&self.text).is_ok(),
-            asides: Vec::new(),
-            parser: Parser::new(&mut batch, plain_ops, &self),
-        };
-        let outcome = self.frames.iter().try_for_each(|&frame| {
-            let len = (frame.end - frame.start) as usize;
-            let padded = &self.text[frame.start as usize..];
-            let may_be_plain = lines.all_utf8 && frame.role == Role::Record;
-            if may_be_plain && lines.parser.plain_delivery(padded, len, frame.place).is_some() {
-                return Ok(());
-            }
-            let outcome = lines.frame(padded, len, frame);
-            outcome.map_err(|error| error.on_line(frame.place.line))
-        });
-        let error = outcome.err().map(|error| error.in_file(&self.source.name));
-        let asides = lines.asides;
-        Parsed { block: self, batch, asides, error, plain_ops }
-    }
-}
-
-struct Lines<'a> {
-    reading: &'a Reading,
-    all_utf8: bool,
-    asides: Vec<(usize, Place, Aside)>,
-    parser: Parser<'a>,
-}
-
-impl<'a> Lines<'a> {
-    fn aside(&mut self, place: Place, aside: Aside) -> Result<()> {
-        self.asides.push((self.parser.events(), place, aside));
-        Ok(())
-    }
-
-    #[inline(never)]
-    fn frame(&mut self, padded: &'a [u8], len: usize, frame: Frame) -> Result<()> {
-        let (text, mut scanner) = (&padded[..len], Scanner::leading(padded, len));
-        match frame.role {
-            Role::Listed => return self.aside(frame.place, Aside::Listed),
-            Role::Cut if is_cut(text) => return self.aside(frame.place, Aside::CutLastLine),
-            Role::Opening | Role::Cut if text.get(257..262) == Some(b"ustar") => {
-                return Err(Error::new("this is a tar archive; unpack it and name its folder"));
-            }
-            Role::Opening if self.reading.partial => {
-                return self.aside(frame.place, Aside::CutFirstLine);
-            }
-            Role::Rootless => {
-                let why = "this line has no JSON object under --root";
-                return self.other(frame.place, guess(text), Error::new(why));
-            }
-            Role::Unmapped => {
-                let why = format!("no --event names the event {}", brief(text));
-                return self.other(frame.place, Skipped::Named(brief(text)), Error::new(why));
-            }
-            _ => {}
-        }
-        // Writers that forget the line end put several records on a line.
-        while scanner.peek().is_some() {
-            let start = scanner.offset();
-            let place = Place { offset: frame.place.offset + start as u64, ..frame.place };
-            let line = self.parser.line(&mut scanner, place, frame.role == Role::Fields);
-            if let Some(oddity) = self
-                .parser
-                .take_oddity()
-                .filter(|_| matches!(line, Ok(Line::Event | Line::Header(_))))
-            {
-                self.aside(place, Aside::Oddity(oddity))?;
-            }
-            let is_utf8 = self.all_utf8 || str::from_utf8(scanner.since(start)).is_ok();
-            match line {
-                Ok(Line::Event) if is_utf8 => {}
-                line => {
-                    let goes_on = line.is_ok();
-                    self.unusual(line, &text[start..], place, is_utf8)?;
-                    if !goes_on {
-                        break;
-                    }
-                }
-            }
-        }
-        Ok(())
-    }
-
-    #[cold]
-    fn unusual(
-        &mut self,
-        line: Result<Line, Refusal>,
-        text: &[u8],
-        place: Place,
-        is_utf8: bool,
-    ) -> Result<()> {
-        match line {
-            Ok(Line::Event) => Err(not_utf8()),
-            Ok(Line::Header(header)) => self.aside(place, Aside::Header(header)),
-            Ok(Line::EventWithHeader(_)) if !is_utf8 => Err(not_utf8()),
-            Ok(Line::EventWithHeader(header)) => {
-                self.asides.push((self.parser.events() - 1, place, Aside::Header(header)));
-                Ok(())
-            }
-            Ok(Line::Other { why, name }) => {
-                self.other(place, name.map_or(Skipped::Other, Skipped::Named), Error::new(why))
-            }
-            Err(Refusal::Meaning(why)) => Err(Error::new(why)),
-            Err(Refusal::Unreadable(Unreadable::TooDeep)) => Err(too_deep()),
-            Err(_) => self.other(place, guess(text), syntax_error(text, place)),
-        }
-    }
-
-    fn other(&mut self, place: Place, skipped: Skipped, mut error: Error) -> Result<()> {
-        if self.reading.skip_other_lines {
-            return self.aside(place, Aside::Skipped(skipped));
-        }
-        error.0.message += "; --skip-other-lines passes over lines that are no events";
-        if place.line == 1 && matches!(skipped, Skipped::Damaged) {
-            error.0.message += ", and --partial over a first line that was cut";
-        }
-        Err(error)
-    }
-}
-
-/// Whether a line that could not be read mentions an event.
-fn guess(text: &[u8]) -> Skipped {
-    let text = text[..text.len().min(1 << 16)].to_ascii_lowercase();
-    let has = |word: &str| memchr::memmem::find(&text, format!("\"{word}").as_bytes()).is_some();
-    let is_event = has("event") && (has("node") || Kind::ALL.iter().any(|kind| has(kind.name())));
-    if is_event { Skipped::Damaged } else { Skipped::Other }
-}
-
-/// Whether `text` is the start of a record. A crash can also leave a file padded with zeros.
-fn is_cut(text: &[u8]) -> bool {
-    let text = &text[..text.iter().rposition(|&byte| byte != 0).map_or(0, |last| last + 1)];
-    // `-` and `1.` lack a digit; after anything else the digit changes nothing or is a plain error.
-    let ends_early = |text: &[u8]| json_error(text).is_some_and(|error| error.is_eof());
-    text.is_empty() || text[0] == b'{' && (ends_early(text) || ends_early(&[text, b"0"].concat()))
-}
-
-fn json_error(text: &[u8]) -> Option<serde_json::Error> {
-    serde_json::from_slice::<serde::de::IgnoredAny>(text).err()
-}
-
-/// What serde_json says of a record that starts at `place`.
-pub(super) fn syntax_error(text: &[u8], place: Place) -> Error {
-    let start = brief(text.split(|&byte| byte == b'\n').next().unwrap_or_default().trim_ascii());
-    let Some(error) = json_error(text) else {
-        return Error::new(format!("an event is a JSON object, but this is `{start}`"));
-    };
-    if !text.starts_with(b"{") {
-        return Error::new(format!("invalid JSON: `{start}`"));
-    } else if error.is_eof() {
-        return Error::new("invalid JSON: the record ends before its quotes and brackets close");
-    }
-    let words = error.to_string();
-    let cause = words.rsplit_once(" at line ").map_or(&*words, |(cause, _)| cause);
-    Error::new(format!("invalid JSON: {cause} at column {}", error.column()))
-        .on_line(place.line + error.line().saturating_sub(1) as u64)
-}
-
-pub(super) fn not_utf8() -> Error {
-    Error::new("this record is not valid UTF-8; convert the file from its code page, as with iconv")
 }

@@ -123,7 +123,7 @@ impl Framer<'_> {
             };
             let key = key.text().into_owned();
             if str::from_utf8(&framer.rest()[..len]).is_err() {
-                return Err(super::block::not_utf8());
+                return Err(super::syntax::not_utf8());
             }
             framer.pass(len);
             if framer.peek()? != Some(b':') {
@@ -172,7 +172,7 @@ impl Framer<'_> {
 
     fn broken(&self, extent: Extent) -> Error {
         match extent {
-            Extent::Broken(len) => super::block::syntax_error(&self.rest()[..len], self.place),
+            Extent::Broken(len) => super::syntax::syntax_error(&self.rest()[..len], self.place),
             _ => cut_short(),
         }
     }

@@ -6,7 +6,8 @@
 use std::io::{self, Read};
 use std::sync::Arc;
 
-use super::block::{Block, Frame, Role};
+use super::block::{Block, Frame, Role, Sink};
+use super::syntax::{too_deep, too_long};
 use super::{MAX_RECORD, Source};
 use crate::error::{Error, Result};
 use crate::json::MAX_DEPTH;
@@ -15,8 +16,6 @@ use crate::trace::Place;
 const BLOCK: usize = 128 << 10;
 /// How many one-line records show that a file is JSON Lines.
 const PROOF_OF_LINES: usize = 3;
-
-pub(super) type Sink<'a> = &'a mut dyn FnMut(Block) -> Result<()>;
 
 pub(super) struct Framer<'a> {
     text: &'a mut dyn Read,
@@ -320,12 +319,4 @@ fn holds_events(text: &[u8]) -> bool {
     let Some((bracket, before)) = text.split_last() else { return false };
     let key: &[u8] = if *bracket == b'[' { b"\"events\"" } else { b"\"nodes\"" };
     before.trim_ascii_end().strip_suffix(b":").is_some_and(|k| k.trim_ascii_end().ends_with(key))
-}
-
-fn too_long() -> Error {
-    Error::new(format!("a record or a blank stretch is over the limit of {} MiB", MAX_RECORD >> 20))
-}
-
-pub(super) fn too_deep() -> Error {
-    Error::new(format!("arrays and objects are nested deeper than the limit of {MAX_DEPTH}"))
 }

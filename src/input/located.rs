@@ -6,8 +6,7 @@
 use std::sync::Arc;
 
 use super::Source;
-use super::block::{Block, Frame, Role};
-use super::frame::Sink;
+use super::block::{Block, Frame, Role, Sink};
 use crate::collections::HashMap;
 use crate::error::{Error, Result};
 use crate::trace::Place;

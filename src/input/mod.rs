@@ -1,7 +1,7 @@
 //! From bytes to records: which files, how they are packed, where a record ends, what it says.
 //!
 //! ```text
-//! source ─ decode ─▶ text ─ frame ─▶ Block ─ mapping ─▶ Block ─ parse ─▶ Parsed ─ intake ─▶ Trace
+//! source ─ decode ─▶ text ─ frame ─▶ Block ─ mapping ─▶ Block ─ parse ─▶ Parsed ─ loader ─▶ Trace
 //! ```
 //!
 //! Blocks are independent, so `pipeline` parses them on several threads.
@@ -12,23 +12,25 @@ mod document;
 mod event;
 mod fields;
 mod files;
-mod follow;
 mod frame;
-mod intake;
+mod loader;
 mod located;
 mod mapping;
 mod operation;
+mod parse;
 mod pipeline;
 mod source;
+mod syntax;
+mod tail;
 
 pub(crate) use block::{Block, Role};
 pub(crate) use fields::parse_id;
 pub(crate) use files::sources;
-pub(crate) use follow::Follower;
-pub(crate) use intake::{FileOrders, Intake};
+pub(crate) use loader::{FileOrders, Loader};
 pub(crate) use mapping::Mapping;
 pub(crate) use pipeline::{blocks, read};
 pub(crate) use source::Source;
+pub(crate) use tail::Follower;
 
 use std::sync::Arc;
 

@@ -6,12 +6,13 @@ use std::sync::mpsc::{Receiver, SyncSender, TrySendError, sync_channel};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::thread;
 
-use super::block::{Block, Parsed, Role};
+use super::block::{Block, Role, Sink};
 use super::decode::decoded;
-use super::frame::{Framer, Sink};
+use super::frame::Framer;
 use super::located::Locator;
 use super::mapping::Mapper;
-use super::{Intake, Reading, Source};
+use super::parse::Parsed;
+use super::{Loader, Reading, Source};
 use crate::error::{Error, Result};
 use crate::trace::{Batch, Trace};
 
@@ -59,15 +60,15 @@ pub(super) fn blocks_from(
 pub(crate) fn read(
     sources: &[Arc<Source>],
     jobs: usize,
-    intake: &mut Intake,
+    loader: &mut Loader,
     trace: &mut Trace,
     added: &mut dyn FnMut(&mut Trace),
 ) -> Result<()> {
-    intake.look_for_headers(sources, trace)?;
-    let reading = intake.reading.clone();
+    loader.look_for_headers(sources, trace)?;
+    let reading = loader.reading.clone();
     let size: Option<u64> = sources.iter().map(|source| source.size()).sum();
     if jobs < 2 || size.is_some_and(|size| size < 64 << 10) {
-        let mut sink = |block| intake.take(block, trace).map(|()| added(trace));
+        let mut sink = |block| loader.take(block, trace).map(|()| added(trace));
         return sources.iter().try_for_each(|source| blocks(source, &reading, &mut sink));
     }
 
@@ -91,7 +92,7 @@ pub(crate) fn read(
             Work::Promised(promise) => promise.recv().map_err(|_| stopped())?,
             Work::End(outcome) => return outcome,
         };
-        let spare = intake.take_parsed(parsed, trace)?;
+        let spare = loader.take_parsed(parsed, trace)?;
         shared.spares.lock().unwrap_or_else(PoisonError::into_inner).push(spare);
         shared.plain_ops.store(trace.ops_are_plain(), Ordering::Relaxed);
         added(trace);

@@ -9,10 +9,10 @@ use std::sync::{Arc, Mutex};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
+use super::block::Sink;
 use super::files::{Family, families};
-use super::frame::Sink;
 use super::pipeline::{blocks, blocks_from, stopped};
-use super::{Block, Intake, Reading, sources};
+use super::{Block, Loader, Reading, sources};
 use crate::collections::HashSet;
 use crate::error::{Error, Result};
 use crate::trace::Trace;
@@ -44,15 +44,15 @@ type Opened = Arc<Mutex<HashSet<Identity>>>;
 impl Follower {
     pub fn start(
         paths: &[PathBuf],
-        intake: &mut Intake,
+        loader: &mut Loader,
         trace: &mut Trace,
         stop: Arc<AtomicBool>,
     ) -> Result<Self> {
-        intake.look_for_headers(&sources(paths, false)?, trace)?;
+        loader.look_for_headers(&sources(paths, false)?, trace)?;
         let (sender, queue) = sync_channel(16);
         let mut follower = Self {
             paths: paths.to_vec(),
-            reading: intake.reading.clone(),
+            reading: loader.reading.clone(),
             stop,
             stopped_at: None,
             searched_at: Instant::now(),
@@ -66,7 +66,7 @@ impl Follower {
     }
 
     /// Adds what has come, waiting briefly. Tells whether more may follow.
-    pub fn poll(&mut self, intake: &mut Intake, trace: &mut Trace) -> Result<bool> {
+    pub fn poll(&mut self, loader: &mut Loader, trace: &mut Trace) -> Result<bool> {
         let has_folders = self.paths.iter().any(|path| path.is_dir());
         let stopping = self.stop.load(Ordering::Relaxed) && self.stopped_at.is_none();
         if has_folders && (stopping || self.searched_at.elapsed() > SEARCH) {
@@ -83,7 +83,7 @@ impl Follower {
         let ended = self.readers.iter().all(done) && (!has_folders || self.stopped_at.is_some());
         let first = self.queue.recv_timeout(if ended { Duration::ZERO } else { POLL }).ok();
         for block in first.into_iter().chain(self.queue.try_iter().take(16)) {
-            intake.take(block?, trace)?;
+            loader.take(block?, trace)?;
         }
         Ok(!ended)
     }

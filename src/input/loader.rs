@@ -3,8 +3,9 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
-use super::block::{Aside, Block, Parsed, Skipped};
+use super::block::Block;
 use super::frame::Framer;
+use super::parse::{Aside, Parsed, Skipped};
 use super::pipeline::{blocks, stopped};
 use super::source::record_text;
 use super::{Reading, Source};
@@ -14,7 +15,7 @@ use crate::text::{count, grouped, listed};
 use crate::trace::{Batch, Doc, Event, FileIx, Place, Position, Trace};
 
 #[derive(Default)]
-pub(crate) struct Intake {
+pub(crate) struct Loader {
     pub reading: Reading,
     /// Lines passed over under `--skip-other-lines`.
     pub skipped: u64,
@@ -29,7 +30,7 @@ pub(crate) struct Intake {
     spare: Batch,
 }
 
-impl Intake {
+impl Loader {
     pub fn new(reading: Reading) -> Self {
         Self { reading, ..Self::default() }
     }
