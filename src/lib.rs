@@ -24,6 +24,7 @@
 //! RGA, ORSet and Counter are built in; an [`Interpreter`] adds a datatype of your own. The trace
 //! format and the rules are described in the package's `docs` folder.
 
+#![forbid(unsafe_code)]
 #![warn(missing_docs)]
 
 mod check;

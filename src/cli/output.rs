@@ -7,8 +7,8 @@ use super::terminal;
 use crate::checker::{Checker, MAX_DIAGRAMS};
 use crate::error::{Error, Result};
 use crate::input::sources;
-use crate::report::text::{self, Style};
-use crate::report::{Report, github, html, junit, sarif};
+use crate::report::{Report, github, html, junit, sarif, text};
+use crate::text::Style;
 
 /// How many findings a person is shown, and how many a program gets, unless told otherwise.
 pub(super) const FOR_PEOPLE: usize = 10;
@@ -62,6 +62,9 @@ pub(super) struct OutputFlags {
     /// Show at most this many findings and count the rest [default: 10 as text, else 100]
     #[arg(long, value_name = "N")]
     max_findings: Option<usize>,
+    /// List every rule in the summary, also those that hold or had nothing to judge
+    #[arg(long, short)]
+    verbose: bool,
 }
 
 impl OutputFlags {
@@ -121,10 +124,11 @@ impl OutputFlags {
         checker: Option<&Checker>,
         mut rest: Report,
     ) -> Result<u8> {
+        let plain = Style { verbose: self.verbose, ..Style::PLAIN };
         let render = || match self.format() {
-            Format::Text => text::render(report, &Style::PLAIN),
+            Format::Text => text::render(report, &plain),
             Format::Json => report.to_json(),
-            Format::Junit => junit::render(report),
+            Format::Junit => junit::render(report, &plain),
             Format::Sarif => sarif::render(report),
             Format::Github => github::render(report),
             Format::Html => {
@@ -149,7 +153,8 @@ impl OutputFlags {
         } else if !report.is_bare_failure() {
             rest.errors.clone_from(&report.errors);
             rest.tidy(self.max_findings.unwrap_or(FOR_PEOPLE));
-            terminal::print(&text::render(&rest, &terminal::style()))?;
+            let style = Style { verbose: self.verbose, ..terminal::style() };
+            terminal::print(&text::render(&rest, &style))?;
         }
         Ok(report.verdict.exit_code())
     }

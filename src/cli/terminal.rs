@@ -9,7 +9,8 @@ use indicatif::{ProgressBar, ProgressDrawTarget, ProgressStyle};
 
 use crate::error::{Error, Result};
 use crate::report::github::{BACKSLASH_ESCAPES, defuse};
-use crate::report::text::{self, Style};
+use crate::report::text;
+use crate::text::Style;
 
 /// An input that is read in less time than this gets no progress bar.
 const PATIENCE: Duration = Duration::from_millis(400);
@@ -26,6 +27,7 @@ fn style_for(is_terminal: bool) -> Style {
     Style {
         color: !is_set("NO_COLOR") && (is_forced || is_terminal && !is_dumb),
         width: is_terminal.then_some(width.clamp(40, 120)),
+        verbose: false,
     }
 }
 

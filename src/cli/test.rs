@@ -33,7 +33,7 @@ pub(super) struct Args {
     datatype: Kind,
     /// How messages are handed over
     #[arg(long, ignore_case = true, default_value = "causal")]
-    network: Network,
+    network: Handover,
     /// The same seed gives the same runs
     #[arg(long, value_name = "N", default_value_t = 1)]
     seed: u64,
@@ -59,7 +59,7 @@ pub(super) struct Args {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
-enum Network {
+enum Handover {
     /// Once each, in causal order
     Causal,
     /// Also out of order and repeatedly
@@ -121,7 +121,7 @@ impl Args {
         live::test(&Plan {
             command: self.command.clone(),
             kind: self.datatype,
-            disorder: self.network == Network::Any,
+            disorder: self.network == Handover::Any,
             seed: self.seed,
             runs: self.runs.unwrap_or(if self.time.is_some() { u64::MAX } else { RUNS }),
             time: self.time,
@@ -169,7 +169,7 @@ impl Args {
     fn repetition(&self, runs: u64) -> String {
         let (datatype, seed) = (self.datatype.name(), self.seed);
         let mut flags = format!("test --datatype {datatype} --seed {seed} --runs {runs}");
-        flags += if self.network == Network::Any { " --network any" } else { "" };
+        flags += if self.network == Handover::Any { " --network any" } else { "" };
         flags.extend(self.timeout.map(|timeout| format!(" --timeout {}", timeout.as_secs_f64())));
         flags.extend(self.levels.0.iter().map(|&(rule, level)| {
             format!(" --{} {rule}", ["allow", "warn", "deny"][level as usize])

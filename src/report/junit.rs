@@ -3,15 +3,14 @@
 use quick_junit::{NonSuccessKind, TestCase, TestCaseStatus, TestSuite};
 
 use super::github::{MARKUP_ESCAPES, defuse};
-use super::text::{self, Style};
-use super::{Finding, Report, Status, Verdict, summary};
+use super::{Finding, Report, Status, Verdict, summary, text};
 use crate::collections::HashMap;
 use crate::rule::Rule;
-use crate::text::printable;
+use crate::text::{Style, printable};
 
-pub(crate) fn render(report: &Report) -> String {
+pub(crate) fn render(report: &Report, style: &Style) -> String {
     let mut suites = quick_junit::Report::new("crdtcheck");
-    suites.add_test_suite(suite("crdtcheck", [verdict_case(report)]));
+    suites.add_test_suite(suite("crdtcheck", [verdict_case(report, style)]));
     suites.add_test_suite(suite("crdtcheck.rules", Rule::ALL.map(|rule| rule_case(report, rule))));
     if !report.runs.is_empty() {
         suites.add_test_suite(suite("crdtcheck.runs", run_cases(report)));
@@ -49,13 +48,13 @@ fn status_of(verdict: Verdict) -> TestCaseStatus {
 }
 
 /// Fails exactly when the exit code does, whichever findings are left out.
-fn verdict_case(report: &Report) -> TestCase {
+fn verdict_case(report: &Report, style: &Style) -> TestCase {
     let errors = report.errors.iter().map(|error| text::error(error, &Style::PLAIN));
     let mut account = String::from_iter(errors);
     let message = match report.is_bare_failure() {
         true => account.lines().next().unwrap_or_default().to_owned(),
         false => {
-            account += &summary::render(report, &Style::PLAIN);
+            account += &summary::render(report, style);
             summary::verdict(report)
         }
     };

@@ -1,80 +1,68 @@
-//! A finding's source lines with their labels, drawn by miette.
+//! A finding's source lines, each with an underline and a label.
 //!
-//! miette is given only the quoted lines, each of which knows its own file and number.
+//! miette and its like take a whole source and spans in it. A finding has only a few lines, far
+//! apart and from several files, and miette would draw a box around each. It would also be the
+//! largest dependency of a library user who only prints a report. So the lines are drawn here.
 
-use std::fmt;
-use std::ops::Range;
-
-use miette::{
-    Diagnostic, GraphicalReportHandler, GraphicalTheme, LabeledSpan, MietteError,
-    MietteSpanContents, SourceCode, SourceSpan, SpanContents,
-};
 use unicode_width::UnicodeWidthStr;
 
-use super::Finding;
-use super::text::Style;
-use crate::text::printable;
+use super::{Finding, Site};
+use crate::text::{CYAN, DIM, RED, Style, YELLOW, printable};
 
 /// The columns left of a source line, for numbers of up to seven digits.
 const GUTTER: usize = 12;
-
-#[derive(Debug)]
-struct Line {
-    file: String,
-    number: u64,
-    range: Range<usize>,
-}
-
-#[derive(Debug, Default)]
-struct Quotes {
-    text: String,
-    lines: Vec<Line>,
-    labels: Vec<LabeledSpan>,
-}
+/// Outside a terminal, lines are cut here. Only a forged report has one so long.
+const WIDEST: usize = 4000;
 
 pub(super) fn render(finding: &Finding, style: &Style) -> String {
-    let mut sites = Vec::from_iter(finding.sites());
-    sites.sort_by_key(|site| (site.file != finding.site.file, &site.file, site.line));
-    let mut quotes = Quotes::default();
-    for site in sites {
-        let source = site.source.as_deref().unwrap_or("…");
-        let [from, to] = site.highlight.unwrap_or([0, usize::MAX]);
-        let part = |from, to| {
-            printable(&String::from_iter(source.chars().take(to).skip(from))).into_owned()
-        };
-        let mut parts = [part(0, from), part(from, to), part(to.max(from), usize::MAX)];
-        if let Some(width) = style.width {
-            fit(&mut parts, width.saturating_sub(GUTTER), site.label.width());
+    let mut sites = Vec::from_iter(finding.sites().enumerate());
+    sites.sort_by_key(|(_, site)| (site.file != finding.site.file, &site.file, site.line));
+    let digits = finding.sites().map(|site| site.line.to_string().len()).max().unwrap_or(1);
+    let margin = " ".repeat(digits + 3);
+    let (mut out, mut file, mut quoted) = (String::new(), None, None);
+    for (index, site) in sites {
+        if file != Some(&site.file) {
+            let corner = if file.is_none() { '╭' } else { '├' };
+            out += &format!("{margin}{corner}─[{}:{}]\n", printable(&site.file), site.line);
+            (file, quoted) = (Some(&site.file), None);
         }
-        let (from, to) = (parts[0].len(), parts[0].len() + parts[1].len());
-        let (start, file) = (quotes.text.len(), printable(&site.file).into_owned());
-        let line = parts.concat() + "\n";
-        let is_same = |last: &&Line| {
-            (&last.file, last.number) == (&file, site.line)
-                && quotes.text[last.range.clone()] == line
+        let parts = split_at_highlight(site, style);
+        let line = (site.line, parts.concat());
+        // Several labels on one line share its text.
+        if quoted.as_ref() != Some(&line) {
+            let number = style.paint(DIM, &format!("{:digits$}", site.line));
+            out += &format!("  {number} │ {}\n", line.1.trim_end());
+            quoted = Some(line);
+        }
+        let color = match index {
+            0 if finding.is_error() => RED,
+            0 => YELLOW,
+            _ => CYAN,
         };
-        let start = match quotes.lines.last().filter(is_same) {
-            Some(same) => same.range.start,
-            None => {
-                quotes.text += &line;
-                quotes.lines.push(Line {
-                    file,
-                    number: site.line,
-                    range: start..quotes.text.len(),
-                });
-                start
-            }
-        };
-        let label = printable(&site.label).into_owned();
-        quotes.labels.push(LabeledSpan::new(Some(label), start + from, to.saturating_sub(from)));
+        for (indent, row) in pointer(parts[0].width(), parts[1].width(), &site.label) {
+            out += &format!("{margin}· {:indent$}{}\n", "", style.paint(color, row.trim_end()));
+        }
     }
+    out + &margin + "╰────\n"
+}
 
-    let theme =
-        if style.color { GraphicalTheme::unicode() } else { GraphicalTheme::unicode_nocolor() };
-    let handler = GraphicalReportHandler::new_themed(theme).with_context_lines(0).with_links(false);
-    let mut drawn = String::new();
-    let _ = handler.render_report(&mut drawn, &quotes);
-    join_boxes(&drawn, &quotes)
+/// The underline and the label that hangs from its middle, each with the column where it starts.
+fn pointer(start: usize, columns: usize, label: &str) -> [(usize, String); 2] {
+    let (left, right) = (columns / 2, columns.saturating_sub(columns / 2 + 1));
+    let underline = format!("{}┬{}", "─".repeat(left), "─".repeat(right));
+    [(start, underline), (start + left, format!("╰── {label}"))]
+}
+
+/// The text before, in and after the highlight, as it is shown.
+fn split_at_highlight(site: &Site, style: &Style) -> [String; 3] {
+    let source = site.source.as_deref().unwrap_or("…");
+    let [from, to] = site.highlight.unwrap_or([0, usize::MAX]);
+    let part =
+        |from, to| printable(&String::from_iter(source.chars().take(to).skip(from))).into_owned();
+    let mut parts = [part(0, from), part(from, to), part(to.max(from), usize::MAX)];
+    let columns = style.width.map_or(WIDEST, |width| width.saturating_sub(GUTTER));
+    fit(&mut parts, columns, printable(&site.label).width());
+    parts
 }
 
 /// Shortens the text before, in and after a highlight, so that the line and its label fit.
@@ -88,90 +76,56 @@ fn fit([before, focus, after]: &mut [String; 3], columns: usize, label: usize) {
 }
 
 fn cut(text: &mut String, columns: usize) {
-    if text.width() > columns.max(1) {
-        while text.width() >= columns && text.pop().is_some() {}
-        text.push('…');
+    if text.width() <= columns.max(1) {
+        return;
     }
+    let ends = Vec::from_iter(text.char_indices().map(|(at, _)| at));
+    let fitting = ends.partition_point(|&end| text[..end].width() < columns);
+    text.truncate(ends[fitting.saturating_sub(1)]);
+    text.push('…');
 }
-
-/// miette draws a box for each line. One box for each file reads better and is half as tall.
-fn join_boxes(drawn: &str, quotes: &Quotes) -> String {
-    let width = quotes.lines.iter().map(|line| line.number.to_string().len()).max().unwrap_or(1);
-    let (mut out, mut boxes) = (String::new(), 0_usize);
-    let mut rows = drawn.lines().skip_while(|row| !row.contains('╭')).peekable();
-    while let Some(row) = rows.next() {
-        let is_top = row.trim_start().starts_with('╭');
-        boxes += usize::from(is_top);
-        let line = |back| boxes.checked_sub(back).and_then(|index| quotes.lines.get(index));
-        let Some(current) = line(1) else { break };
-        let indent = " ".repeat(1 + width - current.number.to_string().len());
-        if is_top && line(2).is_none_or(|previous| previous.file != current.file) {
-            let corner = if boxes == 1 { '╭' } else { '├' };
-            out +=
-                &format!("{:1$}{corner}─[{2}:{3}]\n", "", width + 3, current.file, current.number);
-        } else if !is_top && (!row.trim_start().starts_with("╰──") || rows.peek().is_none()) {
-            out += &format!("{indent}{}\n", row.trim_end());
-        }
-    }
-    out
-}
-
-impl SourceCode for Quotes {
-    fn read_span<'a>(
-        &'a self,
-        span: &SourceSpan,
-        _: usize,
-        _: usize,
-    ) -> Result<Box<dyn SpanContents<'a> + 'a>, MietteError> {
-        // Refusing a span over two lines keeps miette from taking them for neighbours.
-        let line = self.lines.iter().find(|line| line.range.contains(&span.offset()));
-        let line = line.filter(|line| span.offset() + span.len() <= line.range.end);
-        let Line { file, number, range } = line.ok_or(MietteError::OutOfBounds)?;
-        let (text, index) =
-            (self.text[range.clone()].as_bytes(), number.saturating_sub(1) as usize);
-        Ok(Box::new(MietteSpanContents::new_named(
-            file.clone(),
-            text,
-            range.clone().into(),
-            index,
-            0,
-            1,
-        )))
-    }
-}
-
-impl Diagnostic for Quotes {
-    fn source_code(&self) -> Option<&dyn SourceCode> {
-        Some(self)
-    }
-
-    fn labels(&self) -> Option<Box<dyn Iterator<Item = LabeledSpan> + '_>> {
-        Some(Box::new(self.labels.iter().cloned()))
-    }
-}
-
-impl fmt::Display for Quotes {
-    fn fmt(&self, _: &mut fmt::Formatter<'_>) -> fmt::Result {
-        Ok(())
-    }
-}
-
-impl std::error::Error for Quotes {}
 
 #[cfg(test)]
 mod tests {
+    use serde_json::{Value, json};
+
     use super::*;
+
+    fn drawn(mut finding: Value, width: Option<usize>) -> String {
+        (finding["rule"], finding["severity"]) = (json!("sec_convergence"), json!("error"));
+        (finding["file"], finding["message"]) = (json!("t"), json!(""));
+        render(&serde_json::from_value(finding).unwrap(), &Style { width, ..Style::PLAIN })
+    }
 
     #[test]
     fn a_narrow_terminal_gets_lines_and_labels_that_fit() {
         let source = format!(r#"{{"node":"alice","event":"read","value":"{}"}}"#, "中".repeat(50));
-        let finding = serde_json::json!({
-            "rule": "sec_convergence", "severity": "error", "doc": null, "message": "",
-            "file": "t", "line": 1234567, "label": "alice reads this", "source": source, "highlight": [39, 91],
-        });
-        let style = Style { color: false, width: Some(60) };
-        let drawn = render(&serde_json::from_value(finding).unwrap(), &style);
+        let finding = json!({"line": 1234567, "label": "alice reads this", "source": source, "highlight": [39, 91]});
+        let drawn = drawn(finding, Some(60));
         assert!(drawn.lines().all(|line| line.width() <= 60), "{drawn}");
         assert!(drawn.contains("中中") && drawn.contains("alice reads this"), "{drawn}");
+    }
+
+    #[test]
+    fn labels_on_one_line_share_it_and_point_at_the_right_columns() {
+        let other =
+            json!({"file": "t", "line": 7, "label": "b", "source": "中 xyz", "highlight": [2, 5]});
+        let finding = json!({"line": 7, "label": "a", "source": "中 xyz", "highlight": [0, 1], "related": [other]});
+        let expected = [
+            "    ╭─[t:7]",
+            "  7 │ 中 xyz",
+            "    · ─┬",
+            "    ·  ╰── a",
+            "    ·    ─┬─",
+            "    ·     ╰── b",
+            "    ╰────",
+        ];
+        assert_eq!(Vec::from_iter(drawn(finding, None).lines()), expected);
+    }
+
+    #[test]
+    fn a_saved_report_with_an_enormous_line_is_cut() {
+        let finding = json!({"line": 1, "source": "x".repeat(200_000), "highlight": [100_000, 0]});
+        assert!(drawn(finding, None).len() < 4 * WIDEST);
     }
 }

@@ -1,13 +1,11 @@
 //! The lines that end every terminal report: what was checked, what was not, and the verdict.
 
-use std::collections::BTreeMap;
-
-use super::text::{BOLD, GREEN, RED, Style, YELLOW};
 use super::{Report, Status, Verdict};
-use crate::text::{count, grouped, listed, shorten};
+use crate::text::{BOLD, GREEN, RED, Style, YELLOW, count, grouped, listed, shorten};
 
-/// Each line's heading and sentence, the verdict last.
-pub(crate) fn lines(report: &Report) -> Vec<(&'static str, String)> {
+/// Each line's heading and sentence, the verdict last. Unless `verbose`, a rule is named only if
+/// it is violated or left something unjudged.
+pub(crate) fn lines(report: &Report, verbose: bool) -> Vec<(&'static str, String)> {
     let mut lines = Vec::new();
     let runs = report.runs.iter();
     lines.extend(runs.map(|run| ("run", format!("{}: {}", run.path, run.verdict.name()))));
@@ -18,21 +16,11 @@ pub(crate) fn lines(report: &Report) -> Vec<(&'static str, String)> {
         lines.push(("omitted", format!("{more}; --max-findings shows more")));
     }
     lines.push(("checked", checked(report)));
-    for (heading, status) in [("violated", Status::Violated), ("holds", Status::Holds)] {
-        let rules = report.rules.iter().filter(|(_, had)| **had == status);
-        let names = Vec::from_iter(rules.map(|(rule, _)| rule.name()));
-        lines.extend((!names.is_empty()).then(|| (heading, names.join(", "))));
+    lines.extend(rules_with(report, Status::Violated).map(|names| ("violated", names)));
+    if verbose {
+        lines.extend(rules_with(report, Status::Holds).map(|names| ("holds", names)));
     }
-    let mut by_reason = BTreeMap::<_, Vec<_>>::new();
-    for (rule, why) in &report.skipped {
-        by_reason.entry(&why.reason).or_default().push(*rule);
-    }
-    let mut skipped = Vec::from_iter(by_reason);
-    skipped.sort_by_key(|(_, rules)| rules[0]);
-    lines.extend(skipped.into_iter().map(|(reason, rules)| {
-        let names = Vec::from_iter(rules.iter().map(|rule| rule.name()));
-        ("skipped", format!("{} ({reason})", names.join(", ")))
-    }));
+    lines.extend(skipped(report, verbose).map(|sentence| ("skipped", sentence)));
     lines.push(("state", state(report)));
     lines.extend(lagging(report).map(|nodes| ("behind", nodes)));
     lines.push(("verdict", verdict(report)));
@@ -41,7 +29,7 @@ pub(crate) fn lines(report: &Report) -> Vec<(&'static str, String)> {
 
 pub(super) fn render(report: &Report, style: &Style) -> String {
     let mut out = String::new();
-    for (heading, sentence) in lines(report) {
+    for (heading, sentence) in lines(report, style.verbose) {
         let color = match heading {
             "verdict" if report.passed() => GREEN,
             "verdict" | "violated" => RED,
@@ -67,18 +55,40 @@ pub(super) fn checked(report: &Report) -> String {
     format!("{}: {}{skipped}", count(counts.events, "event"), parts.join(", "))
 }
 
+fn rules_with(report: &Report, status: Status) -> Option<String> {
+    let rules = report.rules.iter().filter(|(_, had)| **had == status);
+    let names = Vec::from_iter(rules.map(|(rule, _)| rule.name()));
+    (!names.is_empty()).then(|| names.join(", "))
+}
+
+/// One sentence for each reason.
+fn skipped(report: &Report, verbose: bool) -> impl Iterator<Item = String> {
+    let mut by_reason = Vec::<(&str, Vec<&str>)>::new();
+    for (rule, why) in report.skipped.iter().filter(|(_, why)| verbose || why.incomplete) {
+        match by_reason.iter_mut().find(|(reason, _)| *reason == why.reason) {
+            Some((_, names)) => names.push(rule.name()),
+            None => by_reason.push((&why.reason, vec![rule.name()])),
+        }
+    }
+    by_reason.into_iter().map(|(reason, names)| format!("{} ({reason})", names.join(", ")))
+}
+
+/// What was observed of the replicas' states.
 pub(super) fn state(report: &Report) -> String {
     let counts = &report.counts;
-    let held = count(counts.reads_held_to_reference, "read") + " held to the reference";
-    let compared = count(counts.read_comparisons, "comparison") + " between reads";
-    match (counts.reads, counts.reads_held_to_reference, counts.read_comparisons) {
-        (0, ..) => {
-            "no state was observed: without reads, a bug in the data type cannot show".into()
-        }
-        (_, 0, 0) => "no read could be judged, so a bug in the data type cannot show".into(),
-        (_, _, 0) => held,
-        (_, 0, _) => compared,
-        _ => format!("{held}, {compared}"),
+    // Each row is one way of observing: a count, its noun, and the words that follow.
+    let observations = [
+        (counts.reads_held_to_reference, "read", "held to the reference"),
+        (counts.read_comparisons, "comparison", "between reads"),
+    ];
+    let made = observations.into_iter().filter(|&(number, ..)| number > 0);
+    let made = Vec::from_iter(made.map(|(number, noun, how)| count(number, noun) + " " + how));
+    if !made.is_empty() {
+        made.join(", ")
+    } else if counts.reads == 0 {
+        "no state was observed: without reads, a bug in the data type cannot show".into()
+    } else {
+        "no read could be judged, so a bug in the data type cannot show".into()
     }
 }
 
@@ -95,6 +105,11 @@ fn lagging(report: &Report) -> Option<String> {
 }
 
 pub(super) fn verdict(report: &Report) -> String {
+    format!("{} ({})", report.verdict.name(), meaning(report))
+}
+
+/// What the verdict means in this run.
+pub(super) fn meaning(report: &Report) -> String {
     let counts = &report.counts;
     let warnings =
         (counts.warnings > 0).then(|| format!(", {}", count(counts.warnings, "warning")));
@@ -105,5 +120,5 @@ pub(super) fn verdict(report: &Report) -> String {
         Verdict::Violated => count(counts.errors, "error"),
         Verdict::Error => count(report.errors.len(), "input") + " could not be used",
     };
-    format!("{} ({meaning}{})", report.verdict.name(), warnings.unwrap_or_default())
+    meaning + &warnings.unwrap_or_default()
 }

@@ -1,52 +1,11 @@
 //! The report for a terminal. Every string from a trace passes [`printable`] here.
 
-use std::fmt::Write;
+use unicode_width::UnicodeWidthStr;
 
 use super::{Diff, Finding, Report, Severity, snippet, summary};
 use crate::error::Error;
+pub(crate) use crate::text::{BOLD, CYAN, GREEN, RED, Style, YELLOW};
 use crate::text::{count, printable, shorten};
-
-#[derive(Clone, Copy)]
-pub(crate) struct Style {
-    pub color: bool,
-    /// Where sentences are wrapped. A log or a pipe gets each on one line, so that it can be searched.
-    pub width: Option<usize>,
-}
-
-pub(crate) const RED: &str = "1;31";
-pub(crate) const GREEN: &str = "1;32";
-pub(crate) const YELLOW: &str = "1;33";
-pub(crate) const CYAN: &str = "1;36";
-pub(crate) const BOLD: &str = "1";
-
-impl Style {
-    pub const PLAIN: Style = Style { color: false, width: None };
-
-    pub fn paint(&self, code: &str, text: &str) -> String {
-        let text = printable(text);
-        if self.color { format!("\x1b[{code}m{text}\x1b[0m") } else { text.into_owned() }
-    }
-
-    /// Appends `lead` and a sentence, wrapped under the sentence's start.
-    pub fn line(&self, out: &mut String, (code, lead): (&str, &str), sentence: &str) {
-        let (indent, sentence) = (lead.chars().count(), printable(sentence));
-        out.push_str(&self.paint(code, lead));
-        let mut column = indent;
-        for (index, word) in sentence.split(' ').enumerate() {
-            let len = word.chars().count();
-            if index > 0 && self.width.is_some_and(|width| column + 1 + len > width) {
-                column = indent.min(16);
-                let _ = write!(out, "\n{:column$}", "");
-            } else if index > 0 {
-                out.push(' ');
-                column += 1;
-            }
-            out.push_str(word);
-            column += len;
-        }
-        out.push('\n');
-    }
-}
 
 pub(crate) fn render(report: &Report, style: &Style) -> String {
     let mut out = String::from_iter(report.errors.iter().map(|cause| error(cause, style)));
@@ -124,9 +83,10 @@ pub(crate) fn consequences(finding: &Finding) -> Option<String> {
 pub(crate) fn diff(diff: &Diff, style: &Style) -> String {
     let sides = [(&diff.expected, GREEN), (&diff.observed, RED)];
     let names = sides.map(|(side, _)| format!("{}:", printable(&side.name)));
-    let width = names.iter().map(|name| name.chars().count()).max().unwrap_or(0);
+    let width = names.iter().map(|name| name.width()).max().unwrap_or(0);
     String::from_iter(sides.into_iter().zip(names).map(|((side, color), name)| {
         let (before, after) = (printable(&side.before), printable(&side.after));
-        format!("    {name:width$} {before}{}{after}\n", style.paint(color, &side.differing))
+        let padding = " ".repeat(width - name.width());
+        format!("    {name}{padding} {before}{}{after}\n", style.paint(color, &side.differing))
     }))
 }

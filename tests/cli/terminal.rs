@@ -78,3 +78,36 @@ fn help_completions_and_manual_pages_cover_every_subcommand() {
         assert_says(folder.read(&format!("man/crdtcheck-{command}.1")), "SYNOPSIS");
     }
 }
+
+/// The lines of a summary that name rules.
+fn rule_lines(out: &str) -> Vec<&str> {
+    let headings = ["violated:", "holds:", "skipped:"];
+    Vec::from_iter(out.lines().filter(|line| headings.iter().any(|word| line.starts_with(word))))
+}
+
+#[test]
+fn the_summary_names_only_rules_that_are_violated_or_left_something_unjudged() {
+    let folder = Folder::with(history("a: +1 1"));
+    assert_eq!(rule_lines(&folder.run("check t").out), [""; 0]);
+    assert_eq!(
+        rule_lines(&folder.run("check t --order fifo").out),
+        ["skipped:  causal_delivery (causal order is not promised; only cycles were sought)"]
+    );
+    let broken = Folder::with(history("a: +1 1 1")).run("check t").out;
+    assert_eq!(rule_lines(&broken), ["violated: histories_distinct"]);
+}
+
+#[test]
+fn verbose_lists_every_rule_and_leaves_the_json_alone() {
+    let folder = Folder::with(history("a: +1 1"));
+    let json = folder.run("check t --format json").out;
+    assert_eq!(folder.run("check t --format json --verbose").out, json);
+    let report: serde_json::Value = json.parse().unwrap();
+    folder.write("saved.json", json).run("check t -v -o saved.txt");
+    let commands = ["check t --verbose", "check t -v -o out.json", "merge-reports saved.json -v"];
+    let printed = commands.map(|command| folder.run(command).out);
+    for out in printed.into_iter().chain([folder.read("saved.txt")]) {
+        let listed = rule_lines(&out).concat();
+        report["rules"].as_object().unwrap().keys().for_each(|rule| assert_says(&listed, rule));
+    }
+}

@@ -1,9 +1,10 @@
 //! A diagram as SVG, with the data that the script shows for a selected event.
 
+use maud::{Markup, html};
 use serde_json::{Value, json};
 
-use super::layout::{LABEL_GAP, Label, Layout, MARGIN, Placed};
-use super::markup::{data, escape, visible};
+use super::layout::{Caption, LABEL_GAP, Layout, MARGIN, Placed};
+use super::markup::{data, shown, visible};
 use crate::report::diagram::{Arrow, Diagram, Excerpt, Kind, Mark, Role};
 use crate::text::{count, grouped, shorten};
 
@@ -16,59 +17,60 @@ const WIDEST_PAGE: i32 = 1240;
 /// Shapes and arrowheads that every figure uses.
 pub(super) const SHAPES: &str = include_str!("shapes.svg");
 
-pub(super) fn render(diagram: &Diagram) -> String {
+pub(super) fn render(diagram: &Diagram) -> Markup {
     let layout = Layout::of(diagram);
     let Layout { width, height, .. } = layout;
-    let names = Vec::from_iter(diagram.lanes.iter().map(|lane| Label::name(&lane.node)));
+    let names = Vec::from_iter(diagram.lanes.iter().map(|lane| Caption::name(&lane.node)));
     let names_width = names.iter().map(|name| name.width).max().unwrap_or(0) + 2 * MARGIN;
-    let names =
-        String::from_iter(names.iter().zip(&layout.lanes).map(|(name, &y)| text(name, MARGIN, y)));
-    let lanes =
-        String::from_iter((0..diagram.lanes.len()).map(|index| lane(diagram, &layout, index)));
     let mut arrows = diagram.arrows.clone();
     arrows.sort_by_key(|arrow| role_of(diagram, arrow));
-    let arrows = String::from_iter(arrows.iter().map(|one| arrow(diagram, &layout, one)));
-    let marks = String::from_iter(diagram.marks.iter().zip(&layout.marks).map(mark));
-    format!(
-        "<figure><div class=\"plot\">\
-         <svg class=\"names\" width=\"{names_width}\" height=\"{height}\">{names}</svg>\
-         <div class=\"scroll\"><svg class=\"space\" width=\"{width}\" height=\"{height}\" \
-         role=\"group\" aria-label=\"Space-time diagram\">\
-         <path class=\"cone\"/>{lanes}{arrows}{marks}</svg></div></div>\
-         <figcaption>{}<span>{}</span></figcaption>{}</figure>\n",
-        legend(diagram),
-        extent(diagram),
-        data(&details(diagram, &layout))
-    )
+    html! {
+        figure {
+            div.plot {
+                svg.names width=(names_width) height=(height) {
+                    @for (name, &y) in names.iter().zip(&layout.lanes) { (text(name, MARGIN, y)) }
+                }
+                div.scroll {
+                    svg.space width=(width) height=(height) role="group"
+                        aria-label="Space-time diagram" {
+                        path.cone {}
+                        @for index in 0..diagram.lanes.len() { (lane(diagram, &layout, index)) }
+                        @for one in &arrows { (arrow(diagram, &layout, one)) }
+                        @for (one, at) in diagram.marks.iter().zip(&layout.marks) { (mark(one, at)) }
+                    }
+                }
+            }
+            figcaption { (legend(diagram)) span { (extent(diagram)) } }
+            (data(&details(diagram, &layout)))
+        }
+        "\n"
+    }
 }
 
-fn text(label: &Label, x: i32, y: i32) -> String {
+fn text(label: &Caption, x: i32, y: i32) -> Markup {
     // Beyond ASCII the glyphs come from fonts of unknown width.
-    let fit = (!label.text.is_ascii())
-        .then(|| format!(" textLength=\"{}\" lengthAdjust=\"spacingAndGlyphs\"", label.width));
-    let (x, y, fit) = (x + label.dx, y + label.dy, fit.unwrap_or_default());
-    format!(
-        "<text class=\"{}\" x=\"{x}\" y=\"{y}\"{fit}>{}</text>",
-        label.class,
-        escape(&label.text)
-    )
+    let length = (!label.text.is_ascii()).then_some(label.width);
+    html! {
+        text class=(label.class) x=(x + label.dx) y=(y + label.dy) textLength=[length]
+            lengthAdjust=[length.map(|_| "spacingAndGlyphs")] { (shown(&label.text)) }
+    }
 }
 
 /// A node's line, dotted and with a count where events are left out.
-fn lane(diagram: &Diagram, layout: &Layout, index: usize) -> String {
+fn lane(diagram: &Diagram, layout: &Layout, index: usize) -> Markup {
     let own = diagram.marks.iter().zip(&layout.marks).filter(|(mark, _)| mark.lane == index);
     let stops = own.map(|(mark, placed)| (mark.hidden_before, placed.x));
     let (y, mut from, end) = (layout.lanes[index], 0, layout.width.max(WIDEST_PAGE));
-    let (mut solid, mut dotted, mut counts) = (String::new(), String::new(), String::new());
+    let (mut solid, mut dotted, mut counts) = (String::new(), String::new(), Vec::new());
     for (hidden, to) in stops.chain([(diagram.lanes[index].hidden_after, end)]) {
         *if hidden == 0 { &mut solid } else { &mut dotted } += &format!("M{from} {y}H{to}");
-        let label = Label::gap(hidden);
+        let label = Caption::gap(hidden);
         let reach = label.width / 2 + 2 * LABEL_GAP;
         let x = if to == end { from + reach } else { to - reach - LABEL_GAP / 2 };
         counts.extend((hidden > 0).then(|| text(&label, x, y)));
         from = to;
     }
-    format!("<path class=\"lane\" d=\"{solid}\"/><path class=\"lane cut\" d=\"{dotted}\"/>{counts}")
+    html! { path.lane d=(solid) {} path.lane.cut d=(dotted) {} @for count in counts { (count) } }
 }
 
 fn role_class(role: Role) -> &'static str {
@@ -80,7 +82,7 @@ fn role_of(diagram: &Diagram, arrow: &Arrow) -> Role {
     diagram.marks[arrow.to].role
 }
 
-fn arrow(diagram: &Diagram, layout: &Layout, arrow: &Arrow) -> String {
+fn arrow(diagram: &Diagram, layout: &Layout, arrow: &Arrow) -> Markup {
     let (from, to) = (&layout.marks[arrow.from], &layout.marks[arrow.to]);
     let (dx, dy) = (f64::from(to.x - from.x), f64::from(to.y - from.y));
     let path = if from.y == to.y {
@@ -98,42 +100,41 @@ fn arrow(diagram: &Diagram, layout: &Layout, arrow: &Arrow) -> String {
         Kind::Merge => " transfer",
         _ => "",
     };
-    let (role, to) = (role_class(role_of(diagram, arrow)), arrow.to);
-    format!("<path class=\"arrow{style}{role}\" data-to=\"{to}\" d=\"{path}\"/>")
+    let role = role_class(role_of(diagram, arrow));
+    html! { path class={ "arrow" (style) (role) } data-to=(arrow.to) d=(path) {} }
 }
 
-fn mark((mark, placed): (&Mark, &Placed)) -> String {
+fn mark(mark: &Mark, placed: &Placed) -> Markup {
     let wrong = if mark.state.is_right == Some(false) { " wrong" } else { "" };
-    let stub = if mark.from_elsewhere { "<path class=\"arrow\" d=\"M-22-13l13 8\"/>" } else { "" };
-    format!(
-        "<g class=\"event{}{wrong}\" transform=\"translate({} {})\"><title>line {}: {}</title>\
-         <circle r=\"12\"/>{stub}<use href=\"#{}\"/>{}</g>",
-        role_class(mark.role),
-        placed.x,
-        placed.y,
-        mark.cited.line,
-        escape(&mark.sentence),
-        mark.kind.name(),
-        String::from_iter(placed.labels.iter().map(|label| text(label, 0, 0))),
-    )
+    html! {
+        g class={ "event" (role_class(mark.role)) (wrong) }
+            transform={ "translate(" (placed.x) " " (placed.y) ")" } {
+            title { "line " (mark.cited.line) ": " (shown(&mark.sentence)) }
+            circle r="12" {}
+            @if mark.from_elsewhere { path.arrow d="M-22-13l13 8" {} }
+            use href={ "#" (mark.kind.name()) } {}
+            @for label in &placed.labels { (text(label, 0, 0)) }
+        }
+    }
 }
 
-fn legend(diagram: &Diagram) -> String {
+fn legend(diagram: &Diagram) -> Markup {
     let key = |class: &str, shape: &str, word: &str| {
-        format!(
-            "<span><svg class=\"key{class}\" viewBox=\"-9-9 18 18\"><use href=\"#{shape}\"/></svg>\
-             {word}</span>"
-        )
+        html! {
+            span { svg class={ "key" (class) } viewBox="-9-9 18 18" { use href={ "#" (shape) } {} } (word) }
+        }
     };
     let mut kinds = Vec::from_iter(diagram.marks.iter().map(|mark| mark.kind));
     kinds.sort_by_key(|&kind| kind as usize);
     kinds.dedup();
-    let roles = [(Role::Fault, "at fault"), (Role::Witness, "evidence")].into_iter();
-    let roles = roles.filter(|(role, _)| diagram.marks.iter().any(|mark| mark.role == *role));
-    let kinds = kinds.iter().map(|kind| key("", kind.name(), kind.name()));
-    String::from_iter(
-        kinds.chain(roles.map(|(role, word)| key(role_class(role), "broadcast", word))),
-    )
+    html! {
+        @for kind in kinds { (key("", kind.name(), kind.name())) }
+        @for (role, word) in [(Role::Fault, "at fault"), (Role::Witness, "evidence")] {
+            @if diagram.marks.iter().any(|mark| mark.role == role) {
+                (key(role_class(role), "broadcast", word))
+            }
+        }
+    }
 }
 
 fn extent(diagram: &Diagram) -> String {

@@ -24,7 +24,8 @@ const SHORT: usize = 18;
 const REMARK: usize = 22;
 const REMARK_LINES: usize = 3;
 
-pub(super) struct Label {
+/// A label of the diagram, with its place.
+pub(super) struct Caption {
     pub text: String,
     pub class: &'static str,
     /// The left end and the baseline, from the centre of its mark.
@@ -33,7 +34,7 @@ pub(super) struct Label {
     pub width: i32,
 }
 
-impl Label {
+impl Caption {
     fn new(text: String, class: &'static str, dy: i32) -> Self {
         let width = CELL * text.width().max(1) as i32;
         Self { text, class, dx: -width / 2, dy, width }
@@ -52,7 +53,7 @@ impl Label {
 pub(super) struct Placed {
     pub x: i32,
     pub y: i32,
-    pub labels: Vec<Label>,
+    pub labels: Vec<Caption>,
 }
 
 pub(super) struct Layout {
@@ -120,7 +121,7 @@ impl Layout {
 }
 
 /// Each event goes as far left as it can, except that a sender moves up to its first receiver.
-fn positions(diagram: &Diagram, labels: &[Vec<Label>]) -> Vec<i32> {
+fn positions(diagram: &Diagram, labels: &[Vec<Caption>]) -> Vec<i32> {
     let (marks, bounds) = (&diagram.marks, bounds(diagram, labels));
     let leftmost = marks.iter().zip(labels).map(|(mark, labels)| {
         let after_edge = labels.iter().map(|label| MARGIN - label.dx);
@@ -144,7 +145,7 @@ fn positions(diagram: &Diagram, labels: &[Vec<Label>]) -> Vec<i32> {
 }
 
 /// Sorted by their later event.
-fn bounds(diagram: &Diagram, labels: &[Vec<Label>]) -> Vec<Apart> {
+fn bounds(diagram: &Diagram, labels: &[Vec<Caption>]) -> Vec<Apart> {
     let (marks, mut bounds) = (&diagram.marks, Vec::new());
     for (later, mark) in marks.iter().enumerate() {
         let mut add = |earlier, distance| bounds.push(Apart { earlier, later, distance });
@@ -168,7 +169,7 @@ fn bounds(diagram: &Diagram, labels: &[Vec<Label>]) -> Vec<Apart> {
 }
 
 fn gap_width(hidden: usize) -> i32 {
-    if hidden == 0 { 0 } else { Label::gap(hidden).width + 2 * LABEL_GAP }
+    if hidden == 0 { 0 } else { Caption::gap(hidden).width + 2 * LABEL_GAP }
 }
 
 /// `text` as it is shown, in at most about `most` characters.
@@ -177,7 +178,7 @@ fn clipped(text: &str, most: usize) -> String {
 }
 
 /// Above a mark what it is, below it the line number and the finding's remark.
-fn labels(diagram: &Diagram, index: usize) -> Vec<Label> {
+fn labels(diagram: &Diagram, index: usize) -> Vec<Caption> {
     let mark = &diagram.marks[index];
     let (upper, lower) = match mark.kind {
         Kind::Deliver if follows_own_broadcast(diagram, index) => ("", ""),
@@ -187,11 +188,12 @@ fn labels(diagram: &Diagram, index: usize) -> Vec<Label> {
     };
     let above = [(upper, "gist", -2 * ROW - 2), (lower, "subject", -ROW - 2)];
     let above = above.into_iter().filter(|(text, ..)| !text.is_empty());
-    let mut labels =
-        Vec::from_iter(above.map(|(text, class, dy)| Label::new(clipped(text, SHORT), class, dy)));
-    labels.push(Label::new(format!("L{}", mark.cited.line), "line", ROW + 9));
+    let mut labels = Vec::from_iter(
+        above.map(|(text, class, dy)| Caption::new(clipped(text, SHORT), class, dy)),
+    );
+    labels.push(Caption::new(format!("L{}", mark.cited.line), "line", ROW + 9));
     let remark = (2..).zip(wrapped(mark));
-    labels.extend(remark.map(|(row, text)| Label::new(text, "remark", row * ROW + 9)));
+    labels.extend(remark.map(|(row, text)| Caption::new(text, "remark", row * ROW + 9)));
     // Arrows leave to the right and come in from the left, so labels lean the other way.
     for label in &mut labels {
         match mark.kind {

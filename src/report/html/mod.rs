@@ -8,14 +8,14 @@ mod finding;
 mod layout;
 mod markup;
 
-use markup::{Room, escape, prose};
+use markup::{Room, prose, shown};
+use maud::{DOCTYPE, Markup, PreEscaped, html};
 use sha2::{Digest, Sha256};
 
 use super::diagram::Diagram;
-use super::text::{self, Style};
-use super::{Report, Status, about, summary};
+use super::{Report, Status, Verdict, about, summary, text};
 use crate::rule::Rule;
-use crate::text::{count, shorten};
+use crate::text::{Style, count, shorten};
 
 const MAX_BYTES: usize = 2_000_000;
 /// For the headings and notices that stand between the parts.
@@ -24,184 +24,206 @@ const RESERVE: usize = 10_000;
 const LIST_BYTES: usize = 100_000;
 /// For the words of the findings, so that the first of very many still get a diagram.
 const FINDINGS_BYTES: usize = 1_000_000;
-/// How many findings are unfolded at first.
-const OPEN: usize = 3;
 
 const STYLE: &str = include_str!("page.css");
 const SCRIPT: &str = include_str!("page.js");
 
 /// `overviews` are diagrams of whole documents; those of findings come with the report.
 pub(crate) fn render(report: &Report, overviews: &[Diagram]) -> String {
-    let top = head(report) + &header(report) + &errors(report);
-    let judged = (!report.is_bare_failure()).then(|| rules(report) + &facts(report));
-    let bottom = judged.unwrap_or_default() + &format!("</main><script>{SCRIPT}</script></html>\n");
-    let mut room = Room(MAX_BYTES.saturating_sub(RESERVE + top.len() + bottom.len()));
+    let top = html! { (header(report)) (errors(report)) };
+    let bottom = html! { @if !report.is_bare_failure() { (rules(report)) (facts(report)) } };
+    let fixed = RESERVE + page(report, html! { (top) (bottom) }).0.len();
+    let mut room = Room(MAX_BYTES.saturating_sub(fixed));
     let findings = findings(report, &mut room);
-    [top, findings, documents(report, overviews, &mut room), bottom].concat()
+    let documents = documents(report, overviews, &mut room);
+    page(report, html! { (top) (findings) (documents) (bottom) }).0
 }
 
-fn head(report: &Report) -> String {
+fn page(report: &Report, content: Markup) -> Markup {
     // A browser hashes the text after it has turned each CRLF into LF.
     let [style, script] = [STYLE, SCRIPT]
         .map(|text| data_encoding::BASE64.encode(&Sha256::digest(text.replace("\r\n", "\n"))));
-    format!(
-        "<!doctype html>\n<html lang=\"en\"><meta charset=\"utf-8\">\n\
-         <meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; \
-         style-src 'sha256-{style}'; script-src 'sha256-{script}'; base-uri 'none'; \
-         form-action 'none'\">\n\
-         <meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n\
-         <title>crdtcheck: {}</title>\n<style>{STYLE}</style>\n{}",
-        summary::verdict(report),
-        figure::SHAPES
-    )
+    html! {
+        (DOCTYPE)
+        html lang="en" {
+            meta charset="utf-8";
+            meta http-equiv="Content-Security-Policy" content={
+                "default-src 'none'; style-src 'sha256-" (style) "'; script-src 'sha256-" (script)
+                "'; base-uri 'none'; form-action 'none'"
+            };
+            meta name="viewport" content="width=device-width, initial-scale=1";
+            title { "crdtcheck: " (summary::verdict(report)) }
+            style { (PreEscaped(STYLE)) }
+            (PreEscaped(figure::SHAPES))
+            main { (content) }
+            script { (PreEscaped(SCRIPT)) }
+        }
+        "\n"
+    }
 }
 
-fn header(report: &Report) -> String {
+fn header(report: &Report) -> Markup {
     let verdict = report.verdict.name();
-    let sentence = summary::verdict(report);
-    let meaning = sentence.trim_start_matches(verdict).trim_matches([' ', '(', ')']);
-    let mut facts = String::new();
-    if !report.rules.is_empty() {
-        let tally =
-            |status| Rule::ALL.iter().filter(|&&rule| report.status(rule) == status).count();
-        let [violated, holds, skipped] =
-            [Status::Violated, Status::Holds, Status::Skipped].map(tally);
-        facts = format!(
-            "<p>{}. <a href=\"#rules\">Rules</a>: {violated} violated, {holds} held, {skipped} \
-             skipped.</p>",
-            summary::checked(report)
-        );
+    let tally = |status| Rule::ALL.iter().filter(|&&rule| report.status(rule) == status).count();
+    html! {
+        header class=(verdict) {
+            span.tool { "crdtcheck" }
+            h1 { strong { (verdict) } " " (summary::meaning(report)) }
+            @if !report.rules.is_empty() {
+                p {
+                    (summary::checked(report)) ". " a href="#rules" { "Rules" } ": "
+                    (tally(Status::Violated)) " violated, "
+                    (tally(Status::Holds)) " held, "
+                    (tally(Status::Skipped)) " skipped."
+                }
+            }
+            // Whoever reads only the top of a passing page must see what the pass does not cover.
+            @if report.passed() { p { "State: " (summary::state(report)) "." } }
+            @if !report.warnings.is_empty() {
+                p {
+                    a href="#summary" { (count(report.warnings.len(), "warning")) }
+                    " about the input."
+                }
+            }
+        }
     }
-    // Whoever reads only the top of a passing page must see what the pass does not cover.
-    if report.passed() {
-        facts += &format!("<p>State: {}.</p>", summary::state(report));
-    }
-    if !report.warnings.is_empty() {
-        let warnings = count(report.warnings.len(), "warning");
-        facts += &format!("<p><a href=\"#summary\">{warnings}</a> about the input.</p>");
-    }
-    format!(
-        "<main><header class=\"{verdict}\"><span class=\"tool\">crdtcheck</span>\
-         <h1><strong>{verdict}</strong> {meaning}</h1>{facts}</header>\n"
-    )
 }
 
-fn notice(sentence: &str) -> String {
-    format!("<p class=\"notice\">{}</p>\n", prose(sentence))
+fn notice(sentence: &str) -> Markup {
+    html! { p.notice { (prose(sentence)) } }
 }
 
 /// Says how many of `all` things did not fit, if any.
-fn left_out(shown: usize, all: usize, noun: &str) -> String {
+fn left_out(fitting: usize, all: usize, noun: &str) -> Markup {
     let sentence = |more| format!("No room for {}; `--format json` has all.", count(more, noun));
-    if shown < all { notice(&sentence(all - shown)) } else { String::new() }
+    html! { @if fitting < all { (notice(&sentence(all - fitting))) } }
 }
 
-fn errors(report: &Report) -> String {
-    if report.errors.is_empty() {
-        return String::new();
-    }
-    let shown = Room(LIST_BYTES).fill(report.errors.iter().map(|error| {
-        let lines = text::error(error, &Style::PLAIN);
-        let lines = Vec::from_iter(lines.lines().take(40).map(|line| escape(&shorten(line, 400))));
-        format!("<pre class=\"failure\">{}</pre>\n", lines.join("\n"))
+fn errors(report: &Report) -> Markup {
+    let fitting = Room(LIST_BYTES).fill(report.errors.iter().map(|error| {
+        html! {
+            pre.failure {
+                @for line in text::error(error, &Style::PLAIN).lines().take(40) {
+                    (shown(&shorten(line, 400))) "\n"
+                }
+            }
+        }
     }));
-    let rest = left_out(shown.len(), report.errors.len(), "more error");
-    format!("<section id=\"errors\"><h2>Not checked</h2>{}{rest}</section>\n", shown.concat())
+    html! {
+        @if !report.errors.is_empty() {
+            section id="errors" {
+                h2 { "Not checked" }
+                @for error in &fitting { (error) }
+                (left_out(fitting.len(), report.errors.len(), "more error"))
+            }
+        }
+    }
 }
 
-fn findings(report: &Report, room: &mut Room) -> String {
+fn findings(report: &Report, room: &mut Room) -> Markup {
     if report.findings.is_empty() && report.omitted_findings == 0 {
-        return String::new();
+        return Markup::default();
     }
-    let mut for_words = Room(room.0.min(FINDINGS_BYTES));
-    let words = Vec::from_iter(report.findings.iter().zip(1..).map_while(|(found, number)| {
-        let opening = for_words.take(finding::opening(found, number, number <= OPEN))?;
-        Some((found, opening, for_words.take(finding::account(found))?))
-    }));
-    room.0 -= words.iter().map(|(_, opening, rest)| opening.len() + rest.len()).sum::<usize>();
+    let numbered = report.findings.iter().zip(1..);
+    let words = numbered.clone().map(|(found, number)| finding::render(found, number, None));
+    let words = Room(room.0.min(FINDINGS_BYTES)).fill(words);
+    room.0 -= words.iter().map(|card| card.0.len()).sum::<usize>();
 
-    let (mut cards, mut drawn) = (String::new(), 0);
-    for (found, opening, account) in &words {
-        let figure =
-            found.diagram.as_deref().and_then(|diagram| room.take(figure::render(diagram)));
-        drawn += usize::from(figure.is_some());
-        cards.extend([opening, &figure.unwrap_or_default(), account].map(String::as_str));
+    let figures = report.findings[..words.len()].iter().map(|found| {
+        found.diagram.as_deref().and_then(|diagram| room.take(figure::render(diagram)))
+    });
+    let figures = Vec::from_iter(figures);
+    let undrawn = figures.iter().filter(|figure| figure.is_none()).count();
+    html! {
+        section id="findings" {
+            h2 { "Findings" }
+            @if undrawn > 0 { (notice(&why_undrawn(report, undrawn))) }
+            @for ((found, number), figure) in numbered.zip(figures) {
+                (finding::render(found, number, figure))
+            }
+            (left_out(words.len(), report.findings.len(), "more finding"))
+            @if report.omitted_findings > 0 {
+                @let more = count(report.omitted_findings, "more finding");
+                (notice(&format!("{more} omitted; `--max-findings` shows more.")))
+            }
+        }
     }
-    let undrawn = match words.len() - drawn {
-        0 => String::new(),
-        _ if report.findings.iter().all(|found| found.diagram.is_none()) => notice(
-            "There are no diagrams, because this page was made without the trace. \
-             `crdtcheck check TRACE -o report.html` draws them.",
-        ),
-        undrawn => notice(&format!(
-            "To keep this page small, it has no diagram for {}.",
-            count(undrawn, "finding")
-        )),
-    };
-    let mut rest = left_out(words.len(), report.findings.len(), "more finding");
-    if report.omitted_findings > 0 {
-        let more = count(report.omitted_findings, "more finding");
-        rest += &notice(&format!("{more} omitted; `--max-findings` shows more."));
-    }
-    format!("<section id=\"findings\"><h2>Findings</h2>\n{undrawn}{cards}{rest}</section>\n")
 }
 
-fn documents(report: &Report, overviews: &[Diagram], room: &mut Room) -> String {
-    let shown = room.fill(overviews.iter().map(|diagram| {
+fn why_undrawn(report: &Report, undrawn: usize) -> String {
+    if report.findings.iter().all(|found| found.diagram.is_none()) {
+        "There are no diagrams, because this page was made without the trace. \
+         `crdtcheck check TRACE -o report.html` draws them."
+            .into()
+    } else {
+        format!("To keep this page small, it has no diagram for {}.", count(undrawn, "finding"))
+    }
+}
+
+fn documents(report: &Report, overviews: &[Diagram], room: &mut Room) -> Markup {
+    let fitting = room.fill(overviews.iter().map(|diagram| {
         let name = diagram.doc.as_ref().map(|doc| format!("document {}", shorten(doc, 60)));
         let title = match (diagram.is_whole(), name) {
             (true, None) => "The whole run".into(),
             (true, Some(name)) => format!("All of {name}"),
             (false, name) => format!("The end of {}", name.as_deref().unwrap_or("the run")),
         };
-        format!(
-            "<h2>{}</h2><div class=\"card\">{}</div>\n",
-            escape(&title),
-            figure::render(diagram)
-        )
+        html! { h2 { (shown(&title)) } div.card { (figure::render(diagram)) } }
     }));
-    let is_for_findings = !report.findings.is_empty() || report.verdict == super::Verdict::Error;
-    let rest = match shown.len() as u64 {
-        _ if is_for_findings => String::new(),
+    let is_for_findings = !report.findings.is_empty() || report.verdict == Verdict::Error;
+    let rest = match fitting.len() as u64 {
+        _ if is_for_findings => Markup::default(),
         0 => notice("No run is drawn. `crdtcheck check TRACE -o report.html` draws one."),
         some if some < report.counts.docs => {
             notice(&format!("{some} of {} are drawn.", count(report.counts.docs, "document")))
         }
-        _ => String::new(),
+        _ => Markup::default(),
     };
-    format!("<section id=\"run\">{}{rest}</section>\n", shown.concat())
+    html! { section id="run" { @for document in fitting { (document) } (rest) } }
 }
 
-fn rules(report: &Report) -> String {
-    let rows = Rule::ALL.map(|rule| {
-        let status = ["holds", "violated", "skipped"][report.status(rule) as usize];
-        let reason = report.skipped.get(&rule).map(|why| prose(&shorten(&why.reason, 200)));
-        let reason = reason.map(|reason| format!(" <em>Skipped: {reason}.</em>"));
-        format!(
-            "<tr class=\"{status}\"><th scope=\"row\"><code>{rule}</code></th>\
-             <td><span class=\"tag\">{status}</span></td><td>{}{}</td></tr>\n",
-            prose(about(rule).meaning),
-            reason.unwrap_or_default()
-        )
-    });
-    format!("<section id=\"rules\"><h2>Rules</h2><table>\n{}</table></section>\n", rows.concat())
+fn rules(report: &Report) -> Markup {
+    html! {
+        section id="rules" {
+            h2 { "Rules" }
+            table { @for rule in Rule::ALL { (rule_row(report, rule)) } }
+        }
+    }
+}
+
+fn rule_row(report: &Report, rule: Rule) -> Markup {
+    let status = match report.status(rule) {
+        Status::Holds => "holds",
+        Status::Violated => "violated",
+        Status::Skipped => "skipped",
+    };
+    html! {
+        tr class=(status) {
+            th scope="row" { code { (rule.name()) } }
+            td { span.tag { (status) } }
+            td {
+                (prose(about(rule).meaning))
+                @if let Some(why) = report.skipped.get(&rule) {
+                    " " em { "Skipped: " (prose(&shorten(&why.reason, 200))) "." }
+                }
+            }
+        }
+    }
 }
 
 /// The lines of the terminal's summary that the rest of the page does not have.
-fn facts(report: &Report) -> String {
-    let mut lines = summary::lines(report);
-    lines.retain(|(heading, _)| {
-        !["violated", "holds", "skipped", "omitted", "verdict"].contains(heading)
-    });
+fn facts(report: &Report) -> Markup {
+    let mut lines = summary::lines(report, false);
+    lines.retain(|(heading, _)| !["violated", "skipped", "omitted", "verdict"].contains(heading));
     // Paths and notes can be many, so they come last.
     lines.sort_by_key(|(heading, _)| ["warning", "note", "run"].iter().position(|h| h == heading));
-    let rows = lines
-        .iter()
-        .map(|(heading, line)| format!("<dt>{heading}</dt><dd>{}</dd>\n", escape(line)));
-    let shown = Room(LIST_BYTES).fill(rows);
-    let rest = left_out(shown.len(), lines.len(), "more line");
-    format!(
-        "<section id=\"summary\"><h2>Summary</h2><dl>\n{}</dl>{rest}</section>\n",
-        shown.concat()
-    )
+    let rows = lines.iter().map(|(heading, line)| html! { dt { (heading) } dd { (shown(line)) } });
+    let fitting = Room(LIST_BYTES).fill(rows);
+    html! {
+        section id="summary" {
+            h2 { "Summary" }
+            dl { @for row in &fitting { (row) } }
+            (left_out(fitting.len(), lines.len(), "more line"))
+        }
+    }
 }

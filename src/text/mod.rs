@@ -1,5 +1,9 @@
 //! Small pieces of wording, and what makes users' text safe to show.
 
+mod style;
+
+pub(crate) use style::*;
+
 use std::borrow::Cow;
 use std::fmt::Write;
 
