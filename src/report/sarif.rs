@@ -4,9 +4,11 @@ use std::path::{Component, Path};
 
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use serde_json::{Value, json};
+use sha2::{Digest, Sha256};
 
 use super::text::{self, Style};
 use super::{Finding, Report, Site, about, summary};
+use crate::collections::HashMap;
 use crate::rule::{Level, Rule};
 use crate::text::{count, printable};
 
@@ -31,9 +33,10 @@ pub(crate) fn render(report: &Report) -> String {
         }],
         "properties": {"verdict": report.verdict},
     });
-    // An empty list would say that the trace was checked and is clean (3.14.23).
+    // GitHub refuses a run without the list, so only `executionSuccessful` tells a failed run.
+    let mut met = HashMap::default();
+    run["results"] = report.findings.iter().map(|finding| result(finding, &mut met)).collect();
     if !report.rules.is_empty() {
-        run["results"] = report.findings.iter().map(result).collect();
         run["properties"]["rules"] = json!(report.rules);
         run["properties"]["counts"] = json!(report.counts);
     }
@@ -56,12 +59,19 @@ fn descriptor(rule: Rule) -> Value {
     })
 }
 
-fn result(finding: &Finding) -> Value {
+/// `met` counts the fingerprints so far.
+fn result(finding: &Finding, met: &mut HashMap<String, u32>) -> Value {
     let mut lines = vec![printable(&text::headline(finding)).into_owned() + "."];
     lines.extend(finding.diff.iter().map(|diff| text::diff(diff, &Style::PLAIN).trim_end().into()));
     lines.extend(text::reasons(finding).map(|reason| format!("- {}", printable(reason))));
     lines.extend(text::consequences(finding).map(|led| format!("led to: {}", printable(&led))));
     lines.extend((!finding.help.is_empty()).then(|| format!("help: {}", printable(&finding.help))));
+    // Code scanning shows only those related locations that the message links to.
+    let mut text = escaped(&lines.join("\n"), !finding.related.is_empty());
+    for (site, id) in finding.related.iter().zip(1..) {
+        let label = if site.label.is_empty() { "related" } else { &site.label };
+        text += &format!("\n[{}]({id})", escaped(&printable(label), true));
+    }
     let related = finding.related.iter().zip(1..).map(|(site, id)| {
         let mut related = labelled(site);
         related["id"] = json!(id);
@@ -71,11 +81,21 @@ fn result(finding: &Finding) -> Value {
         "ruleId": finding.rule,
         "ruleIndex": finding.rule as usize,
         "level": finding.severity,
-        "message": message(&lines.join("\n")),
+        "message": {"text": text},
+        "partialFingerprints": {"primaryLocationLineHash": fingerprint(finding, met)},
         "locations": [labelled(&finding.site)],
         "relatedLocations": Vec::from_iter(related),
         "properties": {"doc": finding.doc, "node": finding.site.node},
     })
+}
+
+/// Names a finding across runs, wherever its line has moved. It stands under the only key that code
+/// scanning reads, and in that key's form: a hash, and a number that tells equal hashes apart.
+fn fingerprint(finding: &Finding, met: &mut HashMap<String, u32>) -> String {
+    let facts = json!([finding.rule, finding.doc, finding.site.node, finding.message]);
+    let hash = data_encoding::HEXLOWER.encode(&Sha256::digest(facts.to_string())[..8]);
+    let nth = met.entry(hash.clone()).and_modify(|nth| *nth += 1).or_insert(1);
+    format!("{hash}:{nth}")
 }
 
 /// All that is not a finding: unusable input, warnings, and what was left out or not judged.
@@ -103,13 +123,17 @@ fn notifications(report: &Report) -> Vec<Value> {
     all
 }
 
-/// Text in which nothing reads as a placeholder (3.11.5) or a link (3.11.6).
 fn message(text: &str) -> Value {
+    json!({"text": escaped(text, false)})
+}
+
+/// Text in which nothing reads as a placeholder (3.11.5) or as part of a link (3.11.6).
+fn escaped(text: &str, is_beside_links: bool) -> String {
     let mut text = text.replace('{', "{{").replace('}', "}}");
-    if text.contains("](") {
+    if is_beside_links || text.contains("](") {
         text = text.replace('\\', "\\\\").replace('[', "\\[").replace(']', "\\]");
     }
-    json!({"text": text})
+    text
 }
 
 fn labelled(site: &Site) -> Value {

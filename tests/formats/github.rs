@@ -37,6 +37,24 @@ fn omitted_errors_still_make_an_error() {
 }
 
 #[test]
+fn the_count_of_the_rest_is_among_the_ten_annotations_that_a_step_keeps() {
+    let faults = |docs: u32| {
+        let line = |doc| json!({"doc": doc, "node": "a", "event": "deliver", "id": 1});
+        String::from_iter((0..docs).map(|doc| format!("{}\n", line(doc))))
+    };
+    let ten = check_stdin("github", &faults(10)).out;
+    assert_eq!(heads(&ten), ["error title=crdtcheck delivery_has_a_cause"; 10]);
+    for (docs, rest) in [
+        (11, "2 more errors; the step's log shows 2"),
+        (130, "121 more errors; the step's log shows 91; --max-findings shows more"),
+    ] {
+        let log = check_stdin("github", &faults(docs)).out;
+        assert_eq!(commands(&log)[9..], [format!("::error title=crdtcheck omitted::{rest}")]);
+        assert_eq!(log.matches("\nerror[delivery_has_a_cause]").count() as u32, docs.min(100) - 9);
+    }
+}
+
+#[test]
 fn standard_input_is_not_named_as_a_file() {
     let run = check_stdin("github", "{\"node\":1}\n");
     assert_eq!((run.code, heads(&run.out)), (2, vec!["error title=crdtcheck not checked"]));

@@ -35,6 +35,8 @@ fn results_are_the_findings_of_the_json_report() {
         assert_eq!(place(&result["locations"][0]), [&finding["file"], &finding["line"]]);
         for (index, site) in finding["related"].as_array().unwrap().iter().enumerate() {
             assert_eq!(place(&result["relatedLocations"][index]), [&site["file"], &site["line"]]);
+            let link = format!("]({})", result["relatedLocations"][index]["id"]);
+            assert!(result["message"]["text"].as_str().unwrap().contains(&link), "{result}");
         }
     }
 }
@@ -47,14 +49,33 @@ fn a_pass_has_an_empty_list_and_says_what_was_skipped() {
 }
 
 #[test]
-fn unusable_input_has_no_list_that_could_read_as_clean() {
+fn unusable_input_is_a_failed_run_with_the_list_that_github_requires() {
     let runs = [check_stdin("sarif", "nonsense\n"), check("sarif", &["--each", "missing"])];
     for (run, uri) in runs.iter().map(only_run).zip(["%3Cstdin%3E", "missing"]) {
         assert_eq!(run["invocations"][0]["executionSuccessful"], false);
-        assert_eq!(run.get("results"), None);
+        assert_eq!(run["results"], json!([]));
         assert_eq!(notices(&run)[0]["level"], "error");
         assert_eq!(place(&notices(&run)[0]["locations"][0])[0], uri);
     }
+}
+
+#[test]
+fn a_fingerprint_outlasts_a_move_of_its_lines_and_tells_findings_apart() {
+    let fingerprints = |outcome: Outcome| {
+        let run = only_run(&outcome);
+        let of = |result: &Value| result["partialFingerprints"]["primaryLocationLineHash"].clone();
+        Vec::from_iter(run["results"].as_array().unwrap().iter().map(of))
+    };
+    let mut all = Vec::new();
+    for path in shipped_traces() {
+        let moved = format!("\n\n{}", std::fs::read_to_string(&path).unwrap());
+        let own = fingerprints(check("sarif", &[&path]));
+        assert_eq!(own, fingerprints(check_stdin("sarif", &moved)), "{path}");
+        all.extend(own);
+    }
+    assert!(all.len() > 10 && all.iter().all(Value::is_string) && all[0] != all[1]);
+    let twice = fingerprints(check("sarif", &["--each", BROKEN, BROKEN]));
+    assert_ne!(twice[0], twice[1]);
 }
 
 #[test]
