@@ -130,7 +130,7 @@ impl OutputFlags {
             Format::Json => report.to_json(),
             Format::Junit => junit::render(report, &plain),
             Format::Sarif => sarif::render(report),
-            Format::Github => github::render(report),
+            Format::Github => github::render(report, &plain),
             Format::Html => {
                 let mut report = report.clone();
                 let overviews = checker.map(|checker| checker.illustrate(&mut report));

@@ -2,11 +2,10 @@
 
 use std::io::{self, BufRead, BufReader, Cursor, Read};
 
-use encoding_rs::{Decoder, DecoderResult, UTF_16BE, UTF_16LE};
-
 const BUFFER: usize = 128 << 10;
 /// A rotated log is sometimes compressed again; an archive that holds itself must still end.
 const MAX_LAYERS: usize = 3;
+const LEADING_SURROGATES: std::ops::Range<u16> = 0xd800..0xdc00;
 
 pub(super) fn decoded<'a>(mut bytes: Box<dyn Read + 'a>) -> io::Result<Box<dyn Read + 'a>> {
     for _ in 0..=MAX_LAYERS {
@@ -14,9 +13,17 @@ pub(super) fn decoded<'a>(mut bytes: Box<dyn Read + 'a>) -> io::Result<Box<dyn R
         bytes.by_ref().take(4).read_to_end(&mut head)?;
         let whole = Cursor::new(head.clone()).chain(bytes);
         let buffered = |whole| BufReader::with_capacity(BUFFER, whole);
-        let utf16 = |whole, encoding: &'static encoding_rs::Encoding| {
-            let decoder = encoding.new_decoder_with_bom_removal();
-            Box::new(Utf16 { bytes: buffered(whole), decoder, text: Cursor::default() })
+        let utf16 = |whole, is_big_endian| -> io::Result<Box<dyn Read + 'a>> {
+            let mut bytes = buffered(whole);
+            if let [0xff, 0xfe, ..] | [0xfe, 0xff, ..] = head[..] {
+                bytes.read_exact(&mut [0; 2])?;
+            }
+            Ok(Box::new(Utf16 {
+                bytes,
+                is_big_endian,
+                undecoded: Vec::new(),
+                text: Cursor::default(),
+            }))
         };
         bytes = match head[..] {
             [0x1f, 0x8b, ..] => {
@@ -31,8 +38,8 @@ pub(super) fn decoded<'a>(mut bytes: Box<dyn Read + 'a>) -> io::Result<Box<dyn R
             [b'P', b'K', 3, 4] | [0xfd, b'7', b'z', b'X'] | [b'B', b'Z', b'h', b'1'..=b'9'] => {
                 return Err(refusal("of archives only gzip and zstd are read; unpack this one"));
             }
-            [0xff, 0xfe, ..] | [1..=255, 0, 1..=255, 0] => return Ok(utf16(whole, UTF_16LE)),
-            [0xfe, 0xff, ..] | [0, 1..=255, 0, 1..=255] => return Ok(utf16(whole, UTF_16BE)),
+            [0xff, 0xfe, ..] | [1..=255, 0, 1..=255, 0] => return utf16(whole, false),
+            [0xfe, 0xff, ..] | [0, 1..=255, 0, 1..=255] => return utf16(whole, true),
             _ => return Ok(Box::new(whole)),
         };
     }
@@ -59,7 +66,9 @@ impl<R: Read> Read for Archive<R> {
 /// Strict, because a replacement character would silently change an id or a value.
 struct Utf16<R> {
     bytes: R,
-    decoder: Decoder,
+    is_big_endian: bool,
+    /// The start of a character whose rest has not been read yet.
+    undecoded: Vec<u8>,
     text: Cursor<Vec<u8>>,
 }
 
@@ -71,16 +80,49 @@ impl<R: BufRead> Read for Utf16<R> {
             if bytes.is_empty() {
                 return Ok(0);
             }
-            let mut text = vec![0; 2 * bytes.len() + 8];
-            let (result, used, written) =
-                self.decoder.decode_to_utf8_without_replacement(bytes, &mut text, false);
-            if let DecoderResult::Malformed(..) = result {
-                return Err(refusal("the text starts as UTF-16 but is not valid UTF-16"));
-            }
+            self.undecoded.extend_from_slice(bytes);
+            let used = bytes.len();
             self.bytes.consume(used);
-            text.truncate(written);
-            self.text = Cursor::new(text);
+            let pairs = self.undecoded.as_chunks().0.iter();
+            let mut units = match self.is_big_endian {
+                true => Vec::from_iter(pairs.map(|&pair| u16::from_be_bytes(pair))),
+                false => Vec::from_iter(pairs.map(|&pair| u16::from_le_bytes(pair))),
+            };
+            units.pop_if(|last| LEADING_SURROGATES.contains(last));
+            self.undecoded.drain(..2 * units.len());
+            self.text = Cursor::new(utf8(&units)?);
         }
         self.text.read(out)
+    }
+}
+
+fn utf8(units: &[u16]) -> io::Result<Vec<u8>> {
+    // Most logs are ASCII, for which both of these loops are vectorised.
+    if units.iter().fold(0, |all, unit| all | unit) < 0x80 {
+        return Ok(Vec::from_iter(units.iter().map(|&unit| unit as u8)));
+    }
+    let invalid = |_| refusal("the text starts as UTF-16 but is not valid UTF-16");
+    String::from_utf16(units).map(String::into_bytes).map_err(invalid)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn read_in_pieces(units: &[u16], piece: usize) -> io::Result<String> {
+        let bytes = Vec::from_iter(units.iter().flat_map(|unit| unit.to_be_bytes()));
+        let bytes = BufReader::with_capacity(piece, &bytes[..]);
+        let (undecoded, text) = Default::default();
+        io::read_to_string(Utf16 { bytes, is_big_endian: true, undecoded, text })
+    }
+
+    #[test]
+    fn utf_16_may_be_cut_anywhere_but_a_lone_surrogate_is_refused() {
+        let text = "a😀é中😀😀z";
+        for piece in 1..8 {
+            assert_eq!(read_in_pieces(&Vec::from_iter(text.encode_utf16()), piece).unwrap(), text);
+            assert!(read_in_pieces(&[0x61, 0xd83d, 0x61], piece).is_err());
+            assert!(read_in_pieces(&[0x61, 0xde00, 0x61], piece).is_err());
+        }
     }
 }

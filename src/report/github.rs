@@ -2,9 +2,8 @@
 
 use std::borrow::Cow;
 
-use super::text::{self, Style};
-use super::{Report, summary};
-use crate::text::{count, printable};
+use super::{Report, summary, text};
+use crate::text::{Style, count, printable};
 
 /// GitHub drops a step's annotations past this many of each level.
 const KEPT_BY_A_STEP: usize = 10;
@@ -27,7 +26,7 @@ pub(crate) fn defuse<'a>(text: &'a str, [hash, colon]: [&str; 2]) -> Cow<'a, str
 }
 
 /// An annotation for each error, finding and warning, then the summary as plain lines.
-pub(crate) fn render(report: &Report) -> String {
+pub(crate) fn render(report: &Report, style: &Style) -> String {
     let (mut errors, mut warnings) = (Vec::new(), Vec::new());
     for error in &report.errors {
         let place = error.0.file.as_deref().map(|file| (file, error.0.line));
@@ -52,7 +51,7 @@ pub(crate) fn render(report: &Report) -> String {
     let mut out = annotations("error", &errors, omitted_errors)
         + &annotations("warning", &warnings, report.omitted_findings - omitted_errors);
     if !report.is_bare_failure() {
-        out += &defuse(&summary::render(report, &Style::PLAIN), BACKSLASH_ESCAPES);
+        out += &defuse(&summary::render(report, style), BACKSLASH_ESCAPES);
     }
     out
 }

@@ -1,6 +1,9 @@
 //! JUnit XML: a test case for each rule, so that a CI server can follow a rule from run to run.
 
-use quick_junit::{NonSuccessKind, TestCase, TestCaseStatus, TestSuite};
+use std::io;
+
+use quick_xml::Writer;
+use quick_xml::events::{BytesDecl, BytesStart, BytesText, Event};
 
 use super::github::{MARKUP_ESCAPES, defuse};
 use super::{Finding, Report, Status, Verdict, summary, text};
@@ -8,47 +11,111 @@ use crate::collections::HashMap;
 use crate::rule::Rule;
 use crate::text::{Style, printable};
 
+#[derive(Clone, Copy, Default, PartialEq)]
+enum CaseResult {
+    #[default]
+    Passed,
+    Skipped,
+    Failure,
+    Error,
+}
+
+#[derive(Default)]
+struct Case {
+    name: String,
+    result: CaseResult,
+    /// Why it did not pass, in one line.
+    message: String,
+    /// The body of a failure, or the output of a case that passes.
+    account: String,
+    /// The rule whose violation fails it.
+    rule: Option<Rule>,
+    /// A file and a line.
+    place: Option<(String, u64)>,
+}
+
+type Suite = (&'static str, Vec<Case>);
+
 pub(crate) fn render(report: &Report, style: &Style) -> String {
-    let mut suites = quick_junit::Report::new("crdtcheck");
-    suites.add_test_suite(suite("crdtcheck", [verdict_case(report, style)]));
-    suites.add_test_suite(suite("crdtcheck.rules", Rule::ALL.map(|rule| rule_case(report, rule))));
+    let mut suites = vec![
+        ("crdtcheck", vec![verdict_case(report, style)]),
+        ("crdtcheck.rules", Vec::from_iter(Rule::ALL.iter().map(|&rule| rule_case(report, rule)))),
+    ];
     if !report.runs.is_empty() {
-        suites.add_test_suite(suite("crdtcheck.runs", run_cases(report)));
+        suites.push(("crdtcheck.runs", Vec::from_iter(run_cases(report))));
     }
+    let mut writer = Writer::new_with_indent(Vec::new(), b' ', 4);
     // Writing to memory cannot fail.
-    let xml = suites.to_string().unwrap_or_default();
+    let _ = write_suites(&mut writer, &suites);
+    let xml = String::from_utf8_lossy(writer.get_ref());
     // GitLab and Jenkins would attach the file that such a marker names.
-    let xml = xml.trim_end().replace("[[ATTACHMENT|", "[\\u005bATTACHMENT|") + "\n";
+    let xml = xml.replace("[[ATTACHMENT|", "[\\u005bATTACHMENT|") + "\n";
     defuse(&xml, MARKUP_ESCAPES).into_owned()
 }
 
-fn suite(name: &str, cases: impl IntoIterator<Item = TestCase>) -> TestSuite {
-    let mut suite = TestSuite::new(name);
-    for mut case in cases {
-        case.set_classname(name);
-        suite.add_test_case(case);
+fn write_suites(writer: &mut Writer<Vec<u8>>, suites: &[Suite]) -> io::Result<()> {
+    writer.write_event(Event::Decl(BytesDecl::new("1.0", Some("UTF-8"), None)))?;
+    let root = counted("testsuites", "crdtcheck", suites);
+    writer.write_event(Event::Start(root.borrow()))?;
+    for suite @ (name, cases) in suites {
+        let start = counted("testsuite", name, std::slice::from_ref(suite));
+        writer.write_event(Event::Start(start.borrow()))?;
+        cases.iter().try_for_each(|case| write_case(writer, name, case))?;
+        writer.write_event(Event::End(start.to_end()))?;
     }
-    suite
+    writer.write_event(Event::End(root.to_end()))
 }
 
-fn explained(mut status: TestCaseStatus, message: &str, description: &str) -> TestCaseStatus {
-    status.set_message(printable(message));
-    if !description.is_empty() {
-        status.set_description(description);
-    }
-    status
+/// A start tag that counts the cases of `suites`.
+fn counted<'a>(tag: &'a str, name: &str, suites: &[Suite]) -> BytesStart<'a> {
+    let cases = suites.iter().flat_map(|(_, cases)| cases);
+    let with = |result| cases.clone().filter(|case| case.result == result).count().to_string();
+    BytesStart::new(tag).with_attributes([
+        ("name", name),
+        ("tests", &cases.clone().count().to_string()),
+        ("skipped", &with(CaseResult::Skipped)),
+        ("failures", &with(CaseResult::Failure)),
+        ("errors", &with(CaseResult::Error)),
+    ])
 }
 
-fn status_of(verdict: Verdict) -> TestCaseStatus {
+fn write_case(writer: &mut Writer<Vec<u8>>, suite: &str, case: &Case) -> io::Result<()> {
+    let mut start = BytesStart::new("testcase")
+        .with_attributes([("name", &*printable(&case.name)), ("classname", suite)]);
+    if let Some((file, line)) = &case.place {
+        start.extend_attributes([("file", &*printable(file)), ("line", &line.to_string())]);
+    }
+    let tag = match case.result {
+        CaseResult::Passed if case.account.is_empty() => {
+            return writer.write_event(Event::Empty(start));
+        }
+        CaseResult::Passed => "system-out",
+        CaseResult::Skipped => "skipped",
+        CaseResult::Failure => "failure",
+        CaseResult::Error => "error",
+    };
+    writer.write_event(Event::Start(start.borrow()))?;
+    let message = printable(&case.message);
+    let message = (case.result != CaseResult::Passed).then_some(("message", &*message));
+    let rule = case.rule.map(|rule| ("type", rule.name()));
+    let detail = writer.create_element(tag).with_attributes(message.into_iter().chain(rule));
+    match case.account.is_empty() {
+        true => detail.write_empty()?,
+        false => detail.write_text_content(BytesText::new(&case.account))?,
+    };
+    writer.write_event(Event::End(start.to_end()))
+}
+
+fn result_of(verdict: Verdict) -> CaseResult {
     match verdict {
-        Verdict::Converged | Verdict::Consistent => TestCaseStatus::success(),
-        Verdict::Violated => TestCaseStatus::non_success(NonSuccessKind::Failure),
-        Verdict::Error => TestCaseStatus::non_success(NonSuccessKind::Error),
+        Verdict::Converged | Verdict::Consistent => CaseResult::Passed,
+        Verdict::Violated => CaseResult::Failure,
+        Verdict::Error => CaseResult::Error,
     }
 }
 
 /// Fails exactly when the exit code does, whichever findings are left out.
-fn verdict_case(report: &Report, style: &Style) -> TestCase {
+fn verdict_case(report: &Report, style: &Style) -> Case {
     let errors = report.errors.iter().map(|error| text::error(error, &Style::PLAIN));
     let mut account = String::from_iter(errors);
     let message = match report.is_bare_failure() {
@@ -58,28 +125,24 @@ fn verdict_case(report: &Report, style: &Style) -> TestCase {
             summary::verdict(report)
         }
     };
-    let mut case =
-        TestCase::new("verdict", explained(status_of(report.verdict), &message, &account));
-    if report.passed() {
-        case.set_system_out(account);
-    }
-    case
+    let result = result_of(report.verdict);
+    Case { name: "verdict".into(), result, message, account, ..Case::default() }
 }
 
-fn rule_case(report: &Report, rule: Rule) -> TestCase {
-    let status = match report.status(rule) {
-        Status::Violated => return violated_case(report, rule),
-        Status::Holds => TestCaseStatus::success(),
+fn rule_case(report: &Report, rule: Rule) -> Case {
+    let passed = Case { name: rule.name().into(), ..Case::default() };
+    match report.status(rule) {
+        Status::Violated => violated_case(report, rule),
+        Status::Holds => passed,
         Status::Skipped => {
             let reason = report.skipped.get(&rule).map_or("nothing was judged", |why| &why.reason);
-            explained(TestCaseStatus::skipped(), reason, "")
+            Case { result: CaseResult::Skipped, message: reason.into(), ..passed }
         }
-    };
-    TestCase::new(rule.name(), status)
+    }
 }
 
 /// A rule that is broken only by warnings passes, with those as its output.
-fn violated_case(report: &Report, rule: Rule) -> TestCase {
+fn violated_case(report: &Report, rule: Rule) -> Case {
     let own = Vec::from_iter(report.findings.iter().filter(|finding| finding.rule == rule));
     let leads_to_rule = |finding: &&Finding| finding.folded.iter().any(|led| led.rule == rule);
     let causes = Vec::from_iter(report.findings.iter().filter(leads_to_rule));
@@ -96,22 +159,20 @@ fn violated_case(report: &Report, rule: Rule) -> TestCase {
     };
     let shown_errors = report.findings.iter().filter(|finding| finding.is_error()).count();
     let has_omitted_errors = report.counts.errors > shown_errors as u64;
-    let mut case = TestCase::new(rule.name(), TestCaseStatus::success());
-    if first.map_or(has_omitted_errors, |finding| finding.is_error()) {
-        case.status = explained(status_of(Verdict::Violated), &message, &account);
-        case.status.set_type(rule.name());
-    } else {
-        case.set_system_out(account);
+    let fails = first.map_or(has_omitted_errors, |finding| finding.is_error());
+    let site = first.map(|first| &first.site).filter(|site| !super::is_stream(&site.file));
+    Case {
+        name: rule.name().into(),
+        result: if fails { CaseResult::Failure } else { CaseResult::Passed },
+        message,
+        account,
+        rule: fails.then_some(rule),
+        place: site.map(|site| (site.file.clone(), site.line)),
     }
-    if let Some(site) = first.map(|first| &first.site).filter(|at| !super::is_stream(&at.file)) {
-        case.extra.insert("file".into(), printable(&site.file).into());
-        case.extra.insert("line".into(), site.line.to_string().into());
-    }
-    case
 }
 
 /// Under `--each`, a case for each path.
-fn run_cases(report: &Report) -> impl Iterator<Item = TestCase> {
+fn run_cases(report: &Report) -> impl Iterator<Item = Case> {
     let mut times_met = HashMap::<_, u64>::default();
     report.runs.iter().map(move |run| {
         // GitLab keeps only the first case of a name.
@@ -127,7 +188,7 @@ fn run_cases(report: &Report) -> impl Iterator<Item = TestCase> {
         let findings = report.findings.iter().filter(|finding| is_within(&finding.site.file));
         let errors = errors.map(|error| text::error(error, &Style::PLAIN));
         let account = String::from_iter(errors.chain(findings.map(Finding::to_string)));
-        let status = explained(status_of(run.verdict), run.verdict.name(), &account);
-        TestCase::new(printable(&name), status)
+        let (result, message) = (result_of(run.verdict), run.verdict.name().into());
+        Case { name, result, message, account, ..Case::default() }
     })
 }

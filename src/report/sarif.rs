@@ -4,7 +4,6 @@ use std::path::{Component, Path};
 
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use serde_json::{Value, json};
-use sha2::{Digest, Sha256};
 
 use super::text::{self, Style};
 use super::{Finding, Report, Site, about, summary};
@@ -93,7 +92,8 @@ fn result(finding: &Finding, met: &mut HashMap<String, u32>) -> Value {
 /// scanning reads, and in that key's form: a hash, and a number that tells equal hashes apart.
 fn fingerprint(finding: &Finding, met: &mut HashMap<String, u32>) -> String {
     let facts = json!([finding.rule, finding.doc, finding.site.node, finding.message]);
-    let hash = data_encoding::HEXLOWER.encode(&Sha256::digest(facts.to_string())[..8]);
+    let hash =
+        data_encoding::HEXLOWER.encode(&hmac_sha256::Hash::hash(facts.to_string().as_bytes())[..8]);
     let nth = met.entry(hash.clone()).and_modify(|nth| *nth += 1).or_insert(1);
     format!("{hash}:{nth}")
 }

@@ -104,7 +104,12 @@ fn verbose_lists_every_rule_and_leaves_the_json_alone() {
     assert_eq!(folder.run("check t --format json --verbose").out, json);
     let report: serde_json::Value = json.parse().unwrap();
     folder.write("saved.json", json).run("check t -v -o saved.txt");
-    let commands = ["check t --verbose", "check t -v -o out.json", "merge-reports saved.json -v"];
+    let commands = [
+        "check t --verbose",
+        "check t -v -o out.json",
+        "check t -v --format github",
+        "merge-reports saved.json -v",
+    ];
     let printed = commands.map(|command| folder.run(command).out);
     for out in printed.into_iter().chain([folder.read("saved.txt")]) {
         let listed = rule_lines(&out).concat();

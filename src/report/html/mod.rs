@@ -10,7 +10,6 @@ mod markup;
 
 use markup::{Room, prose, shown};
 use maud::{DOCTYPE, Markup, PreEscaped, html};
-use sha2::{Digest, Sha256};
 
 use super::diagram::Diagram;
 use super::{Report, Status, Verdict, about, summary, text};
@@ -41,8 +40,10 @@ pub(crate) fn render(report: &Report, overviews: &[Diagram]) -> String {
 
 fn page(report: &Report, content: Markup) -> Markup {
     // A browser hashes the text after it has turned each CRLF into LF.
-    let [style, script] = [STYLE, SCRIPT]
-        .map(|text| data_encoding::BASE64.encode(&Sha256::digest(text.replace("\r\n", "\n"))));
+    let [style, script] = [STYLE, SCRIPT].map(|text| {
+        data_encoding::BASE64
+            .encode(&hmac_sha256::Hash::hash(text.replace("\r\n", "\n").as_bytes()))
+    });
     html! {
         (DOCTYPE)
         html lang="en" {

@@ -1,8 +1,10 @@
 //! The JSON Schemas, and holding records to them.
 
-use jsonschema::Validator;
+mod keywords;
+
+use keywords::Definitions;
 use serde::Deserialize;
-use serde_json::{Value, json};
+use serde_json::Value;
 
 use crate::error::{Error, Result};
 use crate::input::{Block, Role};
@@ -10,27 +12,27 @@ use crate::json::Scanner;
 use crate::text::shorten;
 use crate::trace::{Kind, Trace};
 
-pub(crate) const TRACE: &str = include_str!("../schemas/trace.schema.json");
-pub(crate) const REPORT: &str = include_str!("../schemas/report.schema.json");
+pub(crate) const TRACE: &str = include_str!("../../schemas/trace.schema.json");
+pub(crate) const REPORT: &str = include_str!("../../schemas/report.schema.json");
 
-/// Validators for single records. Which applies depends on the header and on where a record stands.
+/// The definitions of single records. Which applies depends on the header and on where a record
+/// stands.
 pub(crate) struct Records {
-    header: Validator,
+    definitions: Definitions,
+    header: usize,
     /// By whether operations are opaque, then by whether the node is known from elsewhere.
-    events: [[Validator; 2]; 2],
+    events: [[usize; 2]; 2],
 }
 
 impl Records {
     pub fn new() -> Result<Self> {
         let broken = |why: String| Error::new(format!("the built-in schema is broken: {why}"));
         let schema: Value = serde_json::from_str(TRACE).map_err(|why| broken(why.to_string()))?;
-        let part = |name: &str| {
-            let part = json!({"$defs": schema["$defs"], "$ref": format!("#/$defs/{name}")});
-            jsonschema::draft202012::new(&part).map_err(|why| broken(why.to_string()))
-        };
+        let definitions = Definitions::of(&schema).map_err(broken)?;
+        let part = |name| definitions.index_of(name).map_err(broken);
         let typed = [part("event")?, part("listed_event")?];
         let opaque = [part("opaque_event")?, part("listed_opaque_event")?];
-        Ok(Self { header: part("header_fields")?, events: [typed, opaque] })
+        Ok(Self { header: part("header_fields")?, events: [typed, opaque], definitions })
     }
 
     /// The first complaint about each record of `block`, and how many records there were.
@@ -54,22 +56,21 @@ impl Records {
                 let kind = record["event"].as_str().and_then(|name| Kind::named(name.as_bytes()));
                 let is_header =
                     record["format"].as_str().is_some_and(|name| name.starts_with("crdt-"));
-                let validator = if frame.role == Role::Fields || is_header && kind.is_none() {
+                let definition = if frame.role == Role::Fields || is_header && kind.is_none() {
                     let declared =
                         record["datatype"].as_str().filter(|_| trace.settings.datatype.is_none());
                     opaque |= declared.is_some_and(|name| name.eq_ignore_ascii_case("opaque"));
-                    &self.header
+                    self.header
                 } else if lenient && kind.is_none() {
                     continue;
                 } else {
-                    &self.events[usize::from(opaque)][usize::from(has_node)]
+                    self.events[usize::from(opaque)][usize::from(has_node)]
                 };
                 records += 1;
-                errors.extend(validator.validate(&record).err().map(|why| {
-                    let place = why.instance_path().to_string();
-                    let place = if place.is_empty() { place } else { format!("at {place}, ") };
-                    let message = format!("{place}{}", shorten(&why.to_string(), 200));
-                    Error::new(message).in_file(&block.source.name).on_line(frame.place.line)
+                errors.extend(self.definitions.complaint(definition, &record).map(|why| {
+                    Error::new(shorten(&why, 200))
+                        .in_file(&block.source.name)
+                        .on_line(frame.place.line)
                 }));
             }
         }
