@@ -27,12 +27,12 @@
 #![forbid(unsafe_code)]
 #![warn(missing_docs)]
 
-mod check;
 mod checker;
 mod cli;
 mod collections;
 mod datatype;
 mod diagnose;
+mod engine;
 mod error;
 mod input;
 mod json;
@@ -50,12 +50,12 @@ pub use checker::{Checker, Options};
 /// The `crdtcheck` program. It is public only so that the binary can call it.
 #[doc(hidden)]
 pub use cli::main;
-pub use datatype::Interpreter;
+pub use datatype::{Datatype, Interpreter};
 pub use error::Error;
 pub use recorder::{NodeRecorder, Recorder};
 pub use report::{Finding, Report, Status, Verdict};
 pub use rule::{Level, Rule};
-pub use trace::{Datatype, LocalDelivery, Order};
+pub use trace::{LocalDelivery, Order};
 
 /// Compiles the Rust examples in the manual.
 #[cfg(doctest)]

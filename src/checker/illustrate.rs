@@ -32,7 +32,7 @@ impl Checker {
         let (mut overviews, mut effort) = (Vec::new(), Effort::default());
         for (doc, findings) in by_doc {
             let has_room = overviews.len() < MAX_OVERVIEWS;
-            overviews.extend(self.scene(doc).draw(findings, most, has_room, &mut effort));
+            overviews.extend(self.judged(doc).draw(findings, most, has_room, &mut effort));
         }
         let own = report.findings.iter_mut().filter_map(|finding| finding.diagram.as_deref_mut());
         let diagrams = Vec::from_iter(own.chain(&mut overviews));

@@ -4,9 +4,9 @@ use std::borrow::Cow;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use super::{Checker, Options};
-use crate::check::{Root, Run, Standing, Standings, fold};
 use crate::collections::{HashMap, Index, Interner};
-use crate::diagnose::{Scene, quote};
+use crate::diagnose::{JudgedDoc, quote};
+use crate::engine::{Root, RuleStatus, RuleStatuses, Run};
 use crate::error::Result;
 use crate::input::FileOrders;
 use crate::network::HistoryIx;
@@ -20,28 +20,22 @@ const SHARE: usize = 64;
 const MAX_STOPS: usize = 8;
 
 /// Finishes `live` if it stays without fault, and otherwise judges the document from the start.
-pub(super) fn scene<'a>(
-    trace: &'a Trace,
-    options: &Options,
-    (index, doc): (DocIx, &'a Doc),
-    live: Option<Run>,
-) -> Scene<'a> {
+pub(super) fn finished(trace: &Trace, options: &Options, doc: &Doc, live: Option<Run>) -> Run {
     let is_cut = |event| trace.is_cut(event);
-    let live = live.filter(|run| Run::can_keep_up(doc) && run.terms.settings == trace.settings);
+    let live =
+        live.filter(|run| Run::can_keep_up(doc) && run.execution.terms.settings == trace.settings);
     let finished = live.and_then(|mut run| {
         run.finish(doc, &is_cut);
-        run.faults.is_empty().then_some(run)
+        run.violations.is_empty().then_some(run)
     });
-    let run =
-        finished.unwrap_or_else(|| Run::complete(doc, options.terms(trace.settings), &is_cut));
-    Scene::new(trace, (index, doc), run)
+    finished.unwrap_or_else(|| Run::complete(doc, options.terms(trace.settings), &is_cut))
 }
 
 /// What one thread has learned from its documents.
 struct Share<'a> {
     options: &'a Options,
     report: Report,
-    standings: Option<Standings>,
+    statuses: Option<RuleStatuses>,
     nodes: Interner<NodeIx>,
     file_orders: FileOrders,
     stops: Vec<(DocIx, String)>,
@@ -52,7 +46,7 @@ impl<'a> Share<'a> {
         Self {
             options,
             report: Report::empty(),
-            standings: None,
+            statuses: None,
             nodes: Interner::default(),
             file_orders: FileOrders::default(),
             stops: Vec::new(),
@@ -66,32 +60,34 @@ impl<'a> Share<'a> {
             .built(index)
             .map_or_else(|| Cow::Owned(trace.docs.build(index)), Cow::Borrowed);
         self.file_orders.add(trace, &doc);
-        let mut scene = scene(trace, self.options, (index, &doc), live);
-        let (doc, run, levels) = (scene.doc, &scene.run, &self.options.levels);
-        self.stand(run.standings(doc, levels));
-        let node_of = |history: HistoryIx| run.network.histories[history].node;
-        for history in run.current(doc) {
+        let (run, levels) = (finished(trace, self.options, &doc, live), &self.options.levels);
+        self.add_statuses(run.statuses(&doc, levels));
+        let mut judged = JudgedDoc::new(trace, (index, &doc), run);
+        let JudgedDoc { doc, ref execution, ref tally, .. } = judged;
+
+        let node_of = |history: HistoryIx| execution.network.histories[history].node;
+        for history in execution.current(doc) {
             self.nodes.intern(doc.node_names.get(node_of(history)));
         }
-        let lagging = if run.terms.partial { Vec::new() } else { run.lagging(doc) };
+        let lagging = if execution.terms.partial { Vec::new() } else { execution.lagging(doc) };
         let counts = &mut self.report.counts;
         counts.docs += 1;
         counts.events += doc.events as u64;
-        counts.messages += run.tally.messages;
-        counts.deliveries += run.tally.deliveries;
-        counts.reads += run.tally.reads;
-        counts.reads_held_to_reference += run.tally.judged_reads;
-        counts.read_comparisons += run.tally.comparisons;
+        counts.messages += tally.messages;
+        counts.deliveries += tally.deliveries;
+        counts.reads += tally.reads;
+        counts.reads_held_to_reference += tally.judged_reads;
+        counts.read_comparisons += tally.comparisons;
         counts.lagging_nodes += lagging.len() as u64;
         self.report.lagging.extend(lagging.into_iter().map(|(history, missing)| Lag {
             doc: doc.doc_name(),
             node: doc.node_name(node_of(history)),
             missing: missing as u64,
         }));
-        if !run.faults.is_empty() {
-            let roots = fold(run, doc, levels);
-            self.stops.extend(scene.stops().into_iter().map(|stop| (scene.index, stop)));
-            self.add_findings(&mut scene, &roots);
+        if !judged.violations.is_empty() {
+            let roots = judged.roots(levels);
+            self.stops.extend(judged.stops().into_iter().map(|stop| (judged.index, stop)));
+            self.add_findings(&mut judged, &roots);
         }
         let most = self.options.max_findings;
         if self.report.lagging.len() + self.report.findings.len() > most.saturating_mul(2).max(4096)
@@ -100,11 +96,11 @@ impl<'a> Share<'a> {
         }
     }
 
-    fn add_findings(&mut self, scene: &mut Scene, roots: &[Root]) {
+    fn add_findings(&mut self, judged: &mut JudgedDoc, roots: &[Root]) {
         let rank =
-            |root: &Root| (root.level < Level::Deny, scene.run.faults[root.fault].flaw.rule());
+            |root: &Root| (root.level < Level::Deny, judged.violations[root.violation].kind.rule());
         let kept = select(roots.iter().map(rank), self.options.max_findings);
-        let mut findings = Vec::from_iter(kept.iter().map(|&index| scene.finding(&roots[index])));
+        let mut findings = Vec::from_iter(kept.iter().map(|&index| judged.finding(&roots[index])));
         let mut errors = roots.iter().filter(|root| root.level == Level::Deny).count();
         let mut warnings = roots.len() - errors;
         for twin in fold_same_culprit(&mut findings) {
@@ -116,9 +112,9 @@ impl<'a> Share<'a> {
         self.report.findings.extend(findings);
     }
 
-    fn stand(&mut self, standings: Standings) {
-        let ours = self.standings.get_or_insert(standings);
-        ours.iter_mut().zip(standings).for_each(|(ours, theirs)| *ours = theirs.max(*ours));
+    fn add_statuses(&mut self, statuses: RuleStatuses) {
+        let ours = self.statuses.get_or_insert(statuses);
+        ours.iter_mut().zip(statuses).for_each(|(ours, theirs)| *ours = theirs.max(*ours));
     }
 }
 
@@ -128,10 +124,9 @@ fn fold_same_culprit(findings: &mut Vec<Finding>) -> Vec<Finding> {
     let (mut firsts, mut twins) = (HashMap::default(), Vec::new());
     for finding in std::mem::take(findings) {
         let traced = finding.explanation.first().filter(|point| point.value.is_some());
-        let culprit =
-            traced.filter(|_| finding.rule == Rule::ReadMatchesReference).and_then(|point| {
-                Some((point.kind.clone(), point.value.clone(), point.events.first()?.event))
-            });
+        let culprit = traced
+            .filter(|_| finding.rule == Rule::ReadMatchesReference)
+            .and_then(|point| Some((point.kind, point.value.clone(), point.events.first()?.event)));
         let first = culprit.map(|culprit| *firsts.entry(culprit).or_insert(findings.len()));
         let Some(first) = first.and_then(|first| findings.get_mut(first)) else {
             findings.push(finding);
@@ -187,7 +182,7 @@ impl Checker {
     fn conclude(&self, shares: Vec<Share>) -> Report {
         let mut all = Share::new(&self.options);
         for share in shares {
-            share.standings.into_iter().for_each(|standings| all.stand(standings));
+            share.statuses.into_iter().for_each(|statuses| all.add_statuses(statuses));
             all.report.absorb(share.report);
             let names = (0..share.nodes.len()).map(|node| share.nodes.get(NodeIx::new(node)));
             all.report.nodes.extend(names.map(|name| String::from_utf8_lossy(name).into_owned()));
@@ -195,12 +190,12 @@ impl Checker {
             all.stops.extend(share.stops);
         }
         let mut report = all.report;
-        for (rule, standing) in Rule::ALL.into_iter().zip(all.standings.into_iter().flatten()) {
+        for (rule, standing) in Rule::ALL.into_iter().zip(all.statuses.into_iter().flatten()) {
             let status = match standing {
-                Standing::Holds => Status::Holds,
-                Standing::Violated => Status::Violated,
-                Standing::Idle(reason) | Standing::Incomplete(reason) => {
-                    let incomplete = matches!(standing, Standing::Incomplete(_));
+                RuleStatus::Holds => Status::Holds,
+                RuleStatus::Violated => Status::Violated,
+                RuleStatus::Idle(reason) | RuleStatus::Incomplete(reason) => {
+                    let incomplete = matches!(standing, RuleStatus::Incomplete(_));
                     report.skipped.insert(rule, Skipped { incomplete, reason: reason.into() });
                     Status::Skipped
                 }

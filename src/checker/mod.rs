@@ -1,6 +1,6 @@
 //! The way through the crate: input goes into a trace, runs judge it, and a report comes out.
 
-mod follow;
+mod early_findings;
 mod illustrate;
 mod judge;
 mod options;
@@ -13,9 +13,9 @@ use std::sync::Arc;
 
 use serde::Serialize;
 
-use crate::check::Run;
 use crate::collections::HashMap;
-use crate::diagnose::Scene;
+use crate::diagnose::JudgedDoc;
+use crate::engine::Run;
 use crate::error::{Error, Result};
 use crate::input::{self, Loader, Source};
 use crate::report::Report;
@@ -62,21 +62,26 @@ pub struct Checker {
 struct LiveRuns(HashMap<DocIx, Option<Run>>);
 
 impl LiveRuns {
-    /// Advances the runs of the documents that grew, and shows `untidy` each of those documents
+    /// Advances the runs of the documents that grew, and shows `needs_recheck` each of those documents
     /// that may have a fault.
-    fn keep_up(&mut self, trace: &mut Trace, options: &Options, mut untidy: impl FnMut(DocIx)) {
+    fn keep_up(
+        &mut self,
+        trace: &mut Trace,
+        options: &Options,
+        mut needs_recheck: impl FnMut(DocIx),
+    ) {
         let settings = trace.settings;
-        trace.calm(|index, doc| {
+        trace.drain_dirty(|index, doc| {
             if doc.events < LARGE {
-                return untidy(index);
+                return needs_recheck(index);
             }
             let live =
                 self.0.entry(index).or_insert_with(|| Some(Run::new(doc, options.terms(settings))));
-            live.take_if(|run| !Run::can_keep_up(doc) || run.terms.settings != settings);
+            live.take_if(|run| !Run::can_keep_up(doc) || run.execution.terms.settings != settings);
             live.iter_mut().for_each(|run| run.advance(doc));
-            live.take_if(|run| !run.faults.is_empty());
+            live.take_if(|run| !run.violations.is_empty());
             if live.as_ref().is_none_or(Run::has_loose_ends) {
-                untidy(index);
+                needs_recheck(index);
             }
         });
     }
@@ -171,8 +176,9 @@ impl Checker {
     }
 
     /// A document, judged in full.
-    pub(crate) fn scene(&self, doc: DocIx) -> Scene<'_> {
-        judge::scene(&self.trace, &self.options, (doc, &self.trace.docs[doc]), None)
+    pub(crate) fn judged(&self, doc: DocIx) -> JudgedDoc<'_> {
+        let run = judge::finished(&self.trace, &self.options, &self.trace.docs[doc], None);
+        JudgedDoc::new(&self.trace, (doc, &self.trace.docs[doc]), run)
     }
 
     /// The documents that take part in the run.

@@ -2,11 +2,11 @@
 
 use std::num::NonZero;
 
-use crate::check::Terms;
-use crate::datatype::{Custom, Interpreter};
+use crate::datatype::{Custom, Datatype, Interpreter};
+use crate::engine::Terms;
 use crate::input::Reading;
 use crate::rule::{Level, Levels, Rule};
-use crate::trace::{Datatype, Header, LocalDelivery, Order, Settings};
+use crate::trace::{Header, LocalDelivery, Order, Settings};
 
 /// Settings for a [`Checker`](crate::Checker). Each one that is set overrides the trace's header.
 ///

@@ -40,14 +40,14 @@ impl Args {
                 "both nodes are in several documents; choose one of {docs} with --doc"
             )));
         };
-        let mut scene = checker.scene(doc);
+        let mut judged = checker.judged(doc);
         let current =
-            |name: &String| Some(scene.prefix_at(scene.doc.find_node(name)?, |_| true)?.history);
+            |name: &String| Some(judged.prefix_at(judged.doc.find_node(name)?, |_| true)?.history);
         let histories = match names.each_ref().map(current) {
             [Some(one), Some(other)] if one != other => [one, other],
             _ => return Err(Error::new("give two different nodes")),
         };
-        let answer = scene.compare(histories);
+        let answer = judged.compare(histories);
         self.format.print(&answer, |style| render(&answer, style))
     }
 }

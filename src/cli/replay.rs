@@ -45,7 +45,7 @@ struct States {
 impl Args {
     pub fn run(self) -> Result<u8> {
         let checker = self.input.load(&self.paths)?;
-        if checker.trace.settings.opaque() || checker.options.reading.partial {
+        if checker.trace.settings.is_plain() || checker.options.reading.partial {
             return Err(Error::new("there is no reference state for `opaque` or under --partial"));
         }
         self.node.iter().try_for_each(|node| require_node(&checker, node))?;
@@ -57,15 +57,15 @@ impl Args {
         let has_node = |doc: &Doc| self.node.iter().all(|node| doc.find_node(node).is_some());
         let mut states = Vec::new();
         for doc in docs_with(&checker, self.doc.as_deref(), "that node", has_node)? {
-            let mut scene = checker.scene(doc);
-            let doc = scene.doc;
+            let mut judged = checker.judged(doc);
+            let doc = judged.doc;
             let mut nodes =
                 Vec::from_iter(doc.logs.keys().filter(|&node| !doc.logs[node].is_notes_only()));
             nodes.retain(|&node| self.node.iter().all(|name| doc.find_node(name) == Some(node)));
             nodes.sort_by_key(|&node| doc.node_names.get(node));
             for node in nodes {
-                let prefix = scene.prefix_at(node, is_past);
-                states.extend(prefix.into_iter().flat_map(|prefix| scene.states(prefix)));
+                let prefix = judged.prefix_at(node, is_past);
+                states.extend(prefix.into_iter().flat_map(|prefix| judged.states(prefix)));
             }
         }
         let states = States { states };

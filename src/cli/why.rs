@@ -54,13 +54,13 @@ impl Args {
         let [doc] = docs_with(&checker, self.doc.as_deref(), "both ids", has_both)?[..] else {
             return Err(Error::new("several documents have these ids; choose one with --doc"));
         };
-        let scene = checker.scene(doc);
+        let judged = checker.judged(doc);
         let [Some(one), Some(other)] =
-            ids.each_ref().map(|id| scene.run.message(find(scene.doc, id)?))
+            ids.each_ref().map(|id| judged.execution.message(find(judged.doc, id)?))
         else {
             return Err(Error::new("one of the ids is never broadcast or delivered"));
         };
-        let answer = scene.relate(one, other);
+        let answer = judged.relate(one, other);
         self.format.print(&answer, |style| {
             let mut out = style.paint(BOLD, &answer.message) + "\n";
             let reasons = answer.chain.iter().map(|step| &step.reason);

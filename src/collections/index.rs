@@ -46,6 +46,16 @@ impl<I: Index> Span<I> {
     }
 
     #[inline(always)]
+    pub fn from_bits(ends: u64) -> Self {
+        Self { ends, index: PhantomData }
+    }
+
+    #[inline(always)]
+    pub fn to_bits(self) -> u64 {
+        self.ends
+    }
+
+    #[inline(always)]
     pub fn range(self) -> ops::Range<usize> {
         self.ends as u32 as usize..(self.ends >> 32) as usize
     }

@@ -18,18 +18,18 @@ const FEW: usize = 8;
 
 /// The first `len` bytes of a buffer. If the buffer goes on, a short string is read in one load.
 #[derive(Clone, Copy)]
-pub(crate) struct Lead<'a> {
+pub(crate) struct PaddedSlice<'a> {
     pub buffer: &'a [u8],
     pub len: usize,
 }
 
-impl<'a> From<&'a [u8]> for Lead<'a> {
+impl<'a> From<&'a [u8]> for PaddedSlice<'a> {
     fn from(buffer: &'a [u8]) -> Self {
         Self { buffer, len: buffer.len() }
     }
 }
 
-impl<'a> Lead<'a> {
+impl<'a> PaddedSlice<'a> {
     #[inline]
     pub fn bytes(self) -> &'a [u8] {
         &self.buffer[..self.len]
@@ -103,7 +103,7 @@ fn long_hash(text: &[u8]) -> u64 {
 
 impl<I: Index> Interner<I> {
     #[inline(always)]
-    pub fn intern<'a>(&mut self, text: impl Into<Lead<'a>>) -> I {
+    pub fn intern<'a>(&mut self, text: impl Into<PaddedSlice<'a>>) -> I {
         let text = text.into();
         match text.short_key() {
             Some(key) => self.find_short(key).unwrap_or_else(|| self.insert(key)),
@@ -113,7 +113,7 @@ impl<I: Index> Interner<I> {
 
     /// Like [`Self::intern`], but first tries `guess`, which spares a look into a large table.
     #[inline(always)]
-    pub fn intern_guessing(&mut self, text: Lead, guess: usize) -> I {
+    pub fn intern_guessing(&mut self, text: PaddedSlice, guess: usize) -> I {
         let guessed = self.keys.get(I::new(guess)).map(|&key| u128::from_le_bytes(key));
         if guessed.is_some() && guessed == text.short_key() {
             I::new(guess)
@@ -124,16 +124,18 @@ impl<I: Index> Interner<I> {
 
     /// Loads the table's entries for strings that are about to be looked up. Together they take
     /// hardly longer to come from memory than each would alone.
-    pub fn warm<'a>(&self, texts: impl Iterator<Item = Lead<'a>>) {
+    pub fn warm<'a>(&self, texts: impl Iterator<Item = PaddedSlice<'a>>) {
         if self.table.len() >= 1 << 16 {
             let entry = |key| self.table[hash(key) as usize & (self.table.len() - 1)];
-            std::hint::black_box(texts.filter_map(Lead::short_key).map(entry).fold(0, u32::max));
+            std::hint::black_box(
+                texts.filter_map(PaddedSlice::short_key).map(entry).fold(0, u32::max),
+            );
         }
     }
 
     #[inline(always)]
     pub fn find(&self, text: &[u8]) -> Option<I> {
-        match Lead::from(text).short_key() {
+        match PaddedSlice::from(text).short_key() {
             Some(key) => self.find_short(key),
             None => self.find_long(long_hash(text), text),
         }
@@ -248,7 +250,7 @@ mod tests {
         let mut known = std::collections::BTreeMap::new();
         for _ in 0..5000 {
             let buffer = Vec::from_iter((0..rng.usize(..40)).map(|_| [0, 1, 0xff][rng.usize(..3)]));
-            let text = Lead { buffer: &buffer, len: rng.usize(..=buffer.len()) };
+            let text = PaddedSlice { buffer: &buffer, len: rng.usize(..=buffer.len()) };
             assert_eq!(interner.find(text.bytes()), known.get(text.bytes()).copied());
             let index = interner.intern_guessing(text, rng.usize(..20));
             assert_eq!(*known.entry(text.bytes().to_vec()).or_insert(index), index);

@@ -9,7 +9,14 @@ mod sparse;
 pub(crate) use arena::Arena;
 pub(crate) use bits::Bits;
 pub(crate) use index::{Index, Span, Table, index};
-pub(crate) use intern::{Interner, Lead};
+pub(crate) use intern::{Interner, PaddedSlice};
 pub(crate) use sparse::Sparse;
 
 pub(crate) use foldhash::{HashMap, HashSet};
+
+/// How many items two lists share at the start, and how many of the rest at the end.
+pub(crate) fn common_ends<T: PartialEq>(one: &[T], other: &[T]) -> (usize, usize) {
+    let start = one.iter().zip(other).take_while(|(one, other)| one == other).count();
+    let ends = one[start..].iter().rev().zip(other[start..].iter().rev());
+    (start, ends.take_while(|(one, other)| one == other).count())
+}

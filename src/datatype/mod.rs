@@ -1,245 +1,124 @@
-//! The reference interpreters: the paper's `interp`, `initial_state` and `valid_msg`.
+//! The datatypes. Each is a folder and a line in the registry below.
 //!
-//! One [`Reference`] serves one object of one document, and holds what all its replicas can share.
-//! A new datatype is a file here and a line in [`reference`].
+//! A folder's `mod.rs` fills in a [`Definition`]. The rest of the crate knows a datatype only
+//! through that: `spec` says how its operations are written, `reference` what they do, `reads` how
+//! its values compare, and `explain` how it words a finding.
 
 mod counter;
-mod custom;
+mod explain;
 mod list;
-mod order;
+mod opaque;
 mod orset;
+mod reads;
+mod reference;
+mod references;
 mod rga;
-mod tags;
+mod sequence;
+mod spec;
 
-pub(crate) use custom::Custom;
-pub use custom::Interpreter;
-pub(crate) use order::Order as ElementOrder;
+pub(crate) use explain::{Evidence, Misread, Objection, Words};
+pub(crate) use opaque::Custom;
+pub use opaque::Interpreter;
+pub(crate) use reads::{Reads, agree, array, is_blank};
+pub(crate) use reference::{Failure, Shows, State};
+pub(crate) use references::{Objects, References, ShownOrder, States};
+pub(crate) use rga::ElementOrder;
+pub(crate) use spec::{Field, FieldRole, OpKind, OpSpec, Operations};
 
-use std::any::Any;
 use std::rc::Rc;
 
-use crate::json;
-use crate::trace::{Doc, Model, ObjectIx, OpIx, Order, SlotIx};
+use crate::collections::HashSet;
+use crate::network::Network;
+use crate::rule::Rule;
+use crate::trace::{Action, Doc, ObjectIx, Order, SlotIx, setting};
 
-/// Why a node may not broadcast an operation, or should not.
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) enum Objection {
-    /// The sender's list does not have this anchor or target.
-    NoElement(SlotIx),
-    /// A remove's tags are not those that the sender holds: the first few, and how many there are.
-    OtherTags(Box<[SlotIx]>, usize),
-    /// An insert's id is not above this element's. The paper allows that.
-    IdBelow(SlotIx),
-    Other(Box<str>),
-}
-
-/// Why an operation could not be applied.
-#[derive(Clone, Debug, PartialEq)]
-pub(crate) enum Failure {
-    NoElement(SlotIx),
-    /// A remove left its tags to its sender's state, which is not known. No one is at fault.
-    UnknownTags,
-    Other(Box<str>),
-}
-
-/// Whether a read shows a state.
-#[derive(Debug, PartialEq)]
-pub(crate) enum Shows {
-    No,
-    Yes,
-    /// The right elements of a list, in this order.
-    InOrder(Vec<SlotIx>),
-    /// The right elements of a list, but the text can be split into them in several ways.
-    InSomeOrder,
-    /// There are too many ways to split the text.
-    Unknown,
-}
-
-impl From<bool> for Shows {
-    fn from(equal: bool) -> Self {
-        if equal { Shows::Yes } else { Shows::No }
-    }
-}
-
-pub(crate) trait Reference {
-    /// A replica's state. Cloning it must be cheap.
-    type State: Clone + 'static;
-
-    fn initial_state(&self) -> Self::State;
-
-    /// Judges the operations of one message on this object, each against `state` and those before.
-    fn valid_msg(
-        &mut self,
-        doc: &Doc,
-        state: &Self::State,
-        ops: &[OpIx],
-        object: &mut dyn FnMut(OpIx, Objection),
-    );
-
-    fn interpret(&mut self, doc: &Doc, op: OpIx, state: &mut Self::State) -> Result<(), Failure>;
-
-    /// What a read should show, as canonical JSON.
-    fn value(&self, doc: &Doc, state: &Self::State) -> Vec<u8>;
-
-    fn shows(&self, doc: &Doc, state: &Self::State, read: &[u8]) -> Shows {
-        (self.value(doc, state) == read).into()
-    }
-
-    /// Whether two states have the same value.
-    fn same(&self, doc: &Doc, one: &Self::State, other: &Self::State) -> bool {
-        self.value(doc, one) == self.value(doc, other)
-    }
-
-    /// The tags that a `remove` without `tags` turned out to mean.
-    fn observed_tags(&self, _remove: OpIx) -> Option<&[SlotIx]> {
-        None
-    }
-
-    /// The visible elements of a sequence with their values, in order.
-    fn elements<'a>(&self, _: &'a Doc, _: &Self::State) -> Vec<(SlotIx, &'a [u8])> {
-        Vec::new()
-    }
-
-    /// Every element that some replica has, deleted or not, in order.
-    fn all_elements(&self) -> Vec<SlotIx> {
-        Vec::new()
-    }
-
-    /// Tells a datatype that has no order of its own the order that the reads suggest.
-    fn arrange(&mut self, _order: &[SlotIx]) {}
-}
-
-/// The state of any datatype; `None` until an operation has touched it.
-pub(crate) type State = Option<Rc<dyn Any>>;
-
-/// A [`Reference`] without its type.
-pub(crate) trait AnyReference {
-    fn valid_msg(&mut self, _: &Doc, _: &State, _: &[OpIx], _: &mut dyn FnMut(OpIx, Objection));
-    fn interpret(&mut self, doc: &Doc, op: OpIx, state: &mut State) -> Result<(), Failure>;
-    fn value(&self, doc: &Doc, state: &State) -> Vec<u8>;
-    fn shows(&self, doc: &Doc, state: &State, read: &[u8]) -> Shows;
-    fn same(&self, doc: &Doc, one: &State, other: &State) -> bool;
-    fn observed_tags(&self, remove: OpIx) -> Option<&[SlotIx]>;
-    fn elements<'a>(&self, doc: &'a Doc, state: &State) -> Vec<(SlotIx, &'a [u8])>;
-    fn all_elements(&self) -> Vec<SlotIx>;
-    fn arrange(&mut self, order: &[SlotIx]);
-}
-
-struct Erased<R: Reference> {
-    reference: R,
-    initial: R::State,
-}
-
-fn erase<R: Reference + 'static>(reference: R) -> Box<dyn AnyReference> {
-    Box::new(Erased { initial: reference.initial_state(), reference })
-}
-
-#[inline]
-fn typed<'a, S: 'static>(state: &'a State, initial: &'a S) -> &'a S {
-    state.as_deref().and_then(<dyn Any>::downcast_ref).unwrap_or(initial)
-}
-
-impl<R: Reference> AnyReference for Erased<R> {
-    fn valid_msg(
-        &mut self,
-        doc: &Doc,
-        state: &State,
-        ops: &[OpIx],
-        object: &mut dyn FnMut(OpIx, Objection),
-    ) {
-        self.reference.valid_msg(doc, typed(state, &self.initial), ops, object);
-    }
-
-    fn interpret(&mut self, doc: &Doc, op: OpIx, state: &mut State) -> Result<(), Failure> {
-        if let Some(own) = state.as_mut().and_then(Rc::get_mut).and_then(<dyn Any>::downcast_mut) {
-            return self.reference.interpret(doc, op, own);
+macro_rules! registry {
+    ($($(#[$about:meta])* $case:ident = $name:literal in $folder:ident,)*) => {
+        setting! {
+            /// What a trace's operations mean.
+            Datatype { $($(#[$about])* $case = $name,)* }
         }
-        let mut own = typed(state, &self.initial).clone();
-        let outcome = self.reference.interpret(doc, op, &mut own);
-        *state = Some(Rc::new(own));
-        outcome
-    }
 
-    fn value(&self, doc: &Doc, state: &State) -> Vec<u8> {
-        self.reference.value(doc, typed(state, &self.initial))
-    }
+        impl Datatype {
+            pub(crate) const ALL: &[Datatype] = &[$(Datatype::$case),*];
 
-    fn shows(&self, doc: &Doc, state: &State, read: &[u8]) -> Shows {
-        self.reference.shows(doc, typed(state, &self.initial), read)
-    }
-
-    fn same(&self, doc: &Doc, one: &State, other: &State) -> bool {
-        self.reference.same(doc, typed(one, &self.initial), typed(other, &self.initial))
-    }
-
-    fn observed_tags(&self, remove: OpIx) -> Option<&[SlotIx]> {
-        self.reference.observed_tags(remove)
-    }
-
-    fn elements<'a>(&self, doc: &'a Doc, state: &State) -> Vec<(SlotIx, &'a [u8])> {
-        self.reference.elements(doc, typed(state, &self.initial))
-    }
-
-    fn all_elements(&self) -> Vec<SlotIx> {
-        self.reference.all_elements()
-    }
-
-    fn arrange(&mut self, order: &[SlotIx]) {
-        self.reference.arrange(order);
-    }
-}
-
-/// The interpreter for an object, unless its operations are opaque.
-pub(crate) fn reference(
-    model: Model,
-    object: ObjectIx,
-    order: Order,
-    custom: Option<&Custom>,
-) -> Option<Box<dyn AnyReference>> {
-    match model {
-        Model::Rga => Some(erase(rga::Rga::new(object))),
-        Model::OrSet => Some(erase(orset::OrSet::new(order != Order::Causal))),
-        Model::Counter => Some(erase(counter::Counter)),
-        Model::List => Some(erase(list::List::new(object))),
-        Model::Custom => custom.map(Custom::reference),
-        Model::Opaque => None,
-    }
-}
-
-/// Whether `value` is how some datatype reads before any operation.
-pub(crate) fn is_blank(value: &[u8]) -> bool {
-    matches!(value, b"0" | b"[]" | b"\"\"")
-}
-
-/// Whether two reads of an object show the same state. `model` is `None` if nothing touches it.
-pub(crate) fn agree(model: Option<Model>, one: &[u8], other: &[u8]) -> bool {
-    let sorted = |value| {
-        let mut elements = json::elements(value)?;
-        elements.sort_unstable();
-        Some(elements)
+            #[inline]
+            pub(crate) fn definition(self) -> &'static Definition {
+                match self {
+                    $(Datatype::$case => &$folder::DEFINITION,)*
+                }
+            }
+        }
     };
-    let spells =
-        |array, text| json::elements(array).and_then(json::joined).as_deref() == Some(text);
-    match model {
-        _ if one == other => true,
-        Some(Model::Opaque | Model::Custom) => false,
-        _ if is_blank(one) && is_blank(other) => true,
-        Some(Model::OrSet) => sorted(one).is_some_and(|one| Some(one) == sorted(other)),
-        Some(Model::Rga | Model::List) => spells(one, other) || spells(other, one),
-        Some(Model::Counter) => false,
-        // Its operations may be among the messages that the trace lacks.
-        None => [Model::OrSet, Model::Rga].into_iter().any(|model| agree(Some(model), one, other)),
-    }
 }
 
-/// Canonical values as a canonical array.
-pub(crate) fn array<'a>(values: impl IntoIterator<Item = &'a [u8]>) -> Vec<u8> {
-    let mut out = vec![b'['];
-    for value in values {
-        out.extend_from_slice(value);
-        out.push(b',');
+registry! {
+    /// The paper's Replicated Growable Array
+    Rga = "rga" in rga,
+    /// The paper's Observed-Remove Set
+    OrSet = "orset" in orset,
+    /// The paper's Increment-Decrement Counter
+    Counter = "counter" in counter,
+    /// Any sequence that meets the strong list specification
+    List = "list" in list,
+    /// Any CRDT: operations are not interpreted, reads are only compared
+    Opaque = "opaque" in opaque,
+}
+
+/// All that the crate needs to know of a datatype. No field has a default, so a new datatype
+/// does not compile until it has answered each.
+pub(crate) struct Definition {
+    /// The datatype that its operations stand for unless a header says otherwise: itself, or
+    /// another whose operations it shares.
+    pub family: Datatype,
+    pub operations: &'static dyn Operations,
+    /// Its state has no order of its own. Reads give one, and name elements by their values, so
+    /// values and ids must be unique.
+    pub named_by_value: bool,
+    /// Makes the interpreter of one object. `None` if operations are not interpreted.
+    pub reference: Option<NewReference>,
+    pub reads: &'static dyn Reads,
+    /// Rules of its own that the reference decides at each broadcast.
+    pub broadcast_rules: &'static [Rule],
+    /// A rule of its own that takes the whole run, and the function that decides it.
+    pub final_rule: Option<(Rule, Decide)>,
+}
+
+type NewReference = fn(ObjectIx, Order) -> Box<dyn reference::AnyReference>;
+type Decide = fn(WholeRun) -> Conclusion;
+
+/// What a [`Definition::final_rule`] is given.
+pub(crate) struct WholeRun<'a> {
+    pub doc: &'a Doc,
+    pub network: &'a Network,
+    pub references: &'a mut References,
+    pub orders: &'a [ShownOrder],
+    /// Elements that two operations create, in objects that are [`Definition::named_by_value`].
+    pub reused: &'a HashSet<(ObjectIx, SlotIx)>,
+}
+
+#[derive(Default)]
+pub(crate) struct Conclusion {
+    pub objections: Vec<Rc<dyn Objection>>,
+    /// Why something that the rule covers went unjudged.
+    pub gap: Option<&'static str>,
+}
+
+impl Datatype {
+    /// Whether its operations are kept as plain JSON.
+    pub(crate) fn is_plain(self) -> bool {
+        self.definition().reference.is_none()
     }
-    out.pop_if(|last| *last == b',');
-    out.push(b']');
-    out
+
+    /// The datatype of an operation or edit, in a run that declares `declared`.
+    #[inline]
+    pub(crate) fn of(action: Action, declared: Option<Datatype>) -> Datatype {
+        Self::of_kind(action.kind, declared)
+    }
+
+    #[inline]
+    pub(crate) fn of_kind(kind: OpKind, declared: Option<Datatype>) -> Datatype {
+        let fits = |declared: &Datatype| declared.definition().family == kind.family;
+        declared.filter(fits).unwrap_or(kind.family)
+    }
 }

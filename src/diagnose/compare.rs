@@ -3,11 +3,11 @@
 use serde::Serialize;
 use serde_json::value::RawValue;
 
-use super::Scene;
+use super::JudgedDoc;
 use crate::collections::HashSet;
-use crate::datatype::State;
+use crate::datatype::{Evidence, States};
 use crate::network::{History, HistoryIx, MsgIx, Prefix};
-use crate::report::{ChainStep, Cited, Diff, Point};
+use crate::report::{ChainStep, Cited, Diff, Point, PointKind};
 use crate::text::{count, listed};
 use crate::trace::{EventIx, NodeIx, ObjectIx, ReadIx};
 
@@ -68,19 +68,19 @@ pub(crate) struct Disagreement {
     pub explanation: Vec<Point>,
 }
 
-impl Scene<'_> {
+impl JudgedDoc<'_> {
     /// What `node` has delivered after its last event that `is_past` accepts.
     pub fn prefix_at(&self, node: NodeIx, is_past: impl Fn(EventIx) -> bool) -> Option<Prefix> {
         let events = &self.doc.logs[node].events;
         let done = events.iter().rposition(|event| is_past(event.at)).map_or(0, |last| last + 1);
-        let mut histories = self.run.network.histories.iter().rev();
+        let mut histories = self.execution.network.histories.iter().rev();
         let (history, held) =
             histories.find(|(_, held)| held.node == node && held.events.start <= done)?;
         if done >= held.events.end.min(events.len()) {
-            return Some(self.run.network.whole(history));
+            return Some(self.execution.network.whole(history));
         }
         let past = HashSet::from_iter(events[held.events.start..done].iter().map(|event| event.at));
-        let sites = self.run.delivery_sites(self.doc, history);
+        let sites = self.execution.delivery_sites(self.doc, history);
         Some(Prefix {
             history,
             len: sites.iter().take_while(|(_, at)| past.contains(at)).count() as u32,
@@ -88,29 +88,32 @@ impl Scene<'_> {
     }
 
     /// The reference state of `object` after `prefix`, or why there is none.
-    pub fn state_at(&mut self, prefix: Prefix, object: ObjectIx) -> Result<State, String> {
-        let replica = &self.run.replicas[prefix.history];
-        let Some(stop) = replica.stop() else {
-            if prefix == self.run.network.whole(prefix.history) {
-                return Ok(replica.state(object).clone());
+    fn states_at(&mut self, prefix: Prefix, object: ObjectIx) -> Result<States, String> {
+        let replica = &self.execution.replicas[prefix.history];
+        let Some(stop) = replica.stop else {
+            if prefix == self.execution.network.whole(prefix.history) {
+                return Ok(replica.states.clone());
             }
-            return Ok(self.run.state_after(self.doc, prefix, object).unwrap_or_default());
+            return Ok(self.execution.states_after(self.doc, prefix, object).unwrap_or_default());
         };
         let why =
             format!("the reference stopped on {}, because {}", self.line(stop.at), stop.because);
         let is_before = prefix.len < stop.seen;
-        is_before.then(|| self.run.state_after(self.doc, prefix, object)).flatten().ok_or(why)
+        is_before
+            .then(|| self.execution.states_after(self.doc, prefix, object))
+            .flatten()
+            .ok_or(why)
     }
 
     /// What a read of `object` should show after `prefix`, or why that is not known.
     pub fn value_at(&mut self, prefix: Prefix, object: ObjectIx) -> Result<Vec<u8>, String> {
-        let state = self.state_at(prefix, object)?;
-        Ok(self.run.value_in(self.doc, object, &state).unwrap_or_else(|| b"[]".to_vec()))
+        let states = self.states_at(prefix, object)?;
+        Ok(self.execution.value_in(self.doc, object, &states))
     }
 
     /// Every object's reference state after `prefix`, by name.
     pub fn states(&mut self, prefix: Prefix) -> Vec<NodeState> {
-        let (doc, node) = (self.doc, self.run.network.histories[prefix.history].node);
+        let (doc, node) = (self.doc, self.execution.network.histories[prefix.history].node);
         let mut objects = Vec::from_iter(doc.objects.keys());
         objects.sort_by_key(|&object| doc.object_bytes(object));
         Vec::from_iter(objects.into_iter().map(|object| {
@@ -131,7 +134,8 @@ impl Scene<'_> {
 
     /// Whether one message happens before the other, and why.
     pub fn relate(&self, one: MsgIx, other: MsgIx) -> Relation {
-        let (network, [first, second]) = (&self.run.network, [one, other].map(|m| self.msg(m)));
+        let (network, [first, second]) =
+            (&self.execution.network, [one, other].map(|m| self.msg(m)));
         let (relation, message, links) =
             match (network.chain(one, other), network.chain(other, one)) {
                 (None, _) if one == other => {
@@ -149,7 +153,7 @@ impl Scene<'_> {
                     ("before", format!("{first} happens before {second}"), links)
                 }
                 (None, Some(links)) => ("after", format!("{second} happens before {first}"), links),
-                (None, None) if self.run.terms.partial => {
+                (None, None) if self.execution.terms.partial => {
                     let message = format!(
                         "this window shows no order of {first} and {second}, though one may exist"
                     );
@@ -166,7 +170,7 @@ impl Scene<'_> {
                 let text = format!(
                     "{name} has no one broadcast in the trace, so nothing is known to precede it"
                 );
-                return self.point("unknown", text, &[]);
+                return self.point(PointKind::Unknown, text, &[]);
             };
             let (later, node) = (self.delivery(sender, unseen), self.node(sender));
             let earlier_life = |(history, held): (HistoryIx, &History)| {
@@ -182,7 +186,7 @@ impl Scene<'_> {
             let line = self.line(send.at);
             let text =
                 format!("{node} broadcast {name} on {line} without knowing of {unseen_name}{fate}");
-            self.point("unseen", text, &Vec::from_iter([send.at].into_iter().chain(later)))
+            self.point(PointKind::Unseen, text, &Vec::from_iter([send.at].into_iter().chain(later)))
         }));
         Relation {
             doc: self.doc.doc_name(),
@@ -197,12 +201,12 @@ impl Scene<'_> {
     pub fn compare(&mut self, histories: [HistoryIx; 2]) -> Comparison {
         let only = [0, 1].map(|side| self.surplus(histories[side], histories[1 - side]));
         let shared_messages =
-            u64::from(self.run.network.histories[histories[0]].len()) - only[0].count;
+            u64::from(self.execution.network.histories[histories[0]].len()) - only[0].count;
         let names = histories.map(|history| self.node(history));
         let (mut differences, mut explanation) = (Vec::new(), Vec::new());
         for object in self.doc.objects.keys() {
-            let states = histories.map(|history| match self.run.interprets() {
-                true => self.value_at(self.run.network.whole(history), object).ok(),
+            let states = histories.map(|history| match self.execution.interprets() {
+                true => self.value_at(self.execution.network.whole(history), object).ok(),
                 false => None,
             });
             if let [Some(one), Some(other)] = &states {
@@ -217,8 +221,8 @@ impl Scene<'_> {
                 continue;
             };
             if self.reads_agree(one, other) == Some(false) {
-                let lines =
-                    [one, other].map(|read| self.run.reads[read].map(|site| self.line(site.at)));
+                let lines = [one, other]
+                    .map(|read| self.execution.reads[read].map(|site| self.line(site.at)));
                 let sides = [0, 1].map(|side| {
                     format!("{} ({})", names[side], lines[side].clone().unwrap_or_default())
                 });
@@ -227,14 +231,15 @@ impl Scene<'_> {
                 differences.push(self.diff(object, [(&sides[0], one), (&sides[1], other)]));
             }
         }
-        if !self.run.interprets() {
+        if !self.execution.interprets() {
             let text =
                 "there is no reference state, so only reads after the last delivery are compared"
                     .into();
-            explanation.push(self.point("no_reference", text, &[]));
+            explanation.push(self.point(PointKind::NoReference, text, &[]));
         }
-        explanation
-            .extend(self.stops().into_iter().map(|stop| self.point("no_reference", stop, &[])));
+        explanation.extend(
+            self.stops().into_iter().map(|stop| self.point(PointKind::NoReference, stop, &[])),
+        );
         let first_disagreement = self.first_disagreement(histories, &mut explanation);
         Comparison {
             doc: self.doc.doc_name(),
@@ -247,7 +252,7 @@ impl Scene<'_> {
     }
 
     fn surplus(&self, history: HistoryIx, other: HistoryIx) -> Surplus {
-        let network = &self.run.network;
+        let network = &self.execution.network;
         let mut only =
             network.log(network.whole(history)).filter(|&m| !network.histories[other].has(m));
         let messages = Vec::from_iter(only.by_ref().take(MAX_NAMED).map(|message| Named {
@@ -260,9 +265,10 @@ impl Scene<'_> {
 
     /// A read of the history's final state.
     fn last_read(&self, history: HistoryIx, object: ObjectIx) -> Option<ReadIx> {
-        let reads = self.run.reads.iter().filter_map(|(read, site)| Some((read, (*site)?)));
+        let reads = self.execution.reads.iter();
         let own = reads.filter(|(read, site)| {
-            site.after == self.run.network.whole(history) && self.doc.reads[*read].object == object
+            site.after == self.execution.network.whole(history)
+                && self.doc.reads[*read].object == object
         });
         own.into_iter().next_back().map(|(read, _)| read)
     }
@@ -273,8 +279,8 @@ impl Scene<'_> {
         histories: [HistoryIx; 2],
         notes: &mut Vec<Point>,
     ) -> Option<Disagreement> {
-        let node_of = |history: HistoryIx| self.run.network.histories[history].node;
-        let sites = self.run.reads.iter().filter_map(|(read, site)| Some((read, (*site)?)));
+        let node_of = |history: HistoryIx| self.execution.network.histories[history].node;
+        let sites = self.execution.reads.iter();
         let mut reads = Vec::from_iter(sites.filter_map(|(read, site)| {
             let side = histories
                 .iter()
@@ -302,7 +308,7 @@ impl Scene<'_> {
         else {
             let names = listed(histories.map(|history| self.node(history)), 2);
             let text = match pairs.len() {
-                _ if self.run.terms.partial => {
+                _ if self.execution.terms.partial => {
                     "a window does not show which messages a read follows".into()
                 }
                 0 => format!("{names} have no reads on the same messages that can be compared"),
@@ -311,10 +317,10 @@ impl Scene<'_> {
                     count(pairs, "pair")
                 ),
             };
-            notes.push(self.point("no_disagreement", text, &[]));
+            notes.push(self.point(PointKind::NoDisagreement, text, &[]));
             return None;
         };
-        let sites = [self.run.reads[one]?, self.run.reads[other]?];
+        let sites = [self.execution.reads[one]?, self.execution.reads[other]?];
         let mut finding = self.blank_finding(sites[1].at);
         self.reads_differ(other, one, self.differ_only_in_digests(one, other), &mut finding);
         let mut explanation = std::mem::take(&mut finding.explanation);

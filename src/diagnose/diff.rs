@@ -1,31 +1,22 @@
 //! Two values side by side, cut down to where they first differ.
 
-use super::Scene;
-use crate::datatype::{array, is_blank};
+use super::JudgedDoc;
+use crate::collections::common_ends;
 use crate::json;
 use crate::report::{Diff, DiffSide};
 use crate::text::shorten;
-use crate::trace::{Model, ObjectIx};
+use crate::trace::ObjectIx;
 
 /// Characters of context on each side of a difference.
 const CONTEXT: usize = 24;
 
-impl Scene<'_> {
+impl JudgedDoc<'_> {
     /// Each side is a name and a canonical value; the expected one comes first.
     pub(super) fn diff(&self, object: ObjectIx, sides: [(&str, &[u8]); 2]) -> Diff {
-        let model = self.run.model(self.doc, object);
-        let as_text = sides.iter().any(|(_, value)| value.starts_with(b"\""));
-        let [one, other] = sides.map(|(_, value)| {
-            let elements = json::elements(value);
-            let alike = match model {
-                Some(Model::OrSet) => elements.map(|mut elements| {
-                    elements.sort_unstable();
-                    array(elements)
-                }),
-                Some(Model::Rga | Model::List) if as_text => elements.and_then(json::joined),
-                Some(Model::Counter) if is_blank(value) => Some(b"0".to_vec()),
-                _ => None,
-            };
+        let reads = self.execution.datatype(self.doc, object).map(|own| own.definition().reads);
+        let [one, other] = [0, 1].map(|side| {
+            let value = sides[side].1;
+            let alike = reads.and_then(|reads| reads.comparable(value, sides[1 - side].1));
             String::from_utf8_lossy(alike.as_deref().unwrap_or(value)).into_owned()
         });
         let [expected, observed] = side_by_side([(sides[0].0, &one), (sides[1].0, &other)]);
@@ -70,11 +61,4 @@ fn side_by_side(sides: [(&str, &str); 2]) -> [DiffSide; 2] {
         let differing = shorten(&pieces[start..pieces.len() - end].concat(), 48).into_owned();
         DiffSide { name: shorten(name, 40).into_owned(), before, differing, after }
     })
-}
-
-/// How many items two lists share at the start, and how many of the rest at the end.
-pub(super) fn common_ends<T: PartialEq>(one: &[T], other: &[T]) -> (usize, usize) {
-    let start = one.iter().zip(other).take_while(|(one, other)| one == other).count();
-    let ends = one[start..].iter().rev().zip(other[start..].iter().rev());
-    (start, ends.take_while(|(one, other)| one == other).count())
 }

@@ -4,10 +4,11 @@ use std::hash::BuildHasher;
 
 use unicode_normalization::UnicodeNormalization;
 
-use super::Scene;
-use crate::check::{Fault, Flaw, Stop, Topic};
+use super::JudgedDoc;
 use crate::collections::Index;
-use crate::report::Finding;
+use crate::datatype::Evidence;
+use crate::engine::{Cause, Stop, Violation, ViolationKind};
+use crate::report::{Finding, PointKind};
 use crate::rule::Rule;
 use crate::trace::id::{Id, Part};
 use crate::trace::{NodeIx, ObjectIx, SlotIx, Step};
@@ -15,11 +16,11 @@ use crate::trace::{NodeIx, ObjectIx, SlotIx, Step};
 /// How many events before a fault a note may stand and still be shown with it.
 const NOTE_REACH: usize = 20;
 
-impl Scene<'_> {
-    pub(super) fn add_hints(&self, fault: &Fault, finding: &mut Finding) {
-        match fault.flaw {
-            Flaw::NeverBroadcast { message } => {
-                let id = self.doc.ids.get(self.run.network.messages[message].id);
+impl JudgedDoc<'_> {
+    pub(super) fn add_hints(&self, violation: &Violation, finding: &mut Finding) {
+        match violation.kind {
+            ViolationKind::NeverBroadcast { message } => {
+                let id = self.doc.ids.get(self.execution.network.messages[message].id);
                 let by_looks = self.sends_by_looks.get_or_init(|| {
                     let sends = self.doc.sends.iter().rev();
                     sends.map(|(index, send)| (looks(self.doc.ids.get(send.id)), index)).collect()
@@ -30,35 +31,38 @@ impl Scene<'_> {
                         "{sent} was broadcast but {delivered} delivered, and those are different \
                          ids: write ids the same way in both events"
                     );
-                    finding.related.push(self.site(send.at, format!("{sent} is broadcast here")));
+                    finding.related.push(self.site(send.at, &format!("{sent} is broadcast here")));
                 }
                 self.add_other_document(id, finding);
             }
-            Flaw::RepeatedDelivery { .. } if matches!(fault.follows, Some(Topic::Recording(_))) => {
+            ViolationKind::RepeatedDelivery { .. }
+                if matches!(violation.follows, Some(Cause::Recording(_))) =>
+            {
                 finding.help = "local delivery is declared implicit, yet the sender logs it too: \
                                 pass --local-delivery explicit, or leave those lines out"
                     .into();
             }
             // It begins in the middle of things, as a log does whose start is gone.
-            Flaw::TooEarly { missing, .. }
-                if fault.seen <= 1 && !self.run.network.histories[fault.history].has(missing) =>
+            ViolationKind::TooEarly { missing, .. }
+                if violation.seen <= 1
+                    && !self.execution.network.histories[violation.history].has(missing) =>
             {
                 finding.help += "; if this node's log starts late, use --partial";
             }
             _ => {}
         }
-        self.add_lookalike_node(fault, finding);
-        self.add_gap(fault, finding);
+        self.add_lookalike_node(violation, finding);
+        self.add_gap(violation, finding);
     }
 
     /// Names are exact, so one node spelled in two ways is two nodes with half a history each.
-    fn add_lookalike_node(&self, fault: &Fault, finding: &mut Finding) {
+    fn add_lookalike_node(&self, violation: &Violation, finding: &mut Finding) {
         let plain = |node| {
             let name = self.doc.node_name(node);
             let name = String::from_iter(name.nfkc().flat_map(char::to_lowercase));
             name.trim_matches(|letter: char| letter.is_whitespace() || letter == '.').to_owned()
         };
-        let own = self.run.network.histories[fault.history].node;
+        let own = self.execution.network.histories[violation.history].node;
         let wanted = plain(own);
         let twin = self.doc.logs.keys().find(|&node| node != own && plain(node) == wanted);
         finding.explanation.extend(twin.map(|twin| {
@@ -67,7 +71,7 @@ impl Scene<'_> {
             let text = format!(
                 "\"{one}\" and \"{other}\" count as two nodes; if they are one, spell it one way"
             );
-            self.point("recording", text, &[])
+            self.point(PointKind::Recording, text, &[])
         }));
     }
 
@@ -88,7 +92,7 @@ impl Scene<'_> {
                 "{} broadcasts this id, but only one of the two events has a `doc`",
                 self.line(send.at)
             );
-            self.point("recording", text, &[send.at])
+            self.point(PointKind::Recording, text, &[send.at])
         }));
     }
 
@@ -106,8 +110,8 @@ impl Scene<'_> {
                 finding.help = format!(
                     "{} was inserted but {} is referred to, and those are different ids: write \
                      ids the same way everywhere",
-                    self.slot(object, other),
-                    self.slot(object, slot)
+                    self.doc.spell_slot(object, other),
+                    self.doc.spell_slot(object, slot)
                 );
                 finding.related.push(self.op_site(op, "inserted here"));
             }
@@ -115,14 +119,16 @@ impl Scene<'_> {
         }
     }
 
-    fn add_gap(&self, fault: &Fault, finding: &mut Finding) {
-        let Some((node, index)) = self.doc.find_event(fault.at) else { return };
-        let own = self.run.network.histories[fault.history].node;
+    fn add_gap(&self, violation: &Violation, finding: &mut Finding) {
+        let Some((node, index)) = self.doc.find_event(violation.at) else { return };
+        let own = self.execution.network.histories[violation.history].node;
         let gaps = |node: NodeIx| self.trace.gaps(self.doc, node).map(move |gap| (node, gap));
         let before = || gaps(node).take_while(|(_, gap)| gap.0 <= index).last();
         let anywhere = || self.doc.logs.keys().flat_map(gaps).next();
-        let gap = match (finding.rule, &fault.flaw) {
-            (_, Flaw::NeverBroadcast { .. } | Flaw::NoSuchSnapshot { .. }) => anywhere(),
+        let gap = match (finding.rule, &violation.kind) {
+            (_, ViolationKind::NeverBroadcast { .. } | ViolationKind::NoSuchSnapshot { .. }) => {
+                anywhere()
+            }
             (Rule::DeliverLocally, _) => gaps(node).find(|(_, gap)| gap.0 > index),
             (Rule::EventualDelivery, _) => gaps(own).last(),
             (Rule::SecConvergence, _) => before().or_else(anywhere),
@@ -135,13 +141,13 @@ impl Scene<'_> {
                 self.doc.spell_node(node),
                 self.line(after)
             );
-            self.point("seq_gap", text, &[after])
+            self.point(PointKind::SeqGap, text, &[after])
         }));
     }
 
     /// Shows the latest note before the fault.
-    pub(super) fn add_note(&self, fault: &Fault, finding: &mut Finding) {
-        let Some((node, index)) = self.doc.find_event(fault.at) else { return };
+    pub(super) fn add_note(&self, violation: &Violation, finding: &mut Finding) {
+        let Some((node, index)) = self.doc.find_event(violation.at) else { return };
         let mut before = self.doc.logs[node].events[..index].iter().rev().take(NOTE_REACH);
         let note = before.find(|event| matches!(event.step(), Step::Note(_)));
         finding.related.extend(note.map(|note| self.site(note.at, "noted before")));
@@ -150,8 +156,8 @@ impl Scene<'_> {
     /// One sentence for each reason that histories stopped being judged against the reference.
     pub fn stops(&self) -> Vec<String> {
         let mut stops =
-            Vec::from_iter(self.run.replicas.iter().filter_map(|(h, r)| Some((r.stop()?, h))));
-        stops.retain(|_| self.run.interprets());
+            Vec::from_iter(self.execution.replicas.iter().filter_map(|(h, r)| Some((r.stop?, h))));
+        stops.retain(|_| self.execution.interprets());
         stops.sort_by_key(|&(stop, history)| (stop.because, stop.at, history.ix()));
         Vec::from_iter(stops.chunk_by(|one, next| one.0.because == next.0.because).map(|alike| {
             let each = alike.iter().map(|&(Stop { at, .. }, history)| {

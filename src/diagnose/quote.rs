@@ -28,9 +28,9 @@ pub(crate) fn quote(
                 let step = doc.logs[node].events[index].step();
                 let first = doc.ops_at(step).range().start;
                 let only = if let Focus::Op(index) = focus { index } else { 0 };
-                Some(
-                    doc.write_step(node, step, &Verbatim(doc), &|op: OpIx| op.ix() == first + only),
-                )
+                Some(doc.write_step(node, (step, None), &Verbatim(doc), &|op: OpIx| {
+                    op.ix() == first + only
+                }))
             };
             let text = position(site).and_then(|position| texts.get(&position).cloned());
             let found = text.as_deref().and_then(|text| locate(text, site.focus));

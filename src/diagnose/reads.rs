@@ -1,39 +1,25 @@
 //! Explaining a wrong read, and two reads that disagree.
 
-use super::Scene;
-use crate::check::ReadSite;
+use super::JudgedDoc;
 use crate::collections::HashSet;
-use crate::datatype::agree;
+use crate::datatype::{Evidence, Misread, agree};
+use crate::engine::ReadSite;
 use crate::network::Prefix;
-use crate::report::{Finding, Focus, Point};
-use crate::text::{brief, count, listed};
-use crate::trace::{EventIx, Model, ObjectIx, OpIx, Read, ReadIx, Step};
+use crate::report::{Finding, Focus, Point, PointKind};
+use crate::text::{count, listed};
+use crate::trace::{EventIx, OpIx, Read, ReadIx, Step};
 
-/// A wrong read under examination.
-pub(super) struct Misread<'a> {
-    pub object: ObjectIx,
-    pub site: ReadSite,
-    pub shown: &'a [u8],
-    /// The operations on the object that its history had applied, in order.
-    pub applied: Vec<OpIx>,
-    /// How many of those came before its last correct read.
-    pub vouched: usize,
-}
-
-/// How many differences of one read are traced to their operations.
-pub(super) const MAX_DIFFERENCES: usize = 3;
-
-impl<'a> Scene<'a> {
+impl<'a> JudgedDoc<'a> {
     pub(super) fn wrong_read(&mut self, read: ReadIx, finding: &mut Finding) {
         let doc = self.doc;
         let (Read { object, value: Some(value), .. }, Some(site)) =
-            (doc.reads[read], self.run.reads[read])
+            (doc.reads[read], self.execution.reads[read])
         else {
             return;
         };
         let (shown, node) = (doc.shown.get(value), self.node(site.after.history));
         finding.say(
-            format!("{node} read a value{} that its deliveries do not give", self.of(object)),
+            format!("{node} read a value{} that its deliveries do not give", self.doc.of(object)),
             "the wrong read",
             "",
         );
@@ -42,22 +28,31 @@ impl<'a> Scene<'a> {
         let vouched = Prefix { len: last_right.map_or(0, |site| site.after.len), ..site.after };
         let (applied, vouched) =
             (self.ops_in(site.after, object), self.ops_in(vouched, object).len());
-        let misread = Misread { object, site, shown, applied, vouched };
-
-        let state = self.run.state_after(doc, site.after, object).unwrap_or_default();
-        let expected = self.run.value_in(doc, object, &state).unwrap_or_else(|| b"[]".to_vec());
+        let states = self.execution.states_after(doc, site.after, object).unwrap_or_default();
+        let expected = self.execution.value_in(doc, object, &states);
         finding.diff = Some(self.diff(object, [("reference", &expected), (&node, shown)]));
-        match self.run.model(doc, object) {
-            Some(Model::Rga | Model::List) => self.explain_sequence(&misread, &state, finding),
-            Some(Model::OrSet) => self.explain_set(&misread, &expected, finding),
-            Some(Model::Counter) => self.explain_counter(&misread, &expected, finding),
-            Some(_) => {}
+        match self.execution.references.get(object) {
+            Some(reference) => {
+                let objects = &self.execution.references.objects(doc, &states);
+                let (history, at) = (site.after.history, site.at);
+                let misread = Misread {
+                    evidence: self,
+                    objects,
+                    object,
+                    history,
+                    at,
+                    shown,
+                    applied,
+                    vouched,
+                };
+                reference.wrong_read(&misread, states.of(object), finding);
+            }
             None => {
                 let text = format!(
                     "no operation touches the object{} that is read",
-                    self.of(object).replacen(" of", "", 1)
+                    self.doc.of(object).replacen(" of", "", 1)
                 );
-                finding.explanation.push(self.point("untouched", text, &[]));
+                finding.explanation.push(self.point(PointKind::Untouched, text, &[]));
                 finding.help = "give operations and reads the same `doc` and `object`".into();
             }
         }
@@ -73,11 +68,11 @@ impl<'a> Scene<'a> {
 
     /// A node that reloads its state after a restart, but does not log that, reads too much.
     fn add_restart(&self, site: ReadSite, was_right_since: bool, finding: &mut Finding) {
-        let history = &self.run.network.histories[site.after.history];
+        let history = &self.execution.network.histories[site.after.history];
         let is_ahead = finding
             .explanation
             .iter()
-            .any(|point| matches!(&*point.kind, "undelivered" | "unexplained"));
+            .any(|point| matches!(point.kind, PointKind::Undelivered | PointKind::Unexplained));
         let restart = history
             .events
             .start
@@ -86,29 +81,22 @@ impl<'a> Scene<'a> {
         if let Some(restart) = restart.map(|index| self.doc.logs[history.node].events[index].at) {
             let text =
                 format!("it restarted on {} and has merged no snapshot since", self.line(restart));
-            finding.explanation.push(self.point("recording", text, &[restart]));
+            finding.explanation.push(self.point(PointKind::Recording, text, &[restart]));
             finding.help = "if the node reloads its state, log a `snapshot` where it saves and a `merge` where it loads".into();
         }
     }
 
-    /// A read of the wrong shape, such as a string for a counter.
-    pub(super) fn wrong_shape(&self, misread: &Misread, wanted: &str, finding: &mut Finding) {
-        let text =
-            format!("a read of this object is {wanted}, but this is {}", brief(misread.shown));
-        finding.explanation.push(self.point("wrong_shape", text, &[]));
-        finding.help = format!("log the state as {wanted}");
-    }
-
     /// The earlier reads of the same object in the same history, latest first.
     fn earlier_reads(&self, read: ReadIx) -> impl Iterator<Item = (ReadIx, ReadSite)> {
-        let history = self.run.reads[read].map(|site| site.after.history);
-        let events = history.into_iter().flat_map(|history| self.run.events_of(self.doc, history));
+        let history = self.execution.reads[read].map(|site| site.after.history);
+        let events =
+            history.into_iter().flat_map(|history| self.execution.events_of(self.doc, history));
         let before = events.rev().skip_while(move |event| event.step() != Step::Read(read)).skip(1);
         before.filter_map(move |event| match event.step() {
             Step::Read(earlier)
                 if self.doc.reads[earlier].object == self.doc.reads[read].object =>
             {
-                Some((earlier, self.run.reads[earlier]?))
+                Some((earlier, self.execution.reads[earlier]?))
             }
             _ => None,
         })
@@ -124,10 +112,10 @@ impl<'a> Scene<'a> {
     /// What a history did between `last`, a read of the kind `what`, and `site`.
     fn since(&self, site: ReadSite, last: Option<ReadSite>, what: &str) -> Point {
         const SHOWN: usize = 5;
-        let events = self.run.events_of(self.doc, site.after.history).iter().rev();
+        let events = self.execution.events_of(self.doc, site.after.history).iter().rev();
         let between = events.skip_while(|event| event.at != site.at);
         let between = between.take_while(|event| Some(event.at) != last.map(|last| last.at));
-        let implicit = self.run.terms.settings.implicit();
+        let implicit = self.execution.terms.settings.implicit();
         let mut changes = between.filter(|event| match event.step() {
             Step::Deliver(_) | Step::DeliverCopy(_) | Step::Merge(_) => true,
             Step::Broadcast(_) => implicit,
@@ -138,7 +126,7 @@ impl<'a> Scene<'a> {
         let earlier = changes.count();
         let names = latest.iter().map(|event| {
             let what = match event.step() {
-                Step::Merge(snapshot) => format!("snapshot {}", self.snapshot(snapshot)),
+                Step::Merge(snapshot) => format!("snapshot {}", self.doc.spell_snapshot(snapshot)),
                 Step::Broadcast(send) => self.doc.spell_id(self.doc.sends[send].id),
                 step => {
                     self.doc.delivered_by(step).map(|id| self.doc.spell_id(id)).unwrap_or_default()
@@ -159,16 +147,18 @@ impl<'a> Scene<'a> {
             None => format!("{node} had applied {applied}, with no earlier {what}"),
         };
         let events = last.iter().map(|last| last.at).chain(latest.iter().map(|event| event.at));
-        self.point("since", text, &Vec::from_iter(events))
+        self.point(PointKind::Since, text, &Vec::from_iter(events))
     }
 
     /// The other reads of the same object on the same messages.
     fn peers(&self, read: ReadIx) -> impl Iterator<Item = (ReadIx, ReadSite)> {
         let (object, set) =
-            (self.doc.reads[read].object, self.run.reads[read].and_then(|site| site.set));
-        self.run.reads.iter().filter_map(move |(other, site)| {
-            let is_peer = other != read && self.doc.reads[other].object == object;
-            Some((other, site.filter(|site| is_peer && set.is_some() && site.set == set)?))
+            (self.doc.reads[read].object, self.execution.reads[read].and_then(|site| site.set));
+        self.execution.reads.iter().filter(move |&(other, site)| {
+            other != read
+                && self.doc.reads[other].object == object
+                && set.is_some()
+                && site.set == set
         })
     }
 
@@ -182,8 +172,8 @@ impl<'a> Scene<'a> {
 
     pub(super) fn values_agree(&self, one: ReadIx, other: ReadIx) -> Option<bool> {
         let (one, other, shown) = (self.doc.reads[one], self.doc.reads[other], &self.doc.shown);
-        let model = self.run.model(self.doc, one.object);
-        Some(agree(model, shown.get(one.value?), shown.get(other.value?)))
+        let datatype = self.execution.datatype(self.doc, one.object);
+        Some(agree(datatype, shown.get(one.value?), shown.get(other.value?)))
     }
 
     /// The value of a read, or its digest.
@@ -207,7 +197,7 @@ impl<'a> Scene<'a> {
     }
 
     fn who_is_right(&self, read: ReadIx) -> Option<Point> {
-        let history = self.run.reads[read]?.after.history;
+        let history = self.execution.reads[read]?.after.history;
         let sites = |right| {
             let peers = self.peers(read).filter(move |(_, site)| site.right == Some(right));
             peers.filter(move |&(other, site)| {
@@ -217,12 +207,12 @@ impl<'a> Scene<'a> {
         };
         let (kind, (names, mut events), verdict) = match sites(true).next() {
             Some(_) => (
-                "right_replica",
+                PointKind::RightReplica,
                 self.readers(sites(true).map(|p| p.1)),
                 "read the right value on the same messages",
             ),
             None => (
-                "all_wrong",
+                PointKind::AllWrong,
                 self.readers(sites(false).map(|p| p.1)),
                 "read the same wrong value on the same messages, so comparing replicas would not show it",
             ),
@@ -238,12 +228,13 @@ impl<'a> Scene<'a> {
         digests: bool,
         finding: &mut Finding,
     ) {
-        let (Some(late), Some(early)) = (self.run.reads[read], self.run.reads[other]) else {
+        let (Some(late), Some(early)) = (self.execution.reads[read], self.execution.reads[other])
+        else {
             return;
         };
         let (object, [first, second]) =
             (self.doc.reads[read].object, [early, late].map(|site| self.node(site.after.history)));
-        let what = format!("{}{}", if digests { "digests" } else { "values" }, self.of(object));
+        let what = format!("{}{}", if digests { "digests" } else { "values" }, self.doc.of(object));
         let messages = count(late.after.len, "message");
         let is_one_history = early.after.history == late.after.history;
         let (message, help) = match is_one_history {
@@ -262,7 +253,7 @@ impl<'a> Scene<'a> {
         };
         finding.say(message, format!("{second} reads this"), help);
         finding.site.focus = Focus::Field(if digests { "digest" } else { "value" });
-        finding.related.push(self.site(early.at, format!("{first} reads this")));
+        finding.related.push(self.site(early.at, &format!("{first} reads this")));
         finding.related[0].focus = finding.site.focus;
         let shown = |read| self.shown(read, digests);
         finding.diff = Some(self.diff(object, [(&first, shown(other)), (&second, shown(read))]));
@@ -287,7 +278,7 @@ impl<'a> Scene<'a> {
 
     /// Which of two disagreeing reads the reference, or failing that the other nodes, side with.
     fn sides(&self, read: ReadIx, other: ReadIx) -> Option<Point> {
-        let sites = [self.run.reads[other]?, self.run.reads[read]?];
+        let sites = [self.execution.reads[other]?, self.execution.reads[read]?];
         if let [Some(true), Some(false)] | [Some(false), Some(true)] = sites.map(|site| site.right)
         {
             let right = sites.into_iter().find(|site| site.right == Some(true))?;
@@ -295,12 +286,12 @@ impl<'a> Scene<'a> {
                 "{} is right: its read is the reference state",
                 self.node(right.after.history)
             );
-            return Some(self.point("right_replica", text, &[right.at]));
+            return Some(self.point(PointKind::RightReplica, text, &[right.at]));
         }
         let [one, two] = [other, read].map(|side| {
             let peers =
                 self.peers(side).filter(|&(peer, _)| self.reads_agree(side, peer) == Some(true));
-            self.readers(self.run.reads[side].into_iter().chain(peers.map(|(_, site)| site)))
+            self.readers(self.execution.reads[side].into_iter().chain(peers.map(|(_, site)| site)))
         });
         let ((most, mut events), (fewer, others)) =
             if one.1.len() >= two.1.len() { (one, two) } else { (two, one) };
@@ -309,49 +300,31 @@ impl<'a> Scene<'a> {
         let text = format!(
             "{most} agree against {fewer}; without a reference that suggests, but does not prove, who is right"
         );
-        is_majority.then(|| self.point("majority", text, &events))
+        is_majority.then(|| self.point(PointKind::Majority, text, &events))
     }
 
-    /// `inserted on line 3 and delivered on line 9`, and those events.
-    pub(super) fn arrival(&self, misread: &Misread, op: OpIx) -> (String, Vec<EventIx>) {
-        let (sent, history) = (self.sent(op).at, misread.site.after.history);
-        let delivery = self.op_delivery(history, op).unwrap_or(sent);
-        let text = format!("{} applied {}", self.node(history), self.by(delivery));
-        (text, if delivery == sent { vec![sent] } else { vec![sent, delivery] })
-    }
-
-    /// Adds one difference of a wrong read, traced to `op`.
-    pub(super) fn blame(
-        &self,
-        point: Point,
-        value: &[u8],
-        op: Option<(OpIx, &str)>,
-        finding: &mut Finding,
-    ) {
-        finding.explanation.push(Point { value: Some(brief(value)), ..point });
-        finding.related.extend(op.map(|(op, label)| self.op_site(op, label)));
-    }
-
-    /// A merge after `undo` was applied, of a snapshot that holds `original` but not `undo`.
-    pub(super) fn add_stale_merge(
+    pub(super) fn find_stale_merge(
         &self,
         misread: &Misread,
         original: OpIx,
         undo: OpIx,
         finding: &mut Finding,
     ) {
-        let (network, history) = (&self.run.network, misread.site.after.history);
+        let (network, history) = (&self.execution.network, misread.history);
         let (Some(original), Some(undo)) = (self.message_with(original), self.message_with(undo))
         else {
             return;
         };
         let Some(undone) = self.delivery(history, undo) else { return };
-        let events =
-            self.run.events_of(self.doc, history).iter().skip_while(|event| event.at != undone);
-        let events = Vec::from_iter(events.take_while(|event| event.at != misread.site.at));
+        let events = self
+            .execution
+            .events_of(self.doc, history)
+            .iter()
+            .skip_while(|event| event.at != undone);
+        let events = Vec::from_iter(events.take_while(|event| event.at != misread.at));
         let merges = events.into_iter().rev().filter_map(|event| match event.step() {
             Step::Merge(snapshot) => {
-                Some((event.at, snapshot, self.run.snapshot_prefix(snapshot)?))
+                Some((event.at, snapshot, self.execution.snapshots.get(snapshot)?.prefix))
             }
             _ => None,
         });
@@ -362,41 +335,14 @@ impl<'a> Scene<'a> {
             let text = format!(
                 "after that, on {}, it merged snapshot {}, which still holds the element",
                 self.line(at),
-                self.snapshot(snapshot)
+                self.doc.spell_snapshot(snapshot)
             );
-            finding.explanation.push(self.point("stale_merge", text, &[at]));
+            finding.explanation.push(self.point(PointKind::StaleMerge, text, &[at]));
             finding.related.push(self.site(at, "merges a state from before the removal"));
             finding.help =
                 "a merge must not bring back what the merging side has removed: compare \
                             what each side has seen, not only what it holds"
                     .into();
         }
-    }
-
-    /// A value that is read although its operation is not delivered, or does not exist.
-    pub(super) fn add_unapplied(
-        &self,
-        misread: &Misread,
-        value: &[u8],
-        op: Option<OpIx>,
-        finding: &mut Finding,
-    ) {
-        let (node, shown) = (self.node(misread.site.after.history), brief(value));
-        let point = match op {
-            Some(op) => {
-                finding.help = "log a delivery before the reads that show it".into();
-                let text = format!(
-                    "{shown} is there, though {node} has not delivered {}",
-                    self.op_on_line(op)
-                );
-                self.point("undelivered", text, &[self.sent(op).at])
-            }
-            None => self.point(
-                "unexplained",
-                format!("{shown} is there, though no operation puts it there"),
-                &[],
-            ),
-        };
-        self.blame(point, value, op.map(|op| (op, "not delivered yet")), finding);
     }
 }

@@ -2,6 +2,7 @@
 
 use super::Block;
 use super::fields::{Read, Seen, integer, must_be, optional, refuse};
+
 use crate::json::{Scanner, Unreadable};
 use crate::text::brief;
 use crate::trace::*;
@@ -295,7 +296,7 @@ impl<'a> Parser<'a> {
                     self.batch.oddity =
                         Some("`object` is ignored on a broadcast; it belongs in each operation");
                 }
-                extra.edit = self.rare(seen, EDIT, Batch::edit)?;
+                extra.edits = self.rare(seen, EDIT, Batch::edit)?;
             }
         } else if kind == Kind::Read {
             seen.check(VALUE)?;

@@ -1,79 +1,104 @@
-//! Parsing operations and edits.
+//! Parsing operations and edits, by what the datatypes say of their fields.
+
+use std::sync::LazyLock;
 
 use super::fields::{Read, Seen, integer, must_be, optional, refuse};
 use crate::collections::Span;
-use crate::json::{Scanner, Unreadable};
-use crate::trace::{Amount, Batch, Edit, ListIx, Payload, RawAction, RawOp, Text};
+use crate::datatype::{Field, FieldRole, OpKind};
+use crate::json::{Literal, Scanner};
+use crate::trace::{Batch, Payload, RawField, RawOp, RawOpIx};
 
-const FIELDS: [&str; 9] =
-    ["type", "value", "after", "id", "target", "by", "tags", "object", "index"];
-const TYPE: usize = 0;
-const VALUE: usize = 1;
-const AFTER: usize = 2;
-const ID: usize = 3;
-const TARGET: usize = 4;
-const BY: usize = 5;
-const TAGS: usize = 6;
-const OBJECT: usize = 7;
-const INDEX: usize = 8;
+static OPERATIONS: LazyLock<Vec<Type>> = LazyLock::new(|| Type::all(false));
+static EDITS: LazyLock<Vec<Type>> = LazyLock::new(|| Type::all(true));
+
+/// A value of `type`.
+struct Type {
+    name: &'static str,
+    quoted: Literal,
+    kind: OpKind,
+    /// What the amount is multiplied by.
+    sign: i128,
+    has_amount: bool,
+    /// The fields, each with its key as it is usually written. `type` and `object` come last.
+    members: Vec<(Literal, &'static str, Member)>,
+    fields: &'static [Field],
+}
 
 #[derive(Clone, Copy)]
-enum Type {
-    Insert,
-    Delete,
-    Add,
-    Remove,
-    Increment,
-    Decrement,
+enum Member {
+    Field(FieldRole),
+    Object,
+    Type,
 }
 
-const TYPES: [(&str, Type); 6] = [
-    ("insert", Type::Insert),
-    ("delete", Type::Delete),
-    ("add", Type::Add),
-    ("remove", Type::Remove),
-    ("increment", Type::Increment),
-    ("decrement", Type::Decrement),
-];
-
-/// The members of an operation or an edit.
-#[derive(Default)]
-struct Members {
-    seen: Seen,
-    kind: Option<Type>,
-    value: Option<Text>,
-    after: Option<Text>,
-    id: Option<Text>,
-    target: Option<Text>,
-    by: Option<i128>,
-    tags: Option<Span<ListIx>>,
-    object: Option<Text>,
-    index: Option<i128>,
-    /// An unknown member is a number.
-    has_amount: bool,
-}
-
-impl Members {
-    #[inline(always)]
-    fn get<T>(&self, field: usize, value: Option<T>) -> Read<Option<T>> {
-        self.seen.check(field).map(|()| value)
+impl Type {
+    fn all(edits: bool) -> Vec<Type> {
+        Vec::from_iter(OpKind::all(edits).flat_map(|kind| {
+            let spec = kind.spec();
+            let names = [(spec.name, 1)].into_iter().chain(spec.negated.map(|name| (name, -1)));
+            names.map(move |(name, sign)| {
+                let fields =
+                    spec.fields.iter().map(|field| (field.name, Member::Field(field.role)));
+                let object = (!edits).then_some(("object", Member::Object));
+                let members = fields.chain(object).chain([("type", Member::Type)]);
+                let members = members
+                    .map(|(key, member)| (Literal::new(&format!("\"{key}\":")), key, member));
+                let quoted = Literal::new(&format!("\"{name}\""));
+                let has_amount = spec.fields.iter().any(|field| field.role == FieldRole::Amount);
+                Type {
+                    name,
+                    quoted,
+                    kind,
+                    sign,
+                    has_amount,
+                    members: members.collect(),
+                    fields: spec.fields,
+                }
+            })
+        }))
     }
 
+    /// Passes the value of `type`.
     #[inline(always)]
-    fn need<T>(&self, field: usize, value: Option<T>) -> Read<T> {
-        match (self.get(field, value)?, self.kind) {
-            (Some(value), _) => Ok(value),
-            (None, None) => refuse("an operation needs a `type`"),
-            (None, Some(kind)) => {
-                refuse(format!("this {} has no `{}`", TYPES[kind as usize].0, FIELDS[field]))
-            }
+    fn read<'a>(types: &'a [Type], scanner: &mut Scanner) -> Read<&'a Type> {
+        match types.iter().find(|known| scanner.eat_literal(&known.quoted)) {
+            Some(known) => Ok(known),
+            None => scanner.lend(|scanner| Self::read_any(types, scanner)),
         }
     }
 
+    fn read_any<'a>(types: &'a [Type], scanner: &mut Scanner) -> Read<&'a Type> {
+        let start = scanner.clone();
+        let name = if scanner.peek() == Some(b'"') { scanner.string()?.text() } else { b"".into() };
+        let found = types.iter().find(|known| name.eq_ignore_ascii_case(known.name.as_bytes()));
+        found.map(Ok).unwrap_or_else(|| {
+            let names = Vec::from_iter(types.iter().map(|known| known.name)).join(", ");
+            must_be("type", &format!("one of {names} (other CRDTs need --datatype opaque)"), start)
+        })
+    }
+
+    /// Finds the `type` of the object at `scanner`, wherever it stands.
+    fn find<'a>(types: &'a [Type], mut scanner: Scanner) -> Read<&'a Type> {
+        let mut more = scanner.enter(b'{', b'}')?;
+        while more {
+            if *scanner.key()?.text() == *b"type" {
+                return Self::read_any(types, &mut scanner);
+            }
+            scanner.value()?;
+            more = scanner.more(b'}')?;
+        }
+        refuse("an operation needs a `type`")
+    }
+
+    /// Passes a key and its colon, and gives the key if it is none of the members.
     #[inline(always)]
-    fn amount(&self, kind: Type) -> Read<i128> {
-        let by = self.get(BY, self.by)?.unwrap_or(1);
-        Ok(if let Type::Decrement = kind { -by } else { by })
+    fn member<'a>(&self, scanner: &mut Scanner<'a>) -> Read<Result<usize, &'a [u8]>> {
+        if let Some(found) = self.members.iter().position(|(key, ..)| scanner.eat_literal(key)) {
+            return Ok(Ok(found));
+        }
+        let key = scanner.key()?;
+        let text = key.text();
+        Ok(self.members.iter().position(|(_, name, _)| *name.as_bytes() == *text).ok_or(key.raw))
     }
 }
 
@@ -87,91 +112,56 @@ impl Batch {
     }
 
     pub(super) fn ops(&mut self, scanner: &mut Scanner, plain: bool) -> Read<Payload> {
+        let ops =
+            self.each("ops", scanner, |batch, scanner| batch.operation("ops", scanner, plain))?;
+        Ok(Payload { ops, single: false })
+    }
+
+    pub(super) fn edit(&mut self, scanner: &mut Scanner) -> Read<Span<RawOpIx>> {
+        let start = self.ops.len();
+        self.typed("edit", &EDITS, scanner).map(|()| Span::new(start..start + 1))
+    }
+
+    fn each(
+        &mut self,
+        field: &str,
+        scanner: &mut Scanner,
+        read: impl Fn(&mut Self, &mut Scanner) -> Read<()>,
+    ) -> Read<Span<RawOpIx>> {
         if scanner.peek() != Some(b'[') {
-            return must_be("ops", "an array of operations", scanner.clone());
+            return must_be(field, "an array of operations", scanner.clone());
         }
         let start = self.ops.len();
         let mut more = scanner.enter(b'[', b']')?;
         while more {
-            if let RawAction::Insert { id: None, .. } | RawAction::Add { id: None, .. } =
-                self.operation("ops", scanner, plain)?
-            {
-                return refuse("every insert and add in `ops` needs an `id` of its own");
-            }
+            read(self, scanner)?;
             more = scanner.more(b']')?;
         }
-        Ok(Payload { ops: Span::new(start..self.ops.len()), single: false })
+        Ok(Span::new(start..self.ops.len()))
     }
 
-    fn operation(&mut self, field: &str, scanner: &mut Scanner, plain: bool) -> Read<RawAction> {
-        let op = if plain { self.plain(scanner)? } else { self.typed(field, scanner)? };
-        self.ops.push(op);
-        Ok(op.action)
+    #[inline(always)]
+    fn operation(&mut self, field: &str, scanner: &mut Scanner, plain: bool) -> Read<()> {
+        if plain { self.plain(scanner) } else { self.typed(field, &OPERATIONS, scanner) }
     }
 
-    fn plain(&mut self, scanner: &mut Scanner) -> Read<RawOp> {
-        let (mut members, mut object) = (scanner.clone(), None);
-        let action = RawAction::Plain(self.value(scanner)?);
+    fn plain(&mut self, scanner: &mut Scanner) -> Read<()> {
+        let (mut members, mut op) = (scanner.clone(), RawOp::new(OpKind::PLAIN));
+        op.set(FieldRole::Plain, RawField::Text(self.value(scanner)?));
         if members.peek() == Some(b'{') {
             members.members(|value, key| {
                 if key.raw == b"object" {
-                    object = self.string("object", &mut value.clone()).ok();
+                    op.object = self.string("object", &mut value.clone()).ok();
                 }
                 value.value().map(drop)
             })?;
         }
-        Ok(RawOp { object, action })
+        self.ops.push(op);
+        Ok(())
     }
 
-    #[inline(always)]
-    fn typed(&mut self, field: &str, scanner: &mut Scanner) -> Read<RawOp> {
-        let op = self.members(field, scanner)?;
-        let action = match op.need(TYPE, op.kind)? {
-            Type::Insert if !op.seen.has(AFTER) => {
-                return refuse("this insert has no `after`; write `null` for the head of the list");
-            }
-            Type::Insert => RawAction::Insert {
-                id: op.get(ID, op.id)?,
-                after: op.get(AFTER, op.after)?,
-                value: op.need(VALUE, op.value)?,
-            },
-            Type::Delete => RawAction::Delete { target: op.need(TARGET, op.target)? },
-            Type::Add => {
-                RawAction::Add { id: op.get(ID, op.id)?, value: op.need(VALUE, op.value)? }
-            }
-            Type::Remove => {
-                RawAction::Remove { value: op.need(VALUE, op.value)?, tags: op.get(TAGS, op.tags)? }
-            }
-            kind => {
-                if !op.seen.has(BY) && (op.has_amount || op.value.is_some()) {
-                    self.oddity = Some(
-                        "an increment or decrement without `by` counts 1, whatever else it has",
-                    );
-                }
-                RawAction::Count(Amount::new(op.amount(kind)?))
-            }
-        };
-        Ok(RawOp { object: op.get(OBJECT, op.object)?, action })
-    }
-
-    pub(super) fn edit(&mut self, scanner: &mut Scanner) -> Read<Edit<Text>> {
-        let edit = self.members("edit", scanner)?;
-        let value = || edit.need(VALUE, edit.value);
-        let index = || {
-            let index = u64::try_from(edit.need(INDEX, edit.index)?);
-            index.or_else(|_| refuse("an edit's `index` cannot be negative"))
-        };
-        Ok(match edit.need(TYPE, edit.kind)? {
-            Type::Insert => Edit::Insert { index: index()?, value: value()? },
-            Type::Delete => Edit::Delete { index: index()? },
-            Type::Add => Edit::Add(value()?),
-            Type::Remove => Edit::Remove(value()?),
-            kind => Edit::Count(edit.amount(kind)?),
-        })
-    }
-
-    #[inline(always)]
-    fn members(&mut self, field: &str, scanner: &mut Scanner) -> Read<Members> {
+    fn typed(&mut self, field: &str, types: &[Type], outer: &mut Scanner) -> Read<()> {
+        let scanner = &mut outer.clone();
         match scanner.peek() {
             Some(b'{') => {}
             Some(b'"') => {
@@ -180,80 +170,107 @@ impl Batch {
             }
             _ => return must_be(field, "an object", scanner.clone()),
         }
-        let (mut op, object) = (Members::default(), scanner.mark());
+        let (object, mut seen) = (scanner.mark(), Seen::default());
         let mut more = scanner.enter(b'{', b'}')?;
+        let own = if more && scanner.eat_exactly(b"\"type\":") {
+            let own = Type::read(types, scanner)?;
+            seen.again(own.members.len() - 1);
+            more = scanner.more(b'}')?;
+            own
+        } else {
+            Type::find(types, scanner.at(object))?
+        };
+        let (mut op, mut has_stray_amount) = (RawOp::new(own.kind), false);
         while more {
-            match member(scanner)? {
-                None => op.has_amount |= scanner.value()?.last().is_some_and(u8::is_ascii_digit),
-                Some(field) if op.seen.again(field) => {
-                    op.seen.compare(field, FIELDS[field], &scanner.at(object))?;
+            match own.member(scanner)? {
+                Err(key) => {
+                    let value = scanner.value()?;
+                    has_stray_amount |= own.has_amount && looks_like_an_amount(key, value);
+                }
+                Ok(index) if seen.again(index) => {
+                    seen.compare(index, own.members[index].1, &scanner.at(object))?;
+                    seen.check(index)?;
                     scanner.value()?;
                 }
-                Some(field) => self.member(field, scanner, &mut op)?,
+                Ok(index) => match own.members[index] {
+                    (_, name, Member::Field(role)) => {
+                        if let Some(field) = self.field(name, role, own.sign, scanner)? {
+                            op.set(role, field);
+                        }
+                    }
+                    (_, name, Member::Object) => {
+                        op.object = optional(scanner, |s| self.string(name, s))?
+                    }
+                    (.., Member::Type) => _ = scanner.value()?,
+                },
             }
             more = scanner.more(b'}')?;
         }
-        Ok(op)
+        for (index, &Field { name, role }) in own.fields.iter().enumerate() {
+            match role {
+                _ if op.roles.has(role) => {}
+                FieldRole::NewId if field == "ops" => {
+                    return refuse(format!(
+                        "every {} in `ops` needs an `{name}` of its own",
+                        own.name
+                    ));
+                }
+                FieldRole::NewId => op.set(role, RawField::Text(Span::new(0..0))),
+                FieldRole::Anchor if !seen.has(index) => {
+                    let hint = "write `null` for the head of the list";
+                    return refuse(format!("this {} has no `{name}`; {hint}", own.name));
+                }
+                FieldRole::Anchor | FieldRole::Tags => {}
+                FieldRole::Amount => {
+                    if has_stray_amount {
+                        self.oddity =
+                            Some("an operation without `by` counts 1, whatever else it has");
+                    }
+                    op.set(role, RawField::Number(own.sign));
+                }
+                FieldRole::Target | FieldRole::Value | FieldRole::Index | FieldRole::Plain => {
+                    return refuse(format!("this {} has no `{name}`", own.name));
+                }
+            }
+        }
+        self.ops.push(op);
+        outer.rewind(scanner.mark());
+        Ok(())
     }
 
+    /// Reads the value of a field; `None` if it is a `null` that stands for no value.
     #[inline(always)]
-    fn member(&mut self, field: usize, scanner: &mut Scanner, op: &mut Members) -> Read<()> {
-        let (name, seen) = (FIELDS[field], &mut op.seen);
-        match field {
-            TYPE => seen.read(field, &mut op.kind, scanner, |s| kind(s).map(Some)),
-            VALUE => self.value(scanner).map(|value| op.value = Some(value)),
-            AFTER | ID | TARGET => {
-                let slot = match field {
-                    AFTER => &mut op.after,
-                    ID => &mut op.id,
-                    _ => &mut op.target,
-                };
-                seen.read(field, slot, scanner, |s| optional(s, |s| self.id(name, s)))
+    fn field(
+        &mut self,
+        name: &str,
+        role: FieldRole,
+        sign: i128,
+        scanner: &mut Scanner,
+    ) -> Read<Option<RawField>> {
+        Ok(match role {
+            FieldRole::NewId | FieldRole::Anchor | FieldRole::Target => {
+                optional(scanner, |s| self.id(name, s))?.map(RawField::Text)
             }
-            BY => seen.read(field, &mut op.by, scanner, |s| integer(name, s).map(Some)),
-            INDEX => seen.read(field, &mut op.index, scanner, |s| integer(name, s).map(Some)),
-            TAGS => seen.read(field, &mut op.tags, scanner, |s| optional(s, |s| self.ids(name, s))),
-            _ => {
-                debug_assert_eq!(field, OBJECT);
-                seen.read(field, &mut op.object, scanner, |s| optional(s, |s| self.string(name, s)))
+            FieldRole::Tags => {
+                optional(scanner, |s| s.lend(|s| self.ids(name, s)))?.map(RawField::List)
             }
-        }
+            FieldRole::Value | FieldRole::Plain => {
+                Some(RawField::Text(scanner.lend(|s| self.value(s))?))
+            }
+            FieldRole::Amount => Some(RawField::Number(sign * scanner.lend(|s| integer(name, s))?)),
+            FieldRole::Index => match scanner.lend(|s| integer(name, s))? {
+                index @ 0.. => Some(RawField::Number(index)),
+                _ => return refuse(format!("an edit's `{name}` cannot be negative")),
+            },
+        })
     }
 }
 
-#[inline(always)]
-fn kind(scanner: &mut Scanner) -> Read<Type> {
-    if scanner.eat_exactly(b"\"insert\"") {
-        return Ok(Type::Insert);
+/// Whether a member that an operation ignores may have been meant as its amount.
+fn looks_like_an_amount(key: &[u8], value: &[u8]) -> bool {
+    let mut fields = OPERATIONS.iter().chain(&*EDITS).flat_map(|known| known.fields);
+    match fields.find(|field| field.name.as_bytes() == key) {
+        Some(field) => field.role == FieldRole::Value,
+        None => value.last().is_some_and(u8::is_ascii_digit),
     }
-    let start = scanner.mark();
-    let name = if scanner.peek() == Some(b'"') { scanner.string()?.text() } else { b"".into() };
-    let exact = TYPES.iter().find(|(known, _)| *known.as_bytes() == *name);
-    match exact.or_else(|| TYPES.iter().find(|(k, _)| name.eq_ignore_ascii_case(k.as_bytes()))) {
-        Some(&(_, kind)) => Ok(kind),
-        None => {
-            let names = TYPES.map(|(name, _)| name).join(", ");
-            must_be(
-                "type",
-                &format!("one of {names} (other CRDTs need --datatype opaque)"),
-                scanner.at(start),
-            )
-        }
-    }
-}
-
-/// Passes a key and its colon, and numbers the field.
-#[inline(always)]
-fn member(scanner: &mut Scanner) -> Result<Option<usize>, Unreadable> {
-    Ok(Some(match () {
-        () if scanner.eat_exactly(b"\"type\":") => TYPE,
-        () if scanner.eat_exactly(b"\"value\":") => VALUE,
-        () if scanner.eat_exactly(b"\"after\":") => AFTER,
-        () if scanner.eat_exactly(b"\"id\":") => ID,
-        () if scanner.eat_exactly(b"\"by\":") => BY,
-        () => {
-            let key = scanner.key()?.text();
-            return Ok(FIELDS.iter().position(|name| *name.as_bytes() == *key));
-        }
-    }))
 }

@@ -10,5 +10,5 @@ mod string;
 
 pub(crate) use canonical::{canonical, elements, joined};
 pub(crate) use number::{integer, whole_number};
-pub(crate) use scanner::{MAX_DEPTH, Scan, Scanner, Str, Unreadable};
+pub(crate) use scanner::{Literal, MAX_DEPTH, Scan, Scanner, Str, Unreadable};
 pub(crate) use string::{letters, quote, quoted, unescape};

@@ -45,6 +45,23 @@ impl<'a> Str<'a> {
     }
 }
 
+/// A text that [`Scanner::eat_literal`] tests for in one comparison. The test may miss it near the
+/// end of a buffer, and always misses one of over 16 bytes, so it serves only as a shortcut.
+pub(crate) struct Literal {
+    bytes: u128,
+    mask: u128,
+    len: usize,
+}
+
+impl Literal {
+    pub fn new(text: &str) -> Self {
+        let (mut bytes, len) = ([0; 16], text.len());
+        let Some(start) = bytes.get_mut(..len) else { return Self { bytes: 1, mask: 0, len } };
+        start.copy_from_slice(text.as_bytes());
+        Self { bytes: u128::from_le_bytes(bytes), mask: u128::MAX >> (128 - 8 * len), len }
+    }
+}
+
 /// A place that a scanner can return to.
 #[derive(Clone, Copy)]
 pub(crate) struct Mark(usize, u32);
@@ -187,6 +204,20 @@ impl<'a> Scanner<'a> {
         let found = self.text.get(self.at..self.at + N) == Some(literal);
         if found {
             self.at += N;
+        }
+        found
+    }
+
+    /// Like [`Self::eat_exactly`], for a text that is known only when the program runs.
+    #[inline(always)]
+    pub fn eat_literal(&mut self, literal: &Literal) -> bool {
+        let Some(&chunk) = self.padded.get(self.at..).and_then(<[u8]>::first_chunk) else {
+            return false;
+        };
+        let found = u128::from_le_bytes(chunk) & literal.mask == literal.bytes
+            && self.at + literal.len <= self.text.len();
+        if found {
+            self.at += literal.len;
         }
         found
     }

@@ -1,6 +1,6 @@
 //! What one history has delivered, in which order, and what a merge adds to it.
 
-use super::owed::Owed;
+use super::missing::MissingPredecessors;
 use super::{HistoryIx, MsgIx, Network, Word, word};
 use crate::collections::{Bits, HashMap, Index};
 use crate::trace::{EventIx, NodeIx};
@@ -11,7 +11,7 @@ const STRIDE: usize = 64;
 const SHORT: u32 = 256;
 
 /// The first `len` deliveries of a history: what a snapshot names.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct Prefix {
     pub history: HistoryIx,
     pub len: u32,
@@ -25,7 +25,7 @@ pub(crate) struct View {
     pub set: u128,
     /// Delivered since the last broadcast, and not known to precede another such message.
     pub(super) heads: Vec<Word>,
-    pub(super) owed: Option<Box<Owed>>,
+    pub(super) missing: Option<Box<MissingPredecessors>>,
     /// The greatest delivered message.
     peak: Option<MsgIx>,
 }

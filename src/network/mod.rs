@@ -6,14 +6,14 @@
 
 mod chain;
 mod history;
-mod owed;
+mod missing;
 
 pub(crate) use chain::{Link, Reason};
 pub(crate) use history::{History, Merged, Prefix, View};
-pub(crate) use owed::Disorder;
+pub(crate) use missing::Disorder;
 
-use crate::collections::{Bits, Index, Table, index};
-use crate::trace::{IdIx, NodeIx};
+use crate::collections::{Bits, Index, Span, Table, index};
+use crate::trace::{Doc, IdIx, NodeIx, OpIx};
 
 index! {
     /// A message. Unless ≺ has a cycle, m1 ≺ m2 implies that m1 has the smaller number.
@@ -120,13 +120,20 @@ impl Network {
             complete &= view.pass(before);
         }
         let mut disorder = None;
-        if !complete || view.owed.is_some() {
+        if !complete || view.missing.is_some() {
             let past = Past { messages: &self.messages, heads: &self.heads };
-            let owed = view.owed.get_or_insert_default();
-            disorder = owed.deliver(past, &view.delivered, message, true);
+            let missing = view.missing.get_or_insert_default();
+            disorder = missing.deliver(past, &view.delivered, message, true);
         }
         history.record(message, self.causal);
         disorder
+    }
+
+    /// The operations of a message, as its first broadcast in the input gives them.
+    #[inline]
+    pub fn ops_of(&self, doc: &Doc, message: MsgIx) -> Span<OpIx> {
+        let send = doc.send_of(self.messages[message].id);
+        send.map_or(Span::new(0..0), |send| doc.sends[send].ops)
     }
 
     /// The direct predecessors of `message` that `history` lacks.
@@ -138,10 +145,11 @@ impl Network {
     ///
     /// [`Self::deliver`] finds these as it goes, unless ≺ has a cycle.
     pub fn late_deliveries(&self, history: HistoryIx) -> Vec<(u32, MsgIx, MsgIx)> {
-        let (mut owed, mut delivered) = (owed::Owed::default(), Bits::default());
+        let (mut missing, mut delivered) =
+            (missing::MissingPredecessors::default(), Bits::default());
         let log = (0..).zip(self.log(self.whole(history)));
         Vec::from_iter(log.filter_map(|(position, message)| {
-            let disorder = owed.deliver(self.past(), &delivered, message, false);
+            let disorder = missing.deliver(self.past(), &delivered, message, false);
             delivered.insert(message);
             Some((position, message, disorder?.overtaken_by?))
         }))

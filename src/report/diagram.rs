@@ -1,7 +1,7 @@
 //! A space-time diagram as plain data: which events to draw and what to say of each, not where.
 
 use super::{Cited, DiffSide};
-use crate::trace::DocIx;
+use crate::trace::{DocIx, Kind};
 
 #[derive(Clone, Debug)]
 pub(crate) struct Diagram {
@@ -29,25 +29,6 @@ pub(crate) struct Lane {
     pub hidden_after: usize,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Kind {
-    Broadcast,
-    Deliver,
-    Read,
-    Snapshot,
-    Merge,
-    Restart,
-    Note,
-    Error,
-}
-
-impl Kind {
-    pub fn name(self) -> &'static str {
-        ["broadcast", "deliver", "read", "snapshot", "merge", "restart", "note", "error"]
-            [self as usize]
-    }
-}
-
 /// What an event has to do with a finding.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Role {
@@ -62,7 +43,8 @@ pub(crate) struct Mark {
     pub lane: usize,
     /// How many events lie between the lane's previous mark and this one.
     pub hidden_before: usize,
-    pub kind: Kind,
+    /// `None` for an error of the implementation.
+    pub kind: Option<Kind>,
     pub role: Role,
     /// The id, the value read, or the text.
     pub subject: String,
@@ -78,12 +60,18 @@ pub(crate) struct Mark {
     pub from_elsewhere: bool,
     /// For each mark, whether it is in this one's causal past, also by way of events not drawn.
     pub past: Vec<bool>,
-    pub state: State,
+    pub state: MarkState,
+}
+
+impl Mark {
+    pub fn kind_name(&self) -> &'static str {
+        self.kind.map_or("error", Kind::name)
+    }
 }
 
 /// A node's state right after an event.
 #[derive(Clone, Debug)]
-pub(crate) struct State {
+pub(crate) struct MarkState {
     pub object: Option<String>,
     /// How many messages its history has delivered.
     pub delivered: u32,

@@ -119,11 +119,52 @@ pub(crate) struct DiffSide {
     pub after: String,
 }
 
+/// What sort of sentence a [`Point`] is; `docs/reports.md` says what each means.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum PointKind {
+    Missing,
+    Duplicate,
+    SurvivedDelete,
+    SurvivedRemove,
+    Undelivered,
+    WrongOrder,
+    Unexplained,
+    More,
+    AppliedTwice,
+    Lost,
+    WrongSign,
+    Candidates,
+    Overflow,
+    AddWins,
+    StaleMerge,
+    LowId,
+    WrongShape,
+    Untouched,
+    Recording,
+    SeqGap,
+    Since,
+    RightReplica,
+    AllWrong,
+    Majority,
+    Harm,
+    CannotApply,
+    NotCommuting,
+    NoHarm,
+    HarmUnknown,
+    NeverDelivered,
+    Element,
+    Order,
+    Unknown,
+    Unseen,
+    NoReference,
+    NoDisagreement,
+}
+
 /// One sentence of an explanation, and the facts in it.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Point {
-    /// What sort of sentence; `docs/reports.md` lists them.
-    pub kind: String,
+    pub kind: PointKind,
     pub text: String,
     /// The element concerned, as JSON text.
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -174,6 +215,16 @@ impl Finding {
     /// What is wrong, in one sentence.
     pub fn message(&self) -> &str {
         &self.message
+    }
+
+    /// Sets the sentence, the label of the event at fault, and the usual cause.
+    pub(crate) fn say(
+        &mut self,
+        message: String,
+        label: impl Into<String>,
+        help: impl Into<String>,
+    ) {
+        (self.message, self.site.label, self.help) = (message, label.into(), help.into());
     }
 
     pub(crate) fn sites(&self) -> impl Iterator<Item = &Site> {

@@ -209,13 +209,13 @@ impl Report {
 
     pub(crate) fn to_json(&self) -> String {
         #[derive(Serialize)]
-        struct Failure<'a> {
+        struct Bare<'a> {
             format: &'a str,
             verdict: Verdict,
             errors: &'a [Error],
         }
         let json = match self.is_bare_failure() {
-            true => serde_json::to_string(&Failure {
+            true => serde_json::to_string(&Bare {
                 format: FORMAT,
                 verdict: self.verdict,
                 errors: &self.errors,

@@ -35,7 +35,7 @@ pub(crate) fn finding(finding: &Finding, style: &Style) -> String {
     let lead = format!("{}[{}]: ", finding.severity.name(), finding.rule);
     style.line(&mut out, (color, &lead), &headline(finding));
     // The diff belongs to the headline, unless it shows the harm that an axiom's breach did.
-    let harm = finding.explanation.iter().position(|point| point.kind == "harm");
+    let harm = finding.explanation.iter().position(|point| point.kind == super::PointKind::Harm);
     let mut sentences = reasons(finding);
     for sentence in sentences.by_ref().take(harm.map_or(0, |at| finding.chain.len() + at + 1)) {
         style.line(&mut out, (CYAN, "  - "), sentence);

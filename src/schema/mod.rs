@@ -45,7 +45,7 @@ impl Records {
         lenient: bool,
         errors: &mut Vec<Error>,
     ) -> u64 {
-        let mut opaque = trace.settings.opaque();
+        let mut opaque = trace.settings.is_plain();
         let has_node = block.node.is_some() || block.source.node.is_some();
         let mut records = 0;
         for frame in

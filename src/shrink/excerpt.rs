@@ -3,8 +3,7 @@
 use std::cell::RefCell;
 
 use crate::collections::{HashMap, HashSet};
-use crate::datatype::array;
-use crate::json;
+
 use crate::trace::*;
 
 /// A way to make an excerpt, put off because the next may never be needed.
@@ -20,8 +19,8 @@ pub(super) struct Excerpt<'a> {
     pub target: Option<EventIx>,
     /// What refers to something that is left out is rewritten, so that it stays valid.
     pub mends: bool,
-    /// Reads of a set show only whether this value is in it.
-    pub only_member: Option<Vec<u8>>,
+    /// Reads show only this part of their value, such as one member of a set.
+    pub only_part: Option<Vec<u8>>,
 }
 
 impl<'a> Excerpt<'a> {
@@ -48,14 +47,7 @@ impl<'a> Excerpt<'a> {
         }
         placed.sort_by_key(|&(place, _)| place);
         let events = Vec::from_iter(placed.into_iter().map(|(_, event)| event));
-        Self {
-            doc,
-            events,
-            dropped_ops: HashSet::default(),
-            target,
-            mends: false,
-            only_member: None,
-        }
+        Self { doc, events, dropped_ops: HashSet::default(), target, mends: false, only_part: None }
     }
 
     /// The trace, and how many events come before the target.
@@ -69,12 +61,11 @@ impl<'a> Excerpt<'a> {
         let lines = self.events.chunk_by(|(_, one), (_, next)| one.at == next.at);
         for (written, line) in lines.enumerate() {
             let (node, event) = line[0];
-            let mut json = self.doc.write_step(node, event.step(), spelling, &kept);
-            if let Some(Step::Error(error)) = line.get(1).map(|(_, event)| event.step()) {
-                json.pop();
-                json += &format!(",\"error\":{}}}", spelling.text(self.doc.values.get(error)));
-            }
-            text += &json;
+            let error = line.iter().skip(1).find_map(|(_, event)| {
+                let Step::Error(text) = event.step() else { return None };
+                Some(text)
+            });
+            text += &self.doc.write_step(node, (event.step(), error), spelling, &kept);
             text.push('\n');
             target = target.or((Some(event.at) == self.target).then_some(written));
         }
@@ -101,7 +92,8 @@ impl Kept<'_> {
 impl Selection for Kept<'_> {
     fn has_op(&self, op: OpIx) -> bool {
         let Op { object, action } = self.excerpt.doc.ops[op];
-        let is_idle = matches!(action, Action::Delete { target } if self.lost_creator(object, target).is_some());
+        let is_idle =
+            action.target().is_some_and(|target| self.lost_creator(object, target).is_some());
         !is_idle && !self.excerpt.dropped_ops.contains(&op)
     }
 
@@ -119,10 +111,7 @@ impl Selection for Kept<'_> {
                 break;
             }
             passed.push(slot);
-            next = match self.excerpt.doc.ops[creator].action {
-                Action::Insert { after, .. } => after,
-                _ => None,
-            };
+            next = self.excerpt.doc.ops[creator].action.anchor();
         }
         known.extend(passed.into_iter().map(|slot| ((object, slot), next)));
         next
@@ -137,8 +126,9 @@ impl Selection for Kept<'_> {
         !self.excerpt.mends
     }
 
-    fn narrowed(&self, value: &[u8]) -> Option<Vec<u8>> {
-        let member = self.excerpt.only_member.as_deref()?;
-        Some(array(json::elements(value)?.into_iter().filter(|shown| *shown == member)))
+    fn narrowed(&self, object: ObjectIx, value: &[u8]) -> Option<Vec<u8>> {
+        let (part, datatype) =
+            (self.excerpt.only_part.as_deref()?, self.excerpt.doc.objects[object].datatype?);
+        datatype.definition().reads.parts()?.restricted(value, &|shown| shown == part)
     }
 }

@@ -4,42 +4,37 @@ use std::hash::Hash;
 
 use super::Judge;
 use super::excerpt::{Excerpt, Start};
-use crate::check::{Fault, Flaw};
 use crate::collections::{HashMap, HashSet};
-use crate::diagnose::Scene;
+use crate::diagnose::JudgedDoc;
+use crate::engine::{Violation, ViolationKind};
 use crate::report::Finding;
 use crate::trace::*;
 
 /// Where to start from: the messages that the finding names, and failing that all of them.
 pub(super) fn starts<'a>(
-    scene: &mut Scene<'a>,
-    fault: &Fault,
+    judged: &mut JudgedDoc<'a>,
+    violation: &Violation,
     finding: &Finding,
 ) -> Vec<Start<'a>> {
-    let doc = scene.doc;
+    let doc = judged.doc;
     let cited = finding.explanation.iter().flat_map(|point| &point.events).map(|cited| cited.event);
     let events = finding.sites().map(|site| site.event).chain(cited).flatten();
     let mut named =
-        HashSet::from_iter(events.filter_map(|event| message_of(doc, scene.step_at(event)?)));
-    match fault.flaw {
-        Flaw::TooEarly { message: later, missing: earlier }
-        | Flaw::BeforeSendersEarlier { message: later, earlier }
-        | Flaw::TooLate { message: earlier, overtaken_by: later } => {
-            let links = scene.run.network.chain(earlier, later).unwrap_or_default();
-            named.extend(links.iter().map(|link| scene.run.network.messages[link.earlier].id));
-        }
-        Flaw::BeforeDep { dep, .. } => named.extend([dep]),
-        // Which tags a sender holds depends on all that was done to the value.
-        Flaw::Invalid { op, .. } if matches!(doc.ops[op].action, Action::Remove { .. }) => {
-            let Op { object, action } = doc.ops[op];
-            let alike = scene
-                .ops_on(object)
-                .filter(|&other| doc.ops[other].action.value() == action.value());
-            named.extend(alike.map(|other| scene.sent(other).id));
-        }
-        _ => {}
+        HashSet::from_iter(events.filter_map(|event| message_of(doc, judged.step_at(event)?)));
+    if let Some((earlier, later)) = violation.kind.ordered_pair() {
+        let network = &judged.execution.network;
+        let links = network.chain(earlier, later).unwrap_or_default();
+        named.extend(links.iter().map(|link| network.messages[link.earlier].id));
     }
-    let target = Some(fault.at);
+    if let ViolationKind::BeforeDep { dep, .. } = violation.kind {
+        named.insert(dep);
+    }
+    if let ViolationKind::OfOp { objection, .. } | ViolationKind::OfObject { objection, .. } =
+        &violation.kind
+    {
+        named.extend(objection.rests_on(doc).1.into_iter().map(|op| doc.sent(op).id));
+    }
+    let target = Some(violation.at);
     let start = |named: Option<HashSet<IdIx>>| -> Start<'a> {
         let keep = move |_, _, event: Event| match event.step() {
             Step::Read(_) | Step::Note(_) | Step::Error(_) => false,

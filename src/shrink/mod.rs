@@ -12,9 +12,9 @@ mod redact;
 use excerpt::Excerpt;
 use redact::Redacted;
 
-use crate::check::{Fault, Flaw, fold};
 use crate::checker::{Checker, Options};
 use crate::collections::Index;
+use crate::engine::Violation;
 use crate::error::{Error, Result};
 use crate::input::Reading;
 use crate::report::Finding;
@@ -49,14 +49,16 @@ impl Judge {
     fn accepts(&mut self, excerpt: &Excerpt, spelling: &dyn Spelling) -> bool {
         let (text, target) = excerpt.write(&self.header, spelling);
         let Ok(checker) = self.load(&text) else { return false };
-        let Some(scene) = checker.docs().next().map(|doc| checker.scene(doc)) else { return false };
-        let (faults, levels) = (&scene.run.faults, &self.options.levels);
-        let is_found = fold(&scene.run, scene.doc, levels).iter().any(|root| {
-            let fault = &faults[root.fault];
-            let is_here = excerpt.target.is_none() || target == Some(fault.at.ix());
-            fault.flaw.rule() == self.rule && is_here
+        let Some(judged) = checker.docs().next().map(|doc| checker.judged(doc)) else {
+            return false;
+        };
+
+        let is_found = judged.roots(&self.options.levels).iter().any(|root| {
+            let violation = &judged.violations[root.violation];
+            let is_here = excerpt.target.is_none() || target == Some(violation.at.ix());
+            violation.kind.rule() == self.rule && is_here
         });
-        let broken = broken_rules(&scene.run.faults, &self.options);
+        let broken = broken_rules(&judged.violations, &self.options);
         let is_accepted = is_found && broken.iter().all(|rule| self.tolerated.contains(rule));
         if is_accepted {
             self.tolerated = broken;
@@ -65,10 +67,10 @@ impl Judge {
     }
 }
 
-fn broken_rules(faults: &[Fault], options: &Options) -> Vec<Rule> {
+fn broken_rules(violations: &[Violation], options: &Options) -> Vec<Rule> {
     let is_broken = |&rule: &Rule| {
-        let mut of_rule = faults.iter().filter(|fault| fault.flaw.rule() == rule);
-        of_rule.any(|fault| fault.level(&options.levels) > Level::Allow)
+        let mut of_rule = violations.iter().filter(|violation| violation.kind.rule() == rule);
+        of_rule.any(|violation| violation.level(&options.levels) > Level::Allow)
     };
     Vec::from_iter(Rule::ALL.into_iter().filter(is_broken))
 }
@@ -77,12 +79,12 @@ fn broken_rules(faults: &[Fault], options: &Options) -> Vec<Rule> {
 pub(crate) fn shrink(checker: &Checker, finding: &Finding, redact: bool) -> Result<Shrunk> {
     let lost =
         || Error::new("the finding does not survive being written out as a trace of its own");
-    let (doc, fault) = finding.origin.ok_or_else(lost)?;
-    let mut scene = checker.scene(doc);
-    let fault = scene.run.faults[fault].clone();
+    let (doc, index) = finding.origin.ok_or_else(lost)?;
+    let mut judged = checker.judged(doc);
+    let violation = judged.violations[index].clone();
     let mut options = Options { header: Header::default(), ..checker.options.clone() };
     options.reading = Reading { partial: options.reading.partial, ..Default::default() };
-    let tolerated = broken_rules(&scene.run.faults, &options);
+    let tolerated = broken_rules(&judged.violations, &options);
     let mut judge = Judge {
         options,
         header: checker.trace.settings.header_line(),
@@ -90,19 +92,13 @@ pub(crate) fn shrink(checker: &Checker, finding: &Finding, redact: bool) -> Resu
         tolerated,
     };
 
-    let is_minimal = !matches!(
-        fault.flaw,
-        Flaw::WrongRead { .. }
-            | Flaw::ReadsDiffer { .. }
-            | Flaw::NoListOrder { .. }
-            | Flaw::EditLost { .. }
-            | Flaw::Error { .. }
-    );
-    let starts = match is_minimal {
-        true => minimise::starts(&mut scene, &fault, finding),
-        false => past::cuts(&mut scene, &fault),
+    let answers = past::answers(&judged, &violation.kind);
+    let is_minimal = answers.is_none();
+    let starts = match answers {
+        None => minimise::starts(&mut judged, &violation, finding),
+        Some(answers) => past::cuts(&mut judged, &violation, answers),
     };
-    let spelling = Verbatim(scene.doc);
+    let spelling = Verbatim(judged.doc);
     let mut starts = starts.into_iter().map(|start| start());
     let mut excerpt = starts.find(|start| judge.accepts(start, &spelling)).ok_or_else(lost)?;
     if is_minimal {

@@ -1,55 +1,70 @@
 //! The causal past of the reads that a finding rests on.
 
 use super::excerpt::{Excerpt, Start};
-use crate::check::{Constraint, Fault, Flaw};
 use crate::collections::{HashMap, HashSet};
-use crate::diagnose::{Scene, wrong_members};
-use crate::json;
+use crate::diagnose::JudgedDoc;
+use crate::engine::{Violation, ViolationKind};
 use crate::network::HistoryIx;
 use crate::trace::*;
 
-/// Ever wider cuts: one member of a set, one object, the whole past, the whole document.
-pub(super) fn cuts<'a>(scene: &mut Scene<'a>, fault: &Fault) -> Vec<Start<'a>> {
-    let (doc, target) = (scene.doc, Some(fault.at));
-    let mut roots = vec![fault.at];
-    let reads = match fault.flaw {
-        Flaw::WrongRead { read, .. } => vec![read],
-        Flaw::ReadsDiffer { read, other, .. } => vec![read, other],
-        Flaw::EditLost { read, .. } => {
-            Vec::from_iter([read].into_iter().chain(scene.read_before(read)))
+/// The reads that a violation rests on, and the broadcasts besides. `None` if it needs no answer
+/// of the implementation, and so shows in any part of the trace that has it.
+pub(super) fn answers(
+    judged: &JudgedDoc,
+    kind: &ViolationKind,
+) -> Option<(Vec<ReadIx>, Vec<OpIx>)> {
+    use ViolationKind::*;
+    let reads = match *kind {
+        WrongRead { read, .. } => vec![read],
+        ReadsDiffer { read, other, .. } => vec![read, other],
+        EditLost { read, .. } => Vec::from_iter([read].into_iter().chain(judged.read_before(read))),
+        Error { .. } => Vec::new(),
+        OfOp { ref objection, .. } | OfObject { ref objection, .. } => {
+            return Some(objection.rests_on(judged.doc)).filter(|(reads, _)| !reads.is_empty());
         }
-        Flaw::NoListOrder { object, ref constraints } => {
-            Vec::from_iter(constraints.iter().filter_map(|&constraint| match constraint {
-                Constraint::Read { read, .. } => Some(read),
-                Constraint::After { element } | Constraint::Beside { element, .. } => {
-                    roots.extend(
-                        doc.objects[object].slots[element].creator.map(|op| scene.sent(op).at),
-                    );
-                    None
-                }
-            }))
+        RepeatedBroadcast { .. } | RepeatedDelivery { .. } | OtherPayload { .. } => return None,
+        NeverBroadcast { .. } | NoSuchSnapshot { .. } | NotDeliveredLocally { .. } => return None,
+        SharedId { .. } | SharedSnapshotId { .. } | Misnamed { .. } | ReusedId { .. } => {
+            return None;
         }
-        _ => Vec::new(),
+        TooEarly { .. } | TooLate { .. } | Cycle { .. } | Stuck { .. } => return None,
+        BeforeDep { .. } | BeforeSendersEarlier { .. } => return None,
+        StatesDiffer { .. } | NeverDelivered { .. } => return None,
     };
-    roots.extend(reads.iter().filter_map(|&read| Some(scene.run.reads[read]?.at)));
-    let past = past(scene, &roots);
+    Some((reads, Vec::new()))
+}
+
+/// Ever wider cuts: one part of a value, one object, the whole past, the whole document.
+pub(super) fn cuts<'a>(
+    judged: &mut JudgedDoc<'a>,
+    violation: &Violation,
+    (reads, ops): (Vec<ReadIx>, Vec<OpIx>),
+) -> Vec<Start<'a>> {
+    let (doc, target) = (judged.doc, Some(violation.at));
+    let mut roots = Vec::from_iter(ops.into_iter().map(|op| doc.sent(op).at).chain(target));
+    roots.extend(reads.iter().filter_map(|&read| Some(judged.execution.reads[read]?.at)));
+    let past = past(judged, &roots);
     let whole_past = Excerpt::of(doc, target, |_, _, event| past.contains(&event.at));
 
     let mut cuts = Vec::new();
     // A digest, or a read under `opaque`, may depend on any operation.
-    let is_by_value = !matches!(fault.flaw, Flaw::ReadsDiffer { digests: true, .. });
-    if let Some(&read) = reads.first().filter(|_| is_by_value && scene.run.interprets()) {
+    let is_by_value = !matches!(violation.kind, ViolationKind::ReadsDiffer { digests: true, .. });
+    if let Some(&read) = reads.first().filter(|_| is_by_value && judged.execution.interprets()) {
         let object = doc.reads[read].object;
-        // Cut to a value that no operation has, the set would no longer be known as one.
-        let member = wrong_member(scene, fault, read);
-        if let Some(member) = member.filter(|member| doc.values.find(member).is_some()) {
-            let value = doc.values.find(&member);
-            let narrow =
-                narrowed(&whole_past, |op| op.object == object && op.action.value() == value);
-            cuts.push(Excerpt { only_member: Some(member), ..narrow });
+        // Cut to a part that no operation has, the object's datatype would no longer be known.
+        let part = wrong_part(judged, violation, read).and_then(|part| doc.values.find(&part));
+        let parts = doc.objects[object].datatype.and_then(|own| own.definition().reads.parts());
+        if let Some((part, parts)) = part.zip(parts) {
+            let narrow = narrowed(&whole_past, |op| {
+                op.object == object && parts.part_of(op.action) == Some(part)
+            });
+            cuts.push(Excerpt { only_part: Some(doc.values.get(part).to_vec()), ..narrow });
         }
         let narrow = narrowed(&whole_past, |op| op.object == object);
-        cuts.push(Excerpt { mends: !matches!(fault.flaw, Flaw::EditLost { .. }), ..narrow });
+        cuts.push(Excerpt {
+            mends: !matches!(violation.kind, ViolationKind::EditLost { .. }),
+            ..narrow
+        });
     }
     cuts.push(whole_past);
     let mut starts = Vec::from_iter(cuts.into_iter().map(|cut| Box::new(|| cut) as Start));
@@ -57,18 +72,17 @@ pub(super) fn cuts<'a>(scene: &mut Scene<'a>, fault: &Fault) -> Vec<Start<'a>> {
     starts
 }
 
-/// A value on which a read of a set is wrong, or on which two reads differ.
-fn wrong_member(scene: &mut Scene, fault: &Fault, read: ReadIx) -> Option<Vec<u8>> {
-    let (doc, Read { object, value, .. }) = (scene.doc, scene.doc.reads[read]);
-    scene.run.model(doc, object).filter(|&model| model == Model::OrSet)?;
-    let expected = match fault.flaw {
-        Flaw::WrongRead { .. } => scene.value_at(scene.run.reads[read]?.after, object).ok()?,
-        Flaw::ReadsDiffer { other, .. } => doc.shown.get(doc.reads[other].value?).to_vec(),
-        _ => return None,
+/// A part of the value in which a read is wrong, or in which two reads differ.
+fn wrong_part(judged: &mut JudgedDoc, violation: &Violation, read: ReadIx) -> Option<Vec<u8>> {
+    let (doc, Read { object, value, .. }) = (judged.doc, judged.doc.reads[read]);
+    let parts = judged.execution.datatype(doc, object)?.definition().reads.parts()?;
+    let expected = if let ViolationKind::ReadsDiffer { other, .. } = violation.kind {
+        doc.shown.get(doc.reads[other].value?).to_vec()
+    } else {
+        let site = judged.execution.reads[read].filter(|site| site.right == Some(false))?;
+        judged.value_at(site.after, object).ok()?
     };
-    let [missing, extra, repeated] =
-        wrong_members(&json::elements(doc.shown.get(value?))?, &json::elements(&expected)?);
-    extra.into_iter().chain(missing).chain(repeated).next().map(<[u8]>::to_vec)
+    parts.differing(doc.shown.get(value?), &expected)?.first().map(|part| part.to_vec())
 }
 
 /// `excerpt` with only the operations that `keep` accepts, and the messages that still have any.
@@ -87,11 +101,11 @@ fn narrowed<'a>(excerpt: &Excerpt<'a>, keep: impl Fn(Op) -> bool) -> Excerpt<'a>
 }
 
 /// `roots`, and every broadcast, delivery, snapshot, merge and restart that leads up to them.
-fn past(scene: &Scene, roots: &[EventIx]) -> HashSet<EventIx> {
-    let (doc, run) = (scene.doc, &scene.run);
+fn past(judged: &JudgedDoc, roots: &[EventIx]) -> HashSet<EventIx> {
+    let (doc, execution) = (judged.doc, &judged.execution);
     let mut places = HashMap::default();
-    for history in run.network.histories.keys() {
-        let events = run.events_of(doc, history).iter().enumerate();
+    for history in execution.network.histories.keys() {
+        let events = execution.events_of(doc, history).iter().enumerate();
         let sources = events.filter(|(_, event)| {
             matches!(event.step(), Step::Broadcast(_) | Step::Snapshot(_))
                 || roots.contains(&event.at)
@@ -104,7 +118,7 @@ fn past(scene: &Scene, roots: &[EventIx]) -> HashSet<EventIx> {
         let Some(&(history, index)) = places.get(&at) else { continue };
         past.insert(at);
         let from = reached.entry(history).or_default();
-        let events = run.events_of(doc, history).get(*from..=index).unwrap_or_default();
+        let events = execution.events_of(doc, history).get(*from..=index).unwrap_or_default();
         *from = (index + 1).max(*from);
         for event in events {
             match (event.step(), doc.delivered_by(event.step())) {
@@ -120,7 +134,7 @@ fn past(scene: &Scene, roots: &[EventIx]) -> HashSet<EventIx> {
     }
     for (&history, &end) in &reached {
         // A broadcast needs its local delivery, which may come after the cut.
-        let (before, after) = run.events_of(doc, history).split_at(end);
+        let (before, after) = execution.events_of(doc, history).split_at(end);
         let sent = HashSet::from_iter(before.iter().filter_map(|event| match event.step() {
             Step::Broadcast(send) => Some(doc.sends[send].id),
             _ => None,
@@ -128,12 +142,12 @@ fn past(scene: &Scene, roots: &[EventIx]) -> HashSet<EventIx> {
         let is_local =
             |event: &&Event| doc.delivered_by(event.step()).is_some_and(|id| sent.contains(&id));
         past.extend(after.iter().filter(is_local).map(|event| event.at));
-        let held = &run.network.histories[history];
+        let held = &execution.network.histories[history];
         past.extend(
             doc.logs[held.node].events.get(held.events.end).map(|restart| restart.at).filter(
                 |_| {
                     reached.keys().any(|&later| {
-                        later > history && run.network.histories[later].node == held.node
+                        later > history && execution.network.histories[later].node == held.node
                     })
                 },
             ),

@@ -7,7 +7,7 @@ use crate::collections::{HashMap, Index};
 use crate::datatype::is_blank;
 use crate::json::{self, Scanner};
 use crate::trace::id::{Id, Part};
-use crate::trace::{Doc, IdIx, Model, ObjectIx, SnapshotIx, Spelling};
+use crate::trace::{Doc, IdIx, ObjectIx, SnapshotIx, Spelling};
 
 pub(super) struct Redacted<'a> {
     doc: &'a Doc,
@@ -37,8 +37,9 @@ impl<'a> Redacted<'a> {
             *name = format!("n{number:0digits$}");
         }
         let by_letter = doc.reads.values().any(|read| {
-            let is_sequence =
-                matches!(doc.objects[read.object].model, Some(Model::Rga | Model::List));
+            let is_sequence = doc.objects[read.object]
+                .datatype
+                .is_some_and(|own| own.definition().reads.may_be_text());
             is_sequence && read.value.is_some_and(|value| doc.shown.get(value).starts_with(b"\""))
         });
         Self { doc, names, by_letter, values: RefCell::default(), letters: RefCell::default() }
@@ -87,19 +88,10 @@ impl Spelling for Redacted<'_> {
     }
 
     fn shown(&self, object: ObjectIx, value: &[u8]) -> String {
-        let is_number = value.first().is_some_and(|first| first.is_ascii_digit() || *first == b'-');
-        match (self.doc.objects[object].model, json::elements(value)) {
+        match self.doc.objects[object].datatype {
             _ if is_blank(value) => String::from_utf8_lossy(value).into_owned(),
-            // A count is the sum of its operations, so neither can change.
-            (Some(Model::Counter), _) if is_number => String::from_utf8_lossy(value).into_owned(),
-            (Some(Model::Rga | Model::List | Model::OrSet), Some(elements)) => {
-                format!(
-                    "[{}]",
-                    Vec::from_iter(elements.iter().map(|value| self.value(value))).join(",")
-                )
-            }
-            (Some(Model::Rga | Model::List), None) => self.value(value),
-            _ => self.text(value),
+            Some(datatype) => datatype.definition().reads.redacted(value, self),
+            None => self.text(value),
         }
     }
 

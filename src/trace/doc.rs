@@ -1,10 +1,10 @@
 //! One document: an independent trace with its own nodes, messages and objects.
 
-use super::id::Id;
 use super::numbering::Numbering;
-use super::{Action, Edit, EventIx, Object, ObjectIx, Op, OpIx, Slot, SlotIx, TagIx};
-use crate::collections::{Arena, HashMap, HashSet, Index, Interner, Lead, Span, Table, index};
-use crate::text::{brief, shorten};
+use super::{Action, EventIx, Kind, Object, ObjectIx, Op, OpIx, Slot, SlotIx, TagIx};
+use crate::collections::{
+    Arena, HashMap, HashSet, Index, Interner, PaddedSlice, Span, Table, index,
+};
 
 index! {
     NodeIx;
@@ -39,6 +39,22 @@ pub(crate) enum Step {
     Note(ValueIx),
     /// The implementation reported this error.
     Error(ValueIx),
+}
+
+impl Step {
+    /// `None` for an error, which is a field of another event.
+    pub fn kind(self) -> Option<Kind> {
+        Some(match self {
+            Step::Broadcast(_) => Kind::Broadcast,
+            Step::Deliver(_) | Step::DeliverCopy(_) => Kind::Deliver,
+            Step::Read(_) => Kind::Read,
+            Step::Snapshot(_) => Kind::Snapshot,
+            Step::Merge(_) => Kind::Merge,
+            Step::Restart => Kind::Restart,
+            Step::Note(_) => Kind::Note,
+            Step::Error(_) => return None,
+        })
+    }
 }
 
 /// A [`Step`] and its place in the input, in eight bytes.
@@ -87,7 +103,7 @@ impl Event {
 pub(crate) struct Log {
     pub events: Vec<Event>,
     pub(super) numbering: Option<Box<Numbering>>,
-    pub(super) stirred: bool,
+    pub(super) dirty: bool,
     /// The id after the one delivered last, which is a good guess at the next.
     pub(super) likely_next: u32,
 }
@@ -138,9 +154,10 @@ pub(crate) struct Doc {
     pub sends: Table<SendIx, Sending>,
     /// Broadcasts of an id that stood on an earlier broadcast in the input.
     pub resends: Vec<SendIx>,
-    /// Broadcasts whose `op` has an id other than the message's.
-    pub misnamed: HashSet<SendIx>,
-    pub edits: HashMap<SendIx, Edit<ValueIx>>,
+    /// Whether each broadcast gives `ops` and not `op`. Past its end, none does.
+    pub(super) batches: Table<SendIx, bool>,
+    /// What the user asked for at each broadcast that says so.
+    pub edits: HashMap<SendIx, Box<[Action]>>,
     pub deps: Table<DepIx, IdIx>,
     pub ops: Table<OpIx, Op>,
     pub tags: Table<TagIx, SlotIx>,
@@ -156,8 +173,8 @@ pub(crate) struct Doc {
     pub events: usize,
     /// Some node's events did not arrive in the order of their `seq`.
     pub reordered: bool,
-    /// The nodes that gained events since the document was last calmed.
-    pub stirred: Vec<NodeIx>,
+    /// The nodes that gained events since the document was last drained.
+    pub dirty: Vec<NodeIx>,
     pub(super) first_sends: Table<IdIx, Option<SendIx>>,
     pub(super) send_deps: Table<SendIx, Option<Span<DepIx>>>,
     pub(super) snapshots: Table<SnapshotIx, Option<Taken>>,
@@ -173,14 +190,14 @@ pub(super) const UNNAMED: &[u8] = &[0xff];
 
 impl Doc {
     #[inline(always)]
-    pub(super) fn node(&mut self, name: Lead) -> NodeIx {
+    pub(super) fn node(&mut self, name: PaddedSlice) -> NodeIx {
         let node = self.node_names.intern(name);
         self.logs.reach(node);
         node
     }
 
     #[inline(always)]
-    pub(super) fn object(&mut self, name: Option<Lead>) -> ObjectIx {
+    pub(super) fn object(&mut self, name: Option<PaddedSlice>) -> ObjectIx {
         if let (None, Some(object)) = (name, self.default_object) {
             return object;
         }
@@ -213,6 +230,21 @@ impl Doc {
     pub fn send_with(&self, op: OpIx) -> SendIx {
         let sends = self.sends.values().as_slice();
         SendIx::new(sends.partition_point(|send| send.ops.range().end <= op.ix()))
+    }
+
+    pub fn sent(&self, op: OpIx) -> Sending {
+        self.sends[self.send_with(op)]
+    }
+
+    /// Every broadcast operation on `object`.
+    pub fn ops_on(&self, object: ObjectIx) -> impl Iterator<Item = OpIx> {
+        let ops = self.sends.values().flat_map(|send| send.ops.iter());
+        ops.filter(move |&op| self.ops[op].object == object)
+    }
+
+    #[inline]
+    pub fn is_batch(&self, send: SendIx) -> bool {
+        self.batches.get(send) == Some(&true)
     }
 
     #[inline]
@@ -257,27 +289,35 @@ impl Doc {
         self.ids.less(slots[one].id, slots[other].id)
     }
 
+    /// The first broadcast operation in the input that creates an element or tag.
+    #[inline]
+    pub fn creator(&self, object: ObjectIx, slot: SlotIx) -> Option<OpIx> {
+        self.objects[object].slots[slot].creator
+    }
+
     /// The value of an element, as its first insert in the input gives it.
     #[inline]
     pub fn slot_value(&self, object: ObjectIx, slot: SlotIx) -> &[u8] {
-        match self.objects[object].slots[slot].creator.map(|op| self.ops[op].action) {
-            Some(Action::Insert { value, .. } | Action::Add { value, .. }) => {
-                self.values.get(value)
-            }
-            _ => b"null",
-        }
+        let value = self.creator(object, slot).and_then(|op| self.ops[op].action.value());
+        value.map_or(b"null", |value| self.values.get(value))
+    }
+
+    /// The id of the element or tag that `op` creates.
+    #[inline]
+    pub fn created_id(&self, op: OpIx) -> Option<IdIx> {
+        let Op { object, action } = self.ops[op];
+        Some(self.objects[object].slots[action.creates()?].id)
+    }
+
+    /// An operation in a form that can be compared: with its tags, not where they are stored.
+    pub fn meaning(&self, op: OpIx) -> (ObjectIx, Action, &[SlotIx]) {
+        let Op { object, action } = self.ops[op];
+        (object, action.without_tags(), action.tags().map_or(&[], |tags| &self.tags[tags]))
     }
 
     /// Whether two operations are the same, spelling aside.
     pub fn same_op(&self, one: OpIx, other: OpIx) -> bool {
-        let (one, other) = (self.ops[one], self.ops[other]);
-        one.object == other.object
-            && match (one.action, other.action) {
-                (Action::Remove { value, tags }, Action::Remove { value: twin, tags: twins }) => {
-                    value == twin && self.tags[tags] == self.tags[twins]
-                }
-                (one, other) => one == other,
-            }
+        self.meaning(one) == self.meaning(other)
     }
 
     pub fn same_ops(&self, one: Span<OpIx>, other: Span<OpIx>) -> bool {
@@ -300,35 +340,7 @@ impl Doc {
         self.node_names.find(name.as_bytes())
     }
 
-    pub fn node_name(&self, node: NodeIx) -> String {
-        String::from_utf8_lossy(self.node_names.get(node)).into_owned()
-    }
-
-    pub fn doc_name(&self) -> Option<String> {
-        self.name.as_deref().map(|name| String::from_utf8_lossy(name).into_owned())
-    }
-
     pub fn object_bytes(&self, object: ObjectIx) -> Option<&[u8]> {
         Some(self.object_names.get(object)).filter(|name| *name != UNNAMED)
-    }
-
-    pub fn object_name(&self, object: ObjectIx) -> Option<String> {
-        self.object_bytes(object).map(|name| String::from_utf8_lossy(name).into_owned())
-    }
-
-    /// An encoded id in the trace's own spelling, short enough for a sentence.
-    pub fn spell(&self, id: &[u8]) -> String {
-        shorten(&Id::decode(id).to_json(self.pairs_as_strings), 72).into_owned()
-    }
-
-    pub fn spell_id(&self, id: IdIx) -> String {
-        self.spell(self.ids.get(id))
-    }
-
-    pub fn spell_node(&self, node: NodeIx) -> String {
-        match self.node_names.get(node) {
-            b"" => "\"\"".into(),
-            name => brief(name),
-        }
     }
 }

@@ -3,10 +3,10 @@
 use std::ops;
 use std::sync::OnceLock;
 
-use super::backlog::{Backlog, StretchIx};
-use super::ingest::{Adder, model_of};
+use super::adder::Adder;
+use super::deferred::{DeferredRecords, StretchIx};
 use super::*;
-use crate::collections::{Index, Lead};
+use crate::collections::{Index, PaddedSlice};
 
 /// The first documents are built at once: a run that has few gains nothing from waiting.
 const EAGER: usize = 32;
@@ -19,7 +19,7 @@ struct Entry {
     last: Option<StretchIx>,
     waiting: u32,
     /// The one datatype of the operations that wait.
-    model: Option<Model>,
+    datatype: Option<Datatype>,
 }
 
 #[derive(Default)]
@@ -28,14 +28,14 @@ pub(crate) struct Docs {
     names: Interner<DocIx>,
     /// The document of events that name none.
     pub unnamed: Option<DocIx>,
-    backlog: Backlog,
+    deferred: DeferredRecords,
     /// Whether records may be put aside. Documents that wait are not among those that changed.
     pub may_wait: bool,
 }
 
 impl Docs {
     #[inline(always)]
-    pub(super) fn named(&mut self, name: Option<Lead>) -> DocIx {
+    pub(super) fn named(&mut self, name: Option<PaddedSlice>) -> DocIx {
         if let (None, Some(doc)) = (name, self.unnamed) {
             return doc;
         }
@@ -53,25 +53,24 @@ impl Docs {
         at: EventIx,
         batch: &Batch,
         record: &Record,
-        declared: Option<Model>,
+        declared: Option<Datatype>,
     ) -> bool {
         let entry = &mut self.entries[doc];
         if doc.ix() < EAGER || !self.may_wait || entry.built.get().is_some() {
             return false;
         }
-        let mut model = declared.or(entry.model);
+        let mut datatype = declared.or(entry.datatype);
         let ops = record.payload.map_or(&[][..], |payload| &batch.ops[payload.ops]);
-        let is_plain = !matches!(declared, Some(Model::List | Model::Custom))
-            && ops
-                .iter()
-                .map(|op| model_of(op.action, declared))
-                .all(|own| *model.get_or_insert(own) == own);
-        let waits = is_plain
+        let cannot_fail = ops
+            .iter()
+            .map(|op| Datatype::of_kind(op.kind, declared))
+            .all(|own| *datatype.get_or_insert(own) == own && !own.definition().named_by_value);
+        let waits = cannot_fail
             && record.kind != Kind::Note
             && entry.waiting < MAX_WAITING
-            && self.backlog.push(&mut entry.last, at, batch, record);
+            && self.deferred.push(&mut entry.last, at, batch, record);
         if waits {
-            (entry.model, entry.waiting) = (model, entry.waiting + 1);
+            (entry.datatype, entry.waiting) = (datatype, entry.waiting + 1);
         }
         waits
     }
@@ -80,11 +79,11 @@ impl Docs {
     pub fn build(&self, index: DocIx) -> Doc {
         let mut doc = Doc::default();
         doc.name = Some(self.names.get(index)).filter(|name| *name != UNNAMED).map(<[u8]>::to_vec);
-        let Entry { last, model, .. } = self.entries[index];
-        let (batch, numbers) = self.backlog.unpack(last);
-        let mut adder = Adder { doc: &mut doc, batch: &batch, declared: model, op_check: None };
+        let Entry { last, datatype, .. } = self.entries[index];
+        let (batch, numbers) = self.deferred.unpack(last);
+        let mut adder = Adder { doc: &mut doc, batch: &batch, declared: datatype, op_check: None };
         for (record, at) in batch.records.iter().zip(numbers) {
-            let node = adder.doc.node(batch.lead(record.node));
+            let node = adder.doc.node(batch.padded(record.node));
             let added = adder.add(record, node, at);
             debug_assert!(added.is_ok(), "only records that cannot fail are put aside");
         }

@@ -3,7 +3,8 @@
 //! [`Trace::add`] takes parsed [`Record`]s in input order. Nothing here judges them; it only
 //! refuses input that has no meaning, such as one object with two datatypes.
 
-mod backlog;
+mod adder;
+mod deferred;
 mod doc;
 mod docs;
 pub(crate) mod id;
@@ -11,22 +12,26 @@ mod ingest;
 mod numbering;
 mod op;
 mod position;
+mod raw_op;
 mod record;
 mod settings;
+mod spell;
 mod write;
 
 pub(crate) use doc::*;
 pub(crate) use docs::Docs;
 pub(crate) use op::*;
 pub(crate) use position::{EventIx, FileIx, Place, Position, Positions};
+pub(crate) use raw_op::{RawField, RawOp};
 pub(crate) use record::*;
-pub use settings::{Datatype, LocalDelivery, Order};
-pub(crate) use settings::{FORMAT, Header, Settings};
+pub(crate) use settings::{FORMAT, Header, Settings, setting};
+pub use settings::{LocalDelivery, Order};
 pub(crate) use write::{Selection, Spelling, Verbatim};
 
 use std::sync::{Arc, OnceLock};
 
 use crate::collections::{HashMap, HashSet, Interner, Table, index};
+pub(crate) use crate::datatype::Datatype;
 use crate::error::{Error, Result};
 
 index! {
@@ -50,8 +55,8 @@ pub(crate) struct Trace {
     pub events: u64,
     /// The first line dropped because it repeats a `seq` and its content, and how many were.
     pub repeats: Option<(Position, u64)>,
-    /// Documents that gained events since the last [`Self::calm`].
-    changed: Vec<DocIx>,
+    /// Documents that gained events since the last [`Self::drain_dirty`].
+    dirty: Vec<DocIx>,
     flags: Header,
     header: Header,
     op_check: Option<OpCheck>,
@@ -69,7 +74,7 @@ impl Trace {
 
     /// Whether operations are kept as plain JSON.
     pub fn ops_are_plain(&self) -> bool {
-        self.settings.datatype == Some(Datatype::Opaque) || self.op_check.is_some()
+        self.settings.is_plain() || self.op_check.is_some()
     }
 
     pub fn declare(&mut self, header: Header) -> Result<()> {
@@ -78,11 +83,10 @@ impl Trace {
         if self.events > 0 {
             // Naming the datatype that the operations have shown anyway changes nothing.
             let mut objects = self.docs.values().flat_map(|doc| doc.objects.values());
-            let shown = objects.all(|object| {
-                object.model.is_none_or(|model| Some(model) == settings.datatype.map(Model::from))
-            });
+            let shown = objects
+                .all(|object| object.datatype.is_none_or(|own| Some(own) == settings.datatype));
             let mut before = self.settings;
-            if shown && before.datatype.is_none() && settings.datatype != Some(Datatype::Opaque) {
+            if shown && before.datatype.is_none() && !settings.is_plain() {
                 before.datatype = settings.datatype;
             }
             if let Some(field) = before.first_difference(settings) {
@@ -115,12 +119,12 @@ impl Trace {
     }
 
     /// Shows `visit` each document that gained events since the last call.
-    pub fn calm(&mut self, mut visit: impl FnMut(DocIx, &Doc)) {
-        for index in self.changed.drain(..) {
+    pub fn drain_dirty(&mut self, mut visit: impl FnMut(DocIx, &Doc)) {
+        for index in self.dirty.drain(..) {
             let doc = self.docs.get_mut(index);
             visit(index, doc);
-            for node in doc.stirred.drain(..) {
-                doc.logs[node].stirred = false;
+            for node in doc.dirty.drain(..) {
+                doc.logs[node].dirty = false;
             }
         }
     }

@@ -2,9 +2,7 @@
 
 use std::hash::{BuildHasher, Hash, Hasher};
 
-use super::{
-    Batch, Doc, EventIx, Extra, ListIx, Log, NodeIx, RawAction, Record, Step, Text, Trace,
-};
+use super::{Batch, Doc, EventIx, Extra, ListIx, Log, NodeIx, RawField, Record, Step, Text, Trace};
 use crate::collections::{HashMap, Span};
 
 #[derive(Clone, Copy, Debug)]
@@ -141,19 +139,16 @@ pub(super) fn content(batch: &Batch, record: &Record, extra: &Extra) -> u64 {
         |list: Span<ListIx>| Vec::from_iter(batch.lists[list].iter().map(|&id| batch.text(id)));
     (record.kind, text(record.id), extra.deps.map(list)).hash(&mut hasher);
     [extra.object, extra.value, extra.digest, extra.error].map(text).hash(&mut hasher);
-    extra.edit.map(|edit| edit.map(|value| batch.text(value))).hash(&mut hasher);
-    for op in record.payload.iter().flat_map(|payload| &batch.ops[payload.ops]) {
-        let (texts, tags, amount) = match op.action {
-            RawAction::Insert { id, after, value } => ([id, after, Some(value)], None, None),
-            RawAction::Add { id, value } => ([id, None, Some(value)], None, None),
-            RawAction::Delete { target: only } | RawAction::Plain(only) => {
-                ([Some(only), None, None], None, None)
+    let ops = [record.payload.map(|payload| payload.ops), extra.edits].into_iter().flatten();
+    for op in ops.flat_map(|ops| &batch.ops[ops]) {
+        (op.kind, op.roles, text(op.object)).hash(&mut hasher);
+        for role in op.roles.iter() {
+            match op.field(role) {
+                RawField::Text(field) => batch.text(field).hash(&mut hasher),
+                RawField::List(items) => list(items).hash(&mut hasher),
+                RawField::Number(number) => number.hash(&mut hasher),
             }
-            RawAction::Remove { value, tags } => ([Some(value), None, None], tags, None),
-            RawAction::Count(amount) => ([None; 3], None, Some(amount)),
-        };
-        let kind = std::mem::discriminant(&op.action);
-        (kind, text(op.object), texts.map(text), tags.map(list), amount).hash(&mut hasher);
+        }
     }
     hasher.finish()
 }

@@ -1,7 +1,8 @@
 //! Operations, and the objects that they act on.
 
-use super::{Datatype, IdIx, ValueIx};
-use crate::collections::{HashMap, Span, Table, index};
+use super::{IdIx, ValueIx};
+use crate::collections::{HashMap, Index, Span, Table, index};
+use crate::datatype::{Datatype, FieldRole, OpKind};
 
 index! {
     OpIx;
@@ -18,108 +19,125 @@ pub(crate) struct Op {
     pub action: Action,
 }
 
+/// Which fields an operation has, by their roles, and the sign of its amount.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+pub(crate) struct Roles(pub(super) u16);
+
+impl Roles {
+    const NEGATIVE: u16 = 1 << 15;
+
+    #[inline(always)]
+    pub fn has(self, role: FieldRole) -> bool {
+        self.0 & 1 << role as u16 != 0
+    }
+
+    #[inline(always)]
+    pub fn add(&mut self, role: FieldRole) {
+        self.0 |= 1 << role as u16;
+    }
+
+    #[inline(always)]
+    pub fn iter(self) -> impl Iterator<Item = FieldRole> {
+        let mut left = self.0 & !Self::NEGATIVE;
+        std::iter::from_fn(move || {
+            let role = FieldRole::ALL.get(left.trailing_zeros() as usize)?;
+            left &= left - 1;
+            Some(*role)
+        })
+    }
+
+    #[inline(always)]
+    pub(super) fn signed(self, magnitude: u64) -> i128 {
+        if self.0 & Self::NEGATIVE == 0 { magnitude.into() } else { -i128::from(magnitude) }
+    }
+
+    #[inline(always)]
+    pub(super) fn set_sign(&mut self, number: i128) {
+        self.0 |= if number < 0 { Self::NEGATIVE } else { 0 };
+    }
+}
+
+/// What an operation or an edit does, in sixteen bytes. Its datatype reads it as an enum; other
+/// code asks for a field by its role.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) enum Action {
-    Insert {
-        slot: SlotIx,
-        after: Option<SlotIx>,
-        value: ValueIx,
-    },
-    Delete {
-        target: SlotIx,
-    },
-    Add {
-        slot: SlotIx,
-        value: ValueIx,
-    },
-    /// `tags` are sorted and distinct.
-    Remove {
-        value: ValueIx,
-        tags: Span<TagIx>,
-    },
-    /// A `remove` whose tags are whatever its sender holds.
-    RemoveObserved {
-        value: ValueIx,
-    },
-    Count(Amount),
-    /// An operation kept as JSON: opaque, or of a user's datatype.
-    Plain(ValueIx),
+pub(crate) struct Action {
+    pub kind: OpKind,
+    pub roles: Roles,
+    words: [u32; 3],
 }
 
 impl Action {
-    pub fn noun(self) -> &'static str {
-        match self {
-            Action::Insert { .. } => "insert",
-            Action::Delete { .. } => "delete",
-            Action::Add { .. } => "add",
-            Action::Remove { .. } | Action::RemoveObserved { .. } => "remove",
-            Action::Count(_) | Action::Plain(_) => "operation",
-        }
+    #[inline(always)]
+    pub(super) fn new(kind: OpKind, roles: Roles) -> Self {
+        Self { kind, roles, words: [0; 3] }
     }
 
-    /// The value that this inserts, adds or removes.
-    pub fn value(self) -> Option<ValueIx> {
-        match self {
-            Action::Insert { value, .. } | Action::Add { value, .. } => Some(value),
-            Action::Remove { value, .. } | Action::RemoveObserved { value } => Some(value),
-            _ => None,
-        }
+    #[inline(always)]
+    pub(super) fn set_word(&mut self, role: FieldRole, index: impl Index) {
+        self.words[role.words().start] = index.ix() as u32;
+    }
+
+    /// Sets a field that takes the first two words.
+    #[inline(always)]
+    pub(super) fn set_wide(&mut self, bits: u64) {
+        (self.words[0], self.words[1]) = (bits as u32, (bits >> 32) as u32);
+    }
+
+    #[inline(always)]
+    fn wide(self) -> u64 {
+        u64::from(self.words[0]) | u64::from(self.words[1]) << 32
+    }
+
+    /// A field that the operation is known to have.
+    #[inline(always)]
+    pub fn word<I: Index>(self, role: FieldRole) -> I {
+        I::new(self.words[role.words().start] as usize)
+    }
+
+    #[inline(always)]
+    fn get<I: Index>(self, role: FieldRole) -> Option<I> {
+        self.roles.has(role).then(|| self.word(role))
+    }
+
+    /// Its amount or index, which it is known to have.
+    #[inline(always)]
+    pub fn number(self) -> i128 {
+        self.roles.signed(self.wide())
     }
 
     /// The element or tag that this creates.
+    #[inline(always)]
     pub fn creates(self) -> Option<SlotIx> {
-        match self {
-            Action::Insert { slot, .. } | Action::Add { slot, .. } => Some(slot),
-            _ => None,
+        self.get(FieldRole::NewId)
+    }
+
+    #[inline(always)]
+    pub fn anchor(self) -> Option<SlotIx> {
+        self.get(FieldRole::Anchor)
+    }
+
+    #[inline(always)]
+    pub fn target(self) -> Option<SlotIx> {
+        self.get(FieldRole::Target)
+    }
+
+    #[inline(always)]
+    pub fn value(self) -> Option<ValueIx> {
+        self.get(FieldRole::Value)
+    }
+
+    /// They are sorted and distinct.
+    #[inline(always)]
+    pub fn tags(self) -> Option<Span<TagIx>> {
+        self.roles.has(FieldRole::Tags).then(|| Span::from_bits(self.wide()))
+    }
+
+    /// All but where its tags are stored.
+    pub(super) fn without_tags(mut self) -> Self {
+        if self.roles.has(FieldRole::Tags) {
+            self.set_wide(0);
         }
-    }
-}
-
-/// A signed amount of up to 64 bits of magnitude, kept small because every [`Op`] has room for one.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) struct Amount {
-    magnitude: [u8; 8],
-    negative: bool,
-}
-
-impl Amount {
-    pub fn new(by: i128) -> Self {
-        Self { magnitude: (by.unsigned_abs() as u64).to_le_bytes(), negative: by < 0 }
-    }
-
-    #[inline]
-    pub fn get(self) -> i128 {
-        let magnitude = i128::from(u64::from_le_bytes(self.magnitude));
-        if self.negative { -magnitude } else { magnitude }
-    }
-}
-
-/// How an object's operations are interpreted.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Model {
-    Rga,
-    OrSet,
-    Counter,
-    List,
-    Opaque,
-    Custom,
-}
-
-impl From<Datatype> for Model {
-    fn from(datatype: Datatype) -> Self {
-        match datatype {
-            Datatype::Rga => Model::Rga,
-            Datatype::OrSet => Model::OrSet,
-            Datatype::Counter => Model::Counter,
-            Datatype::List => Model::List,
-            Datatype::Opaque => Model::Opaque,
-        }
-    }
-}
-
-impl Model {
-    pub fn name(self) -> &'static str {
-        ["rga", "orset", "counter", "list", "opaque", "custom"][self as usize]
+        self
     }
 }
 
@@ -133,8 +151,8 @@ pub(crate) struct Slot {
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Object {
     /// `None` until a broadcast operation touches the object.
-    pub model: Option<Model>,
+    pub datatype: Option<Datatype>,
     pub slots: Table<SlotIx, Slot>,
-    /// Of a `list`, whose values are unique: the element with each value.
+    /// The element with each value, if the datatype names elements by their values.
     pub by_value: HashMap<ValueIx, SlotIx>,
 }

@@ -2,8 +2,8 @@
 //!
 //! A batch owns flat buffers and refers to nothing else, so any thread can fill one.
 
-use super::Place;
-use crate::collections::{Lead, Span, Table, index};
+use super::{Place, RawOp};
+use crate::collections::{PaddedSlice, Span, Table, index};
 
 index! {
     /// A byte of [`Batch::bytes`].
@@ -77,45 +77,8 @@ pub(crate) struct Extra {
     pub value: Option<Text>,
     pub digest: Option<Text>,
     pub error: Option<Text>,
-    pub edit: Option<Edit<Text>>,
-}
-
-/// What a user asked for, with values of type `V`.
-#[derive(Clone, Copy, Debug, PartialEq, Hash)]
-pub(crate) enum Edit<V> {
-    Insert { index: u64, value: V },
-    Delete { index: u64 },
-    Add(V),
-    Remove(V),
-    Count(i128),
-}
-
-impl<V> Edit<V> {
-    pub fn map<W>(self, mut change: impl FnMut(V) -> W) -> Edit<W> {
-        match self {
-            Edit::Insert { index, value } => Edit::Insert { index, value: change(value) },
-            Edit::Delete { index } => Edit::Delete { index },
-            Edit::Add(value) => Edit::Add(change(value)),
-            Edit::Remove(value) => Edit::Remove(change(value)),
-            Edit::Count(by) => Edit::Count(by),
-        }
-    }
-}
-
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct RawOp {
-    pub object: Option<Text>,
-    pub action: RawAction,
-}
-
-#[derive(Clone, Copy, Debug)]
-pub(crate) enum RawAction {
-    Insert { id: Option<Text>, after: Option<Text>, value: Text },
-    Delete { target: Text },
-    Add { id: Option<Text>, value: Text },
-    Remove { value: Text, tags: Option<Span<ListIx>> },
-    Count(super::Amount),
-    Plain(Text),
+    /// What the user asked for.
+    pub edits: Option<Span<RawOpIx>>,
 }
 
 #[derive(Default)]
@@ -123,7 +86,7 @@ pub(crate) struct Batch {
     pub bytes: Vec<u8>,
     pub records: Vec<Record>,
     pub ops: Table<RawOpIx, RawOp>,
-    /// The ids of `deps` and `tags`.
+    /// The items of every list of ids.
     pub lists: Table<ListIx, Text>,
     pub extras: Table<ExtraIx, Extra>,
     /// What the record being parsed has that is ignored, though it was probably meant to count.
@@ -139,8 +102,8 @@ impl Batch {
     }
 
     #[inline(always)]
-    pub fn lead(&self, text: Text) -> Lead<'_> {
-        Lead { buffer: &self.bytes[text.range().start..], len: text.len() }
+    pub fn padded(&self, text: Text) -> PaddedSlice<'_> {
+        PaddedSlice { buffer: &self.bytes[text.range().start..], len: text.len() }
     }
 
     pub fn clear(&mut self) {

@@ -1,7 +1,6 @@
 //! The header: what holds for a whole run.
 
-use serde::{Deserialize, Serialize};
-
+use crate::datatype::Datatype;
 use crate::error::{Error, Result};
 
 pub(crate) const FORMAT: &str = "crdt-trace/1";
@@ -9,7 +8,7 @@ pub(crate) const FORMAT: &str = "crdt-trace/1";
 macro_rules! setting {
     ($(#[$doc:meta])* $name:ident { $($(#[$about:meta])* $case:ident = $text:literal,)* }) => {
         $(#[$doc])*
-        #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize, clap::ValueEnum)]
         #[non_exhaustive]
         pub enum $name {
             $($(#[$about])* #[serde(rename = $text)] #[value(name = $text)] $case,)*
@@ -32,21 +31,7 @@ macro_rules! setting {
     };
 }
 
-setting! {
-    /// What a trace's operations mean.
-    Datatype {
-        /// The paper's Replicated Growable Array
-        Rga = "rga",
-        /// The paper's Observed-Remove Set
-        OrSet = "orset",
-        /// The paper's Increment-Decrement Counter
-        Counter = "counter",
-        /// Any sequence that meets the strong list specification
-        List = "list",
-        /// Any CRDT: operations are not interpreted, reads are only compared
-        Opaque = "opaque",
-    }
-}
+pub(crate) use setting;
 
 setting! {
     /// Whether a node logs the delivery of its own messages.
@@ -132,8 +117,9 @@ impl Settings {
         self.local_delivery == LocalDelivery::Implicit
     }
 
-    pub fn opaque(self) -> bool {
-        self.datatype == Some(Datatype::Opaque)
+    /// Whether the declared datatype keeps operations as plain JSON.
+    pub fn is_plain(self) -> bool {
+        self.datatype.is_some_and(Datatype::is_plain)
     }
 
     fn fields(self) -> [(&'static str, Option<&'static str>); 3] {

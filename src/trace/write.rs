@@ -5,6 +5,7 @@ use std::fmt::Write;
 use super::id::Id;
 use super::*;
 use crate::collections::Span;
+use crate::datatype::{Field, FieldRole};
 use crate::json::quoted;
 
 /// How a written trace spells what came from the user. Each method returns JSON.
@@ -34,7 +35,7 @@ pub(crate) trait Selection {
         true
     }
     /// What is left of a read's value, if that is not all. Its digest no longer fits then.
-    fn narrowed(&self, _value: &[u8]) -> Option<Vec<u8>> {
+    fn narrowed(&self, _: ObjectIx, _value: &[u8]) -> Option<Vec<u8>> {
         None
     }
 }
@@ -91,10 +92,6 @@ impl Fields {
         json.into_iter().fold(self, |fields, json| fields.put(key, json))
     }
 
-    fn count(&mut self, by: i128) -> &mut Self {
-        self.word("type", if by < 0 { "decrement" } else { "increment" }).put("by", by.abs())
-    }
-
     fn end(&self) -> String {
         format!("{}}}", self.0)
     }
@@ -105,11 +102,11 @@ fn array(items: impl IntoIterator<Item = String>) -> String {
 }
 
 impl Doc {
-    /// The line for `step` at `node`.
+    /// The line for `step` at `node`, with the `error` that the implementation gave there.
     pub fn write_step(
         &self,
         node: NodeIx,
-        step: Step,
+        (step, error): (Step, Option<ValueIx>),
         spelling: &dyn Spelling,
         kept: &dyn Selection,
     ) -> String {
@@ -122,27 +119,30 @@ impl Doc {
             Step::Broadcast(send) => {
                 let Sending { id: message, ops, .. } = self.sends[send];
                 line.word("event", "broadcast").put("id", id(message));
-                let misnamed = self.misnamed.contains(&send);
-                self.write_payload(&mut line, message, ops, misnamed, spelling, kept);
+                self.write_payload(&mut line, message, ops, self.is_batch(send), spelling, kept);
                 let deps =
                     Vec::from_iter(self.deps_of(send).iter().filter(|&&dep| kept.has_dep(dep)));
                 line.maybe(
                     "deps",
                     (!deps.is_empty()).then(|| array(deps.iter().map(|&&dep| id(dep)))),
                 );
-                let edit = self.edits.get(&send).filter(|_| kept.has_edits());
-                line.maybe("edit", edit.map(|&edit| self.write_edit(edit, spelling)));
+                let write = |&action| self.write_action(action, None, false, spelling, kept).end();
+                match self.edits.get(&send).filter(|_| kept.has_edits()).map(|edits| &edits[..]) {
+                    None => {}
+                    Some([edit]) => _ = line.put("edit", write(edit)),
+                    Some(edits) => _ = line.put("edits", array(edits.iter().map(write))),
+                }
             }
             Step::Deliver(message) => _ = line.word("event", "deliver").put("id", id(message)),
             Step::DeliverCopy(copy) => {
                 let PayloadCopy { id: message, ops } = self.copies[copy];
                 line.word("event", "deliver").put("id", id(message));
-                self.write_payload(&mut line, message, ops, false, spelling, kept);
+                self.write_payload(&mut line, message, ops, true, spelling, kept);
             }
             Step::Read(read) => {
                 let Read { object, value, digest } = self.reads[read];
                 let value = value.map(|text| self.shown.get(text));
-                let narrowed = value.and_then(|value| kept.narrowed(value));
+                let narrowed = value.and_then(|value| kept.narrowed(object, value));
                 let (value, digest) =
                     (narrowed.as_deref().or(value), digest.filter(|_| narrowed.is_none()));
                 line.word("event", "read")
@@ -160,7 +160,7 @@ impl Doc {
                 line.word("event", "read").put("error", spelling.text(self.values.get(text)));
             }
         }
-        line.end()
+        line.maybe("error", error.map(|text| spelling.text(self.values.get(text)))).end()
     }
 
     fn write_payload(
@@ -168,71 +168,59 @@ impl Doc {
         line: &mut Fields,
         message: IdIx,
         ops: Span<OpIx>,
-        misnamed: bool,
+        is_batch: bool,
         spelling: &dyn Spelling,
         kept: &dyn Selection,
     ) {
-        let own_id = |op: OpIx| {
+        let write = |op: OpIx, with_id| {
             let Op { object, action } = self.ops[op];
-            action.creates().map(|slot| self.objects[object].slots[slot].id)
-        };
-        match Vec::from_iter(ops.iter().filter(|&op| kept.has_op(op)))[..] {
-            [op] if misnamed || own_id(op).is_none_or(|own| own == message) => {
-                line.put("op", self.write_op(op, misnamed, spelling, kept))
+            if action.roles.has(FieldRole::Plain) {
+                return spelling.text(self.values.get(action.word(FieldRole::Plain)));
             }
-            ref ops => line
-                .put("ops", array(ops.iter().map(|&op| self.write_op(op, true, spelling, kept)))),
+            let name = self.object_bytes(object).map(|name| spelling.name(name));
+            self.write_action(action, Some(object), with_id, spelling, kept)
+                .maybe("object", name)
+                .end()
+        };
+        let has_own_id = |op| self.created_id(op).is_some_and(|own| own != message);
+        match Vec::from_iter(ops.iter().filter(|&op| kept.has_op(op)))[..] {
+            [op] if !is_batch || !has_own_id(op) => line.put("op", write(op, has_own_id(op))),
+            ref ops => line.put("ops", array(ops.iter().map(|&op| write(op, true)))),
         };
     }
 
-    fn write_op(
+    /// An edit has no `object`, and no ids.
+    fn write_action(
         &self,
-        op: OpIx,
+        action: Action,
+        object: Option<ObjectIx>,
         with_id: bool,
         spelling: &dyn Spelling,
         kept: &dyn Selection,
-    ) -> String {
-        let Op { object, action } = self.ops[op];
-        let id = |slot| spelling.id(self.slot_id(object, slot));
-        let value = |value| spelling.value(self.values.get(value));
-        let own_id = action.creates().filter(|_| with_id).map(id);
-        let mut out = Fields::new();
-        match action {
-            Action::Insert { after, value: held, .. } => {
-                out.word("type", "insert").maybe("id", own_id);
-                let after = after.and_then(|anchor| kept.stand_in(object, anchor));
-                out.put("after", after.map_or("null".into(), id)).put("value", value(held))
-            }
-            Action::Delete { target } => out.word("type", "delete").put("target", id(target)),
-            Action::Add { value: held, .. } => {
-                out.word("type", "add").maybe("id", own_id).put("value", value(held))
-            }
-            Action::Remove { value: held, tags } => {
-                let tags = array(
-                    self.tags[tags].iter().filter_map(|&tag| kept.stand_in(object, tag)).map(id),
-                );
-                out.word("type", "remove").put("value", value(held)).put("tags", tags)
-            }
-            Action::RemoveObserved { value: held } => {
-                out.word("type", "remove").put("value", value(held))
-            }
-            Action::Count(amount) => out.count(amount.get()),
-            Action::Plain(text) => return spelling.text(self.values.get(text)),
-        };
-        out.maybe("object", self.object_bytes(object).map(|name| spelling.name(name))).end()
-    }
-
-    fn write_edit(&self, edit: Edit<ValueIx>, spelling: &dyn Spelling) -> String {
-        let mut out = Fields::new();
-        match edit.map(|value| spelling.value(self.values.get(value))) {
-            Edit::Insert { index, value } => {
-                out.word("type", "insert").put("index", index).put("value", value)
-            }
-            Edit::Delete { index } => out.word("type", "delete").put("index", index),
-            Edit::Add(value) => out.word("type", "add").put("value", value),
-            Edit::Remove(value) => out.word("type", "remove").put("value", value),
-            Edit::Count(by) => out.count(by),
+    ) -> Fields {
+        let id = |slot| Some(spelling.id(self.slot_id(object?, slot)));
+        let stand_in = |slot| id(kept.stand_in(object?, slot)?);
+        let (spec, mut out) = (action.kind.spec(), Fields::new());
+        let negated = spec.negated.filter(|_| action.number() < 0);
+        out.word("type", negated.unwrap_or(spec.name));
+        for &Field { name, role } in spec.fields {
+            let json = match role {
+                FieldRole::Anchor => {
+                    Some(action.anchor().and_then(stand_in).unwrap_or("null".into()))
+                }
+                _ if !action.roles.has(role) => None,
+                FieldRole::NewId => id(action.word(role)).filter(|_| with_id),
+                FieldRole::Target => id(action.word(role)),
+                FieldRole::Tags => action
+                    .tags()
+                    .map(|tags| array(self.tags[tags].iter().copied().filter_map(stand_in))),
+                FieldRole::Value => Some(spelling.value(self.values.get(action.word(role)))),
+                FieldRole::Amount if negated.is_some() => Some((-action.number()).to_string()),
+                FieldRole::Amount | FieldRole::Index => Some(action.number().to_string()),
+                FieldRole::Plain => Some(spelling.text(self.values.get(action.word(role)))),
+            };
+            out.maybe(name, json);
         }
-        .end()
+        out
     }
 }

@@ -3,8 +3,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::timeline::{Spot, Timeline};
-use crate::check::{Flaw, source};
-use crate::diagnose::Scene;
+use crate::diagnose::JudgedDoc;
+use crate::engine::{ViolationKind, source};
 use crate::report::diagram::Role;
 use crate::report::{Finding, Site};
 use crate::trace::{Doc, EventIx, NodeIx};
@@ -39,10 +39,10 @@ pub(super) fn is_small(doc: &Doc) -> bool {
 
 impl Choice {
     /// About `most` events that explain `finding`.
-    pub fn around(scene: &Scene, timeline: &Timeline, finding: &Finding, most: usize) -> Self {
-        let (doc, mut choice) = (scene.doc, Self::default());
+    pub fn around(judged: &JudgedDoc, timeline: &Timeline, finding: &Finding, most: usize) -> Self {
+        let (doc, mut choice) = (judged.doc, Self::default());
         let mut witness = Vec::new();
-        for (event, role, remark) in evidence(scene, finding) {
+        for (event, role, remark) in evidence(judged, finding) {
             let Some(spot) = timeline.find(doc, event) else { continue };
             if choice.spots.len() < most && choice.add(spot, WITNESS_LANES) {
                 choice.spots.insert(spot, (role, remark));
@@ -70,8 +70,8 @@ impl Choice {
     }
 
     /// All of a small document, or the end of a large one, with the faults of `findings` marked.
-    pub fn overview(scene: &Scene, timeline: &Timeline, findings: &[&mut Finding]) -> Self {
-        let (doc, mut choice) = (scene.doc, Self::default());
+    pub fn overview(judged: &JudgedDoc, timeline: &Timeline, findings: &[&mut Finding]) -> Self {
+        let (doc, mut choice) = (judged.doc, Self::default());
         if is_small(doc) {
             choice.add_all(doc);
         } else {
@@ -151,32 +151,28 @@ impl Choice {
 }
 
 /// The events that a finding names, the most telling first.
-fn evidence(scene: &Scene, finding: &Finding) -> Vec<(EventIx, Role, String)> {
+fn evidence(judged: &JudgedDoc, finding: &Finding) -> Vec<(EventIx, Role, String)> {
     let labelled = |site: &Site, role| Some((site.event?, role, site.label.clone()));
     let mut events = Vec::from_iter(labelled(&finding.site, Role::Fault));
     events.extend(finding.related.iter().filter_map(|site| labelled(site, Role::Witness)));
     let cited = finding.explanation.iter().flat_map(|point| &point.events);
     let cited = cited.chain(finding.folded.iter().map(|folded| &folded.first));
-    let unlabelled = chain(scene, finding).into_iter().chain(cited.filter_map(|cited| cited.event));
+    let unlabelled =
+        chain(judged, finding).into_iter().chain(cited.filter_map(|cited| cited.event));
     events.extend(unlabelled.map(|event| (event, Role::Witness, String::new())));
     events
 }
 
 /// The events along a finding's chain of ≺, of which it quotes only the first few.
-fn chain(scene: &Scene, finding: &Finding) -> Vec<EventIx> {
-    let fault = finding.origin.and_then(|(_, fault)| scene.run.faults.get(fault));
-    let (earlier, later) = match fault.map(|fault| &fault.flaw) {
-        Some(Flaw::Cycle { waits }) => {
-            let sent = |awaited| source(scene.doc, awaited).map(|(_, at)| at);
-            let ends = waits.iter().flat_map(|wait| [Some(wait.at), sent(wait.awaited)]);
-            return Vec::from_iter(ends.flatten().take(2 * WITNESS_LANES));
-        }
-        _ if finding.chain.len() < 2 => return Vec::new(),
-        Some(&Flaw::TooEarly { message, missing }) => (missing, message),
-        Some(&Flaw::BeforeSendersEarlier { message, earlier }) => (earlier, message),
-        Some(&Flaw::TooLate { message, overtaken_by }) => (message, overtaken_by),
-        _ => return Vec::new(),
-    };
-    let links = scene.run.network.chain(earlier, later).unwrap_or_default();
-    Vec::from_iter(scene.chain(&links).1.iter().filter_map(|site| site.event))
+fn chain(judged: &JudgedDoc, finding: &Finding) -> Vec<EventIx> {
+    let kind = finding.origin.and_then(|(_, index)| Some(&judged.violations.get(index)?.kind));
+    if let Some(ViolationKind::Cycle { waits }) = kind {
+        let sent = |awaited| source(judged.doc, awaited).map(|(_, at)| at);
+        let ends = waits.iter().flat_map(|wait| [Some(wait.at), sent(wait.awaited)]);
+        return Vec::from_iter(ends.flatten().take(2 * WITNESS_LANES));
+    }
+    let pair = kind.and_then(ViolationKind::ordered_pair).filter(|_| finding.chain.len() > 1);
+    let Some((earlier, later)) = pair else { return Vec::new() };
+    let links = judged.execution.network.chain(earlier, later).unwrap_or_default();
+    Vec::from_iter(judged.chain(&links).1.iter().filter_map(|site| site.event))
 }

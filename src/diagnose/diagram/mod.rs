@@ -12,7 +12,7 @@ pub(crate) use states::Effort;
 use states::{Prefixes, Wanted, object_of};
 use timeline::{Spot, Timeline};
 
-use super::Scene;
+use super::JudgedDoc;
 use crate::collections::Index;
 use crate::network::Prefix;
 use crate::report::Finding;
@@ -32,7 +32,7 @@ struct Draft {
     moments: Vec<(Step, Prefix, Option<ObjectIx>)>,
 }
 
-impl Scene<'_> {
+impl JudgedDoc<'_> {
     /// Gives each of `findings` a diagram of about `most` events. With `overview`, returns one of
     /// the document too, unless it would add nothing to theirs.
     pub fn draw(
@@ -82,13 +82,13 @@ impl Scene<'_> {
             let (role, remark) = choice.spots[&spot].clone();
             let (prefix, object) =
                 (prefixes.after(self, spot), object_of(doc, step).or(usual_object));
-            let (kind, subject) = self.subject(step);
+
             marks.push(Mark {
                 lane,
                 hidden_before: index - std::mem::replace(&mut drawn[lane], index + 1),
-                kind,
+                kind: step.kind(),
                 role,
-                subject,
+                subject: self.subject(step),
                 gist: self.gist(step),
                 remark,
                 sentence: self.sentence(spot.node, step, source.map(|s| (s.node, s.event(doc)))),
@@ -158,13 +158,16 @@ pub(crate) fn quote_marks(
     for diagram in &mut diagrams {
         let doc = &trace.docs[diagram.origin];
         for mark in &mut diagram.marks {
-            let rewritten = || {
-                let spot = Spot::of(doc, mark.cited.event?)?;
-                let step = spot.event(doc).step();
-                // More operations than these would not fit anyway.
-                let end = doc.ops_at(step).range().start + SOURCE / 8;
-                Some(doc.write_step(spot.node, step, &Verbatim(doc), &|op: OpIx| op.ix() < end))
-            };
+            let rewritten =
+                || {
+                    let spot = Spot::of(doc, mark.cited.event?)?;
+                    let step = spot.event(doc).step();
+                    // More operations than these would not fit anyway.
+                    let end = doc.ops_at(step).range().start + SOURCE / 8;
+                    Some(doc.write_step(spot.node, (step, None), &Verbatim(doc), &|op: OpIx| {
+                        op.ix() < end
+                    }))
+                };
             let text = position(mark).and_then(|at| texts.get(&at).cloned()).or_else(rewritten);
             mark.source = shorten(&text.unwrap_or_default(), SOURCE).into_owned();
         }

@@ -5,9 +5,10 @@
 
 use super::timeline::Spot;
 use crate::collections::HashMap;
-use crate::diagnose::Scene;
+use crate::datatype::{Evidence, States};
+use crate::diagnose::JudgedDoc;
 use crate::network::{HistoryIx, MsgIx, Prefix};
-use crate::report::diagram::{Excerpt, Mark, Role, State};
+use crate::report::diagram::{Excerpt, Mark, MarkState, Role};
 use crate::text::shorten;
 use crate::trace::{Doc, NodeIx, ObjectIx, Read, Step};
 
@@ -39,18 +40,18 @@ pub(super) struct Prefixes {
 }
 
 impl Prefixes {
-    pub fn new(scene: &Scene) -> Self {
+    pub fn new(judged: &JudgedDoc) -> Self {
         let mut histories = HashMap::<_, Vec<_>>::default();
-        for (history, held) in scene.run.network.histories.iter() {
+        for (history, held) in judged.execution.network.histories.iter() {
             histories.entry(held.node).or_default().push(history);
         }
         Self { histories, lens: HashMap::default() }
     }
 
-    pub fn after(&mut self, scene: &Scene, spot: Spot) -> Prefix {
-        let start = |history: HistoryIx| scene.run.network.histories[history].events.start;
+    pub fn after(&mut self, judged: &JudgedDoc, spot: Spot) -> Prefix {
+        let start = |history: HistoryIx| judged.execution.network.histories[history].events.start;
         // A restart stands just before the first event of the history that it begins.
-        let is_restart = spot.event(scene.doc).step() == Step::Restart;
+        let is_restart = spot.event(judged.doc).step() == Step::Restart;
         let (own, index) = (&self.histories[&spot.node], spot.index as usize);
         let reach = index + usize::from(is_restart);
         let history = own[own.partition_point(|&history| start(history) <= reach) - 1];
@@ -58,8 +59,8 @@ impl Prefixes {
             return Prefix { history, len: 0 };
         }
         let lens = self.lens.entry(history).or_insert_with(|| {
-            let (sites, mut len) = (scene.run.delivery_sites(scene.doc, history), 0);
-            Vec::from_iter(scene.run.events_of(scene.doc, history).iter().map(|event| {
+            let (sites, mut len) = (judged.execution.delivery_sites(judged.doc, history), 0);
+            Vec::from_iter(judged.execution.events_of(judged.doc, history).iter().map(|event| {
                 len += sites[len..].iter().take_while(|(_, at)| *at == event.at).count();
                 len as u32
             }))
@@ -106,23 +107,24 @@ fn excerpt(value: &[u8]) -> Excerpt {
 struct Replay {
     log: Vec<MsgIx>,
     applied: usize,
-    state: crate::datatype::State,
+    states: States,
     /// The state as JSON, until a message changes it.
     value: Option<Vec<u8>>,
 }
 
-impl Scene<'_> {
+impl JudgedDoc<'_> {
     /// All of a state that needs no replay.
     pub(super) fn plain_state(
         &self,
         step: Step,
         prefix: Prefix,
         object: Option<ObjectIx>,
-    ) -> State {
-        let stop = self.run.replicas[prefix.history].stop().filter(|stop| prefix.len >= stop.seen);
+    ) -> MarkState {
+        let stop =
+            self.execution.replicas[prefix.history].stop.filter(|stop| prefix.len >= stop.seen);
         let why = match stop {
-            _ if self.run.terms.partial => "none: the log is only a window of the run".into(),
-            _ if !self.run.interprets() => "none: operations are opaque".into(),
+            _ if self.execution.terms.partial => "none: the log is only a window of the run".into(),
+            _ if !self.execution.interprets() => "none: operations are opaque".into(),
             Some(stop) => format!("none from {} on, because {}", self.line(stop.at), stop.because),
             None if object.is_none() => "none: the document has no operations".into(),
             None => "not computed, to save time; `crdtcheck replay --at LINE` prints it".into(),
@@ -132,19 +134,19 @@ impl Scene<'_> {
             let Read { value, digest, .. } = self.doc.reads[read];
             value.or(digest)
         });
-        State {
+        MarkState {
             object: object.and_then(|object| self.doc.object_name(object)),
             delivered: prefix.len,
             reference: Err(why),
             observed: shown.map(|shown| excerpt(self.doc.shown.get(shown))),
-            is_right: read.and_then(|read| self.run.reads.get(read)?.as_ref()?.right),
+            is_right: read.and_then(|read| self.execution.reads[read]?.right),
         }
     }
 
     pub(super) fn add_references(&mut self, mut wanted: Vec<Wanted>, effort: &mut Effort) {
         wanted.retain(|Wanted { prefix, .. }| {
-            let stop = self.run.replicas[prefix.history].stop();
-            self.run.interprets() && stop.is_none_or(|stop| prefix.len < stop.seen)
+            let stop = self.execution.replicas[prefix.history].stop;
+            self.execution.interprets() && stop.is_none_or(|stop| prefix.len < stop.seen)
         });
         let group = |one: &Wanted| (one.turn(), one.prefix.history, one.object);
         wanted.sort_by_key(|one| (group(one), one.prefix.len));
@@ -153,9 +155,9 @@ impl Scene<'_> {
             if furthest.len as usize > effort.0 {
                 continue;
             }
-            let log = Vec::from_iter(self.run.network.log(furthest));
+            let log = Vec::from_iter(self.execution.network.log(furthest));
             effort.spend(log.len());
-            let mut replay = Replay { log, applied: 0, state: None, value: None };
+            let mut replay = Replay { log, applied: 0, states: States::default(), value: None };
             for one in alike {
                 if effort.0 == 0 || self.add_reference(one, &mut replay, effort).is_none() {
                     break;
@@ -172,12 +174,12 @@ impl Scene<'_> {
     ) -> Option<()> {
         let (doc, object, len) = (self.doc, wanted.object, wanted.prefix.len as usize);
         for &message in &replay.log[std::mem::replace(&mut replay.applied, len)..len] {
-            effort.spend(self.run.ops_of(doc, message).len().saturating_sub(1));
-            self.run.apply_to(doc, message, object, &mut replay.state)?;
+            effort.spend(self.execution.ops_of(doc, message).len().saturating_sub(1));
+            self.execution.apply_to(doc, message, object, &mut replay.states)?;
             replay.value = None;
         }
         let value = replay.value.get_or_insert_with(|| {
-            let value = self.run.value_in(doc, object, &replay.state).unwrap_or(b"[]".into());
+            let value = self.execution.value_in(doc, object, &replay.states);
             effort.spend(doc.objects[object].slots.len() / 3 + value.len() / BYTES_PER_STEP);
             value
         });
@@ -194,10 +196,9 @@ impl Scene<'_> {
             (state.reference, state.observed) =
                 (Ok(diff.expected.into()), Some(diff.observed.into()));
         } else {
-            let as_text = shown.starts_with(b"\"").then(|| crate::json::elements(value)).flatten();
-            state.reference = Ok(excerpt(
-                &as_text.and_then(crate::json::joined).unwrap_or_else(|| value.clone()),
-            ));
+            let datatype = self.execution.datatype(doc, object);
+            let alike = datatype.and_then(|own| own.definition().reads.comparable(value, shown));
+            state.reference = Ok(excerpt(alike.as_deref().unwrap_or(value)));
         }
         Some(())
     }

@@ -5,7 +5,7 @@ use std::collections::{BTreeSet, BinaryHeap};
 use std::ops::RangeInclusive;
 
 use crate::collections::{Index, Table};
-use crate::diagnose::Scene;
+use crate::diagnose::JudgedDoc;
 use crate::trace::*;
 
 /// How often a causal past is followed around cycles. Each round passes one more backward arrow.
@@ -36,7 +36,7 @@ impl Spot {
 
 /// What an event's past consists of, besides itself.
 #[derive(Clone, Copy)]
-enum Cause {
+enum Parents {
     /// The node's previous event.
     Own,
     /// That, and the event with this rank.
@@ -52,22 +52,24 @@ pub(super) struct Timeline {
     /// Sorted. Kept only where logs are not in input order, and so cannot be searched.
     places: Vec<(EventIx, Spot)>,
     /// By rank.
-    causes: Vec<(NodeIx, Cause)>,
+    parents: Vec<(NodeIx, Parents)>,
     /// The ranks between which some arrow points backwards.
     cycles: Option<RangeInclusive<u32>>,
 }
 
 impl Timeline {
-    pub fn new(scene: &Scene) -> Self {
-        let (doc, run) = (scene.doc, &scene.run);
-        let (broadcasts, snapshots, ranks, places, causes) = Default::default();
-        let mut timeline = Self { broadcasts, snapshots, ranks, places, causes, cycles: None };
+    pub fn new(judged: &JudgedDoc) -> Self {
+        let (doc, execution) = (judged.doc, &judged.execution);
+        let (broadcasts, snapshots, ranks, places, parents) = Default::default();
+        let mut timeline = Self { broadcasts, snapshots, ranks, places, parents, cycles: None };
         for (node, log) in doc.logs.iter() {
             timeline.ranks.push(Vec::with_capacity(log.events.len()));
             for (index, event) in (0..).zip(&log.events) {
                 timeline.places.extend(doc.reordered.then_some((event.at, Spot { node, index })));
                 let has_one_sender = |id| {
-                    run.message(id).is_some_and(|sent| run.network.messages[sent].origin.is_some())
+                    execution
+                        .message(id)
+                        .is_some_and(|sent| execution.network.messages[sent].origin.is_some())
                 };
                 let source = match event.step() {
                     Step::Broadcast(send) if has_one_sender(doc.sends[send].id) => {
@@ -132,13 +134,13 @@ impl Timeline {
                 }
                 (None, None) => break,
             };
-            let cause = match source {
-                Some(source) => Cause::Also(self.rank(source)),
-                None if spot.event(doc).step() == Step::Restart => Cause::None,
-                None => Cause::Own,
+            let from = match source {
+                Some(source) => Parents::Also(self.rank(source)),
+                None if spot.event(doc).step() == Step::Restart => Parents::None,
+                None => Parents::Own,
             };
-            self.ranks[spot.node].push(self.causes.len() as u32);
-            self.causes.push((spot.node, cause));
+            self.ranks[spot.node].push(self.parents.len() as u32);
+            self.parents.push((spot.node, from));
             ready.extend(spot.moved(doc, 1).map(turn));
             let lowest = (spot, Spot { node: NodeIx::new(0), index: 0 });
             while let Some(&wait) = waiting.range(lowest..).next().filter(|wait| wait.0 == spot) {
@@ -148,7 +150,7 @@ impl Timeline {
         }
         for (source, spot) in backward {
             let (early, late) = (self.rank(spot), self.rank(source));
-            self.causes[early as usize].1 = Cause::Also(late);
+            self.parents[early as usize].1 = Parents::Also(late);
             let known = self.cycles.take().unwrap_or(early..=late);
             self.cycles = Some(early.min(*known.start())..=late.max(*known.end()));
         }
@@ -182,19 +184,19 @@ impl Timeline {
         let cycles = self.cycles.iter().flat_map(|cycles| [*cycles.start(), *cycles.end()]);
         let (first, last) = (ranks.iter().copied().chain(cycles))
             .fold((u32::MAX, 0), |(first, last), rank| (first.min(rank), last.max(rank)));
-        let causes = &self.causes[first as usize..=last as usize];
-        let mut masks = vec![0_u128; causes.len()];
+        let parents = &self.parents[first as usize..=last as usize];
+        let mut masks = vec![0_u128; parents.len()];
         (0..).zip(sought).for_each(|(bit, rank)| masks[(rank - first) as usize] = 1 << bit);
         for _ in 0..MAX_ROUNDS {
             let (mut latest, mut grew) = (Table::<NodeIx, u128>::default(), false);
-            for (at, &(node, cause)) in causes.iter().enumerate() {
+            for (at, &(node, from)) in parents.iter().enumerate() {
                 let latest = latest.reach(node);
                 let sent = |rank: u32| masks.get(rank.checked_sub(first)? as usize).copied();
                 *latest = masks[at]
-                    | match cause {
-                        Cause::Own => *latest,
-                        Cause::Also(rank) => *latest | sent(rank).unwrap_or(0),
-                        Cause::None => 0,
+                    | match from {
+                        Parents::Own => *latest,
+                        Parents::Also(rank) => *latest | sent(rank).unwrap_or(0),
+                        Parents::None => 0,
                     };
                 grew |= std::mem::replace(&mut masks[at], *latest) != *latest;
             }

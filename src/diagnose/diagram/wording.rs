@@ -1,28 +1,27 @@
 //! What a diagram says of one event.
 
-use crate::diagnose::Scene;
-use crate::diagnose::diff::common_ends;
-use crate::report::diagram::{Kind, Mark};
+use crate::collections::common_ends;
+use crate::datatype::Evidence;
+use crate::diagnose::JudgedDoc;
+use crate::report::diagram::Mark;
 use crate::text::{brief, listed};
 use crate::trace::*;
 
-impl Scene<'_> {
-    /// The kind of an event, and its id, value or text.
-    pub(super) fn subject(&self, step: Step) -> (Kind, String) {
+impl JudgedDoc<'_> {
+    /// An event's id, value or text.
+    pub(super) fn subject(&self, step: Step) -> String {
         let doc = self.doc;
         match step {
-            Step::Broadcast(send) => (Kind::Broadcast, doc.spell_id(doc.sends[send].id)),
-            Step::Deliver(id) => (Kind::Deliver, doc.spell_id(id)),
-            Step::DeliverCopy(copy) => (Kind::Deliver, doc.spell_id(doc.copies[copy].id)),
+            Step::Broadcast(send) => doc.spell_id(doc.sends[send].id),
+            Step::Deliver(id) => doc.spell_id(id),
+            Step::DeliverCopy(copy) => doc.spell_id(doc.copies[copy].id),
             Step::Read(read) => {
                 let shown = doc.reads[read].value.or(doc.reads[read].digest);
-                (Kind::Read, shown.map(|shown| brief(doc.shown.get(shown))).unwrap_or_default())
+                shown.map(|shown| brief(doc.shown.get(shown))).unwrap_or_default()
             }
-            Step::Snapshot(id) => (Kind::Snapshot, self.snapshot(id)),
-            Step::Merge(id) => (Kind::Merge, self.snapshot(id)),
-            Step::Restart => (Kind::Restart, String::new()),
-            Step::Note(text) => (Kind::Note, self.value(text)),
-            Step::Error(text) => (Kind::Error, self.value(text)),
+            Step::Snapshot(id) | Step::Merge(id) => doc.spell_snapshot(id),
+            Step::Restart => String::new(),
+            Step::Note(text) | Step::Error(text) => doc.spell_value(text),
         }
     }
 
@@ -53,19 +52,8 @@ impl Scene<'_> {
     pub(super) fn gist(&self, step: Step) -> String {
         let Step::Broadcast(send) = step else { return String::new() };
         let ops = self.doc.sends[send].ops;
-        let Some(Op { object, action }) = ops.iter().next().map(|op| self.doc.ops[op]) else {
+        let Some(first) = ops.iter().next().map(|op| self.doc.words(op).in_short()) else {
             return String::new();
-        };
-        let first = match action {
-            Action::Insert { value, .. } => format!("insert {}", self.value(value)),
-            Action::Delete { target } => format!("delete {}", self.slot(object, target)),
-            Action::Add { value, .. } => format!("add {}", self.value(value)),
-            Action::Remove { value, .. } | Action::RemoveObserved { value } => {
-                format!("remove {}", self.value(value))
-            }
-            Action::Count(by) if by.get() < 0 => format!("decrement {}", -by.get()),
-            Action::Count(by) => format!("increment {}", by.get()),
-            Action::Plain(text) => self.value(text),
         };
         if ops.len() > 1 { first + ", …" } else { first }
     }
@@ -77,7 +65,7 @@ impl Scene<'_> {
         step: Step,
         source: Option<(NodeIx, Event)>,
     ) -> String {
-        let (doc, (kind, subject)) = (self.doc, self.subject(step));
+        let (doc, subject) = (self.doc, self.subject(step));
         let from = source
             .map_or(", which has no one source in the trace".into(), |(node, sent)| {
                 format!(" from {} ({})", doc.spell_node(node), self.line(sent.at))
@@ -91,19 +79,19 @@ impl Scene<'_> {
                 format!(": {first} and {} more", all - 1)
             }
         };
-        let deed = match (kind, step) {
-            (Kind::Broadcast, _) if self.run.terms.settings.implicit() => {
+        let deed = match step {
+            Step::Broadcast(_) if self.execution.terms.settings.implicit() => {
                 format!("broadcasts and delivers {subject}{ops}")
             }
-            (Kind::Broadcast, _) => format!("broadcasts {subject}{ops}"),
-            (Kind::Deliver, _) => format!("delivers {subject}{from}{ops}"),
-            (_, Step::Read(read)) if doc.reads[read].value.is_none() => "reads a digest".into(),
-            (Kind::Read, _) => "reads its state".into(),
-            (Kind::Snapshot, _) => format!("takes the snapshot {subject}"),
-            (Kind::Merge, _) => format!("merges the snapshot {subject}{from}"),
-            (Kind::Restart, _) => "restarts with an empty state".into(),
-            (Kind::Note, _) => format!("notes: {subject}"),
-            (Kind::Error, _) => format!("fails: {subject}"),
+            Step::Broadcast(_) => format!("broadcasts {subject}{ops}"),
+            Step::Deliver(_) | Step::DeliverCopy(_) => format!("delivers {subject}{from}{ops}"),
+            Step::Read(read) if doc.reads[read].value.is_none() => "reads a digest".into(),
+            Step::Read(_) => "reads its state".into(),
+            Step::Snapshot(_) => format!("takes the snapshot {subject}"),
+            Step::Merge(_) => format!("merges the snapshot {subject}{from}"),
+            Step::Restart => "restarts with an empty state".into(),
+            Step::Note(_) => format!("notes: {subject}"),
+            Step::Error(_) => format!("fails: {subject}"),
         };
         format!("{} {deed}", doc.spell_node(node))
     }

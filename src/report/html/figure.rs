@@ -5,8 +5,9 @@ use serde_json::{Value, json};
 
 use super::layout::{Caption, LABEL_GAP, Layout, MARGIN, Placed};
 use super::markup::{data, shown, visible};
-use crate::report::diagram::{Arrow, Diagram, Excerpt, Kind, Mark, Role};
+use crate::report::diagram::{Arrow, Diagram, Excerpt, Mark, Role};
 use crate::text::{count, grouped, shorten};
+use crate::trace::Kind;
 
 /// How far from a mark's centre an arrow stops.
 const CLEARANCE: f64 = 10.0;
@@ -97,7 +98,7 @@ fn arrow(diagram: &Diagram, layout: &Layout, arrow: &Arrow) -> Markup {
     };
     let style = match diagram.marks[arrow.to].kind {
         _ if arrow.is_doubtful => " doubtful",
-        Kind::Merge => " transfer",
+        Some(Kind::Merge) => " transfer",
         _ => "",
     };
     let role = role_class(role_of(diagram, arrow));
@@ -112,7 +113,7 @@ fn mark(mark: &Mark, placed: &Placed) -> Markup {
             title { "line " (mark.cited.line) ": " (shown(&mark.sentence)) }
             circle r="12" {}
             @if mark.from_elsewhere { path.arrow d="M-22-13l13 8" {} }
-            use href={ "#" (mark.kind.name()) } {}
+            use href={ "#" (mark.kind_name()) } {}
             @for label in &placed.labels { (text(label, 0, 0)) }
         }
     }
@@ -124,11 +125,11 @@ fn legend(diagram: &Diagram) -> Markup {
             span { svg class={ "key" (class) } viewBox="-9-9 18 18" { use href={ "#" (shape) } {} } (word) }
         }
     };
-    let mut kinds = Vec::from_iter(diagram.marks.iter().map(|mark| mark.kind));
-    kinds.sort_by_key(|&kind| kind as usize);
+    let mut kinds = Vec::from_iter(diagram.marks.iter().map(Mark::kind_name));
+    kinds.sort_unstable();
     kinds.dedup();
     html! {
-        @for kind in kinds { (key("", kind.name(), kind.name())) }
+        @for kind in kinds { (key("", kind, kind)) }
         @for (role, word) in [(Role::Fault, "at fault"), (Role::Witness, "evidence")] {
             @if diagram.marks.iter().any(|mark| mark.role == role) {
                 (key(role_class(role), "broadcast", word))

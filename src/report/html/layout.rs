@@ -6,8 +6,9 @@
 use unicode_width::UnicodeWidthStr;
 
 use super::markup::visible;
-use crate::report::diagram::{Diagram, Kind, Mark, Role};
+use crate::report::diagram::{Diagram, Mark, Role};
 use crate::text::{grouped, shorten};
+use crate::trace::Kind;
 
 /// The width of a character in the labels' monospace font, rounded up.
 const CELL: i32 = 7;
@@ -181,10 +182,10 @@ fn clipped(text: &str, most: usize) -> String {
 fn labels(diagram: &Diagram, index: usize) -> Vec<Caption> {
     let mark = &diagram.marks[index];
     let (upper, lower) = match mark.kind {
-        Kind::Deliver if follows_own_broadcast(diagram, index) => ("", ""),
-        Kind::Broadcast | Kind::Deliver => (&*mark.gist, &*mark.subject),
-        Kind::Restart => ("", "restart"),
-        kind => (kind.name(), &*mark.subject),
+        Some(Kind::Deliver) if follows_own_broadcast(diagram, index) => ("", ""),
+        Some(Kind::Broadcast | Kind::Deliver) => (&*mark.gist, &*mark.subject),
+        Some(Kind::Restart) => ("", "restart"),
+        _ => (mark.kind_name(), &*mark.subject),
     };
     let above = [(upper, "gist", -2 * ROW - 2), (lower, "subject", -ROW - 2)];
     let above = above.into_iter().filter(|(text, ..)| !text.is_empty());
@@ -197,8 +198,8 @@ fn labels(diagram: &Diagram, index: usize) -> Vec<Caption> {
     // Arrows leave to the right and come in from the left, so labels lean the other way.
     for label in &mut labels {
         match mark.kind {
-            Kind::Broadcast | Kind::Snapshot => label.dx = label.dx.min(2 - label.width),
-            Kind::Deliver | Kind::Merge => label.dx = label.dx.max(-2),
+            Some(Kind::Broadcast | Kind::Snapshot) => label.dx = label.dx.min(2 - label.width),
+            Some(Kind::Deliver | Kind::Merge) => label.dx = label.dx.max(-2),
             _ => {}
         }
     }
@@ -209,7 +210,7 @@ fn labels(diagram: &Diagram, index: usize) -> Vec<Caption> {
 fn follows_own_broadcast(diagram: &Diagram, index: usize) -> bool {
     let mark = &diagram.marks[index];
     let previous = diagram.marks[..index].iter().rfind(|other| other.lane == mark.lane);
-    let is_own = |sent: &Mark| sent.kind == Kind::Broadcast && sent.subject == mark.subject;
+    let is_own = |sent: &Mark| sent.kind == Some(Kind::Broadcast) && sent.subject == mark.subject;
     mark.role == Role::Context && mark.hidden_before == 0 && previous.is_some_and(is_own)
 }
 

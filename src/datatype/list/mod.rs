@@ -1,0 +1,22 @@
+//! Sequences that are not an RGA. Any order of concurrent inserts will do, as long as one order
+//! explains the whole run.
+
+mod explain;
+mod order;
+mod reference;
+mod search;
+
+use super::reference::erase;
+use super::sequence::Sequence;
+use super::{Datatype, Definition};
+use crate::rule::Rule;
+
+pub(super) static DEFINITION: Definition = Definition {
+    family: Datatype::Rga,
+    operations: &Sequence,
+    named_by_value: true,
+    reference: Some(|object, _| erase(reference::List::new(object))),
+    reads: &Sequence,
+    broadcast_rules: &[],
+    final_rule: Some((Rule::ListOrder, order::list_order)),
+};

@@ -1,0 +1,79 @@
+//! Any CRDT: operations are kept as JSON, and reads are only compared with each other, unless a
+//! user of the library brings an [`Interpreter`].
+
+mod custom;
+
+pub(crate) use custom::Custom;
+pub use custom::Interpreter;
+
+use super::reads::Parts;
+use super::spec::operations;
+use super::{Datatype, Definition, OpSpec, Operations, Reads, Words};
+use crate::trace::{Action, Doc, Op, Spelling, ValueIx};
+
+pub(super) static DEFINITION: Definition = Definition {
+    family: Datatype::Opaque,
+    operations: &Opaque,
+    named_by_value: false,
+    reference: None,
+    reads: &Opaque,
+    broadcast_rules: &[],
+    final_rule: None,
+};
+
+operations! {
+    enum Operation {
+        Any = "operation" { text: Plain },
+    }
+}
+
+fn text(action: Action) -> ValueIx {
+    let Operation::Any { text } = Operation::of(action);
+    text
+}
+
+struct Opaque;
+
+impl Operations for Opaque {
+    fn specs(&self) -> &'static [OpSpec] {
+        Operation::SPECS
+    }
+
+    fn edit_specs(&self) -> &'static [OpSpec] {
+        &[]
+    }
+
+    fn words(&self, doc: &Doc, op: Op) -> Words {
+        Words { link: None, ..Words::of("operation", doc.spell_value(text(op.action))) }
+    }
+
+    fn edit_words(&self, doc: &Doc, edit: Action) -> String {
+        format!("make {}", doc.spell_value(text(edit)))
+    }
+
+    fn edited(&self, _: &Doc, _: &[u8], _: Action) -> Option<Vec<u8>> {
+        None
+    }
+}
+
+impl Reads for Opaque {
+    fn agree(&self, _: &[u8], _: &[u8]) -> bool {
+        false
+    }
+
+    fn comparable(&self, _: &[u8], _: &[u8]) -> Option<Vec<u8>> {
+        None
+    }
+
+    fn redacted(&self, value: &[u8], spelling: &dyn Spelling) -> String {
+        spelling.text(value)
+    }
+
+    fn may_be_text(&self) -> bool {
+        false
+    }
+
+    fn parts(&self) -> Option<&dyn Parts> {
+        None
+    }
+}

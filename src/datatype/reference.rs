@@ -1,0 +1,141 @@
+//! What a reference interpreter is: the paper's `initial_state`, `interp` and `valid_msg`.
+//!
+//! One [`Reference`] serves one object of one document, and holds what all its replicas can share.
+
+use std::any::Any;
+use std::rc::Rc;
+
+use super::explain::Explain;
+use super::{Misread, Objection, Objects};
+use crate::report::Finding;
+use crate::trace::{Doc, OpIx, SlotIx};
+
+/// Why an operation could not be applied.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Failure {
+    /// The replica does not have the operation's anchor or target.
+    NoElement(SlotIx),
+    /// What it does rests on its sender's state, which is not known. No one is at fault. The text
+    /// completes "the reference stopped, because …".
+    Unknown(&'static str),
+    Other(Box<str>),
+}
+
+/// Whether a read shows a state.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Shows {
+    No,
+    /// Finding out would take too long.
+    Unknown,
+    Yes,
+}
+
+impl From<bool> for Shows {
+    fn from(equal: bool) -> Self {
+        if equal { Shows::Yes } else { Shows::No }
+    }
+}
+
+/// Takes what is wrong with an operation of a broadcast.
+pub(super) type Objections<'a> = &'a mut dyn FnMut(OpIx, Rc<dyn Objection>);
+
+pub(super) trait Reference {
+    /// A replica's state. Cloning it must be cheap.
+    type State: Clone + 'static;
+
+    fn initial_state(&self) -> Self::State;
+
+    /// Judges the operations of one message on this object, each against `state` and those before.
+    fn valid_msg(&mut self, doc: &Doc, state: &Self::State, ops: &[OpIx], object: Objections);
+
+    fn interpret(&mut self, doc: &Doc, op: OpIx, state: &mut Self::State) -> Result<(), Failure>;
+
+    /// What a read should show, as canonical JSON.
+    fn value(&self, objects: &Objects, state: &Self::State) -> Vec<u8>;
+
+    fn shows(&self, objects: &Objects, state: &Self::State, read: &[u8]) -> Shows {
+        (self.value(objects, state) == read).into()
+    }
+
+    /// Whether two states have the same value.
+    fn same(&self, doc: &Doc, one: &Self::State, other: &Self::State) -> bool;
+
+    /// Whether a delivery's copy of an operation means what was broadcast.
+    fn is_copy(&self, doc: &Doc, sent: OpIx, copy: OpIx) -> bool {
+        doc.same_op(sent, copy)
+    }
+}
+
+/// The state of any datatype; `None` until an operation has touched it.
+pub(crate) type State = Option<Rc<dyn Any>>;
+
+/// A [`Reference`] and its [`Explain`], without their type.
+pub(crate) trait AnyReference: Any {
+    fn valid_msg(&mut self, doc: &Doc, state: &State, ops: &[OpIx], object: Objections);
+    fn interpret(&mut self, doc: &Doc, op: OpIx, state: &mut State) -> Result<(), Failure>;
+    fn value(&self, objects: &Objects, state: &State) -> Vec<u8>;
+    fn shows(&self, objects: &Objects, state: &State, read: &[u8]) -> Shows;
+    fn same(&self, doc: &Doc, one: &State, other: &State) -> bool;
+    fn is_copy(&self, doc: &Doc, sent: OpIx, copy: OpIx) -> bool;
+    fn wrong_read(&self, misread: &Misread, state: &State, finding: &mut Finding);
+    fn clash(&self, doc: &Doc, applied: &[OpIx]) -> Option<[OpIx; 2]>;
+    fn is_unrelated(&self, doc: &Doc, values: [&[u8]; 2], messages: &[Vec<OpIx>]) -> bool;
+}
+
+pub(super) struct Erased<R: Reference> {
+    pub reference: R,
+    initial: R::State,
+}
+
+pub(super) fn erase<R: Explain + 'static>(reference: R) -> Box<dyn AnyReference> {
+    Box::new(Erased { initial: reference.initial_state(), reference })
+}
+
+#[inline]
+fn typed<'a, S: 'static>(state: &'a State, initial: &'a S) -> &'a S {
+    state.as_deref().and_then(<dyn Any>::downcast_ref).unwrap_or(initial)
+}
+
+impl<R: Explain + 'static> AnyReference for Erased<R> {
+    fn valid_msg(&mut self, doc: &Doc, state: &State, ops: &[OpIx], object: Objections) {
+        self.reference.valid_msg(doc, typed(state, &self.initial), ops, object);
+    }
+
+    fn interpret(&mut self, doc: &Doc, op: OpIx, state: &mut State) -> Result<(), Failure> {
+        if let Some(own) = state.as_mut().and_then(Rc::get_mut).and_then(<dyn Any>::downcast_mut) {
+            return self.reference.interpret(doc, op, own);
+        }
+        let mut own = typed(state, &self.initial).clone();
+        let outcome = self.reference.interpret(doc, op, &mut own);
+        *state = Some(Rc::new(own));
+        outcome
+    }
+
+    fn value(&self, objects: &Objects, state: &State) -> Vec<u8> {
+        self.reference.value(objects, typed(state, &self.initial))
+    }
+
+    fn shows(&self, objects: &Objects, state: &State, read: &[u8]) -> Shows {
+        self.reference.shows(objects, typed(state, &self.initial), read)
+    }
+
+    fn same(&self, doc: &Doc, one: &State, other: &State) -> bool {
+        self.reference.same(doc, typed(one, &self.initial), typed(other, &self.initial))
+    }
+
+    fn is_copy(&self, doc: &Doc, sent: OpIx, copy: OpIx) -> bool {
+        self.reference.is_copy(doc, sent, copy)
+    }
+
+    fn wrong_read(&self, misread: &Misread, state: &State, finding: &mut Finding) {
+        self.reference.wrong_read(misread, typed(state, &self.initial), finding);
+    }
+
+    fn clash(&self, doc: &Doc, applied: &[OpIx]) -> Option<[OpIx; 2]> {
+        self.reference.clash(doc, applied)
+    }
+
+    fn is_unrelated(&self, doc: &Doc, values: [&[u8]; 2], messages: &[Vec<OpIx>]) -> bool {
+        self.reference.is_unrelated(doc, values, messages)
+    }
+}

@@ -1,0 +1,22 @@
+//! The Replicated Growable Array (section 6): ids decide the order of concurrent inserts.
+
+mod explain;
+mod order;
+mod reference;
+
+pub(crate) use order::Order as ElementOrder;
+
+use super::reference::erase;
+use super::sequence::Sequence;
+use super::{Datatype, Definition};
+use crate::rule::Rule;
+
+pub(super) static DEFINITION: Definition = Definition {
+    family: Datatype::Rga,
+    operations: &Sequence,
+    named_by_value: false,
+    reference: Some(|object, _| erase(reference::Rga::new(object))),
+    reads: &Sequence,
+    broadcast_rules: &[Rule::RgaIdOrder],
+    final_rule: None,
+};

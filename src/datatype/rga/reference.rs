@@ -1,0 +1,290 @@
+//! The RGA's interpreter.
+//!
+//! Inserts with distinct ids commute (`insert_commutes`), and an insert never moves an element. So
+//! each replica's list is a part of one list of all elements, in whatever order it got them, and a
+//! replica needs only two sets of bits. One that meets a reused id goes on with a list of its own.
+
+use std::cell::RefCell;
+use std::rc::Rc;
+
+use super::explain::IdBelow;
+use super::order::{Ids, Order};
+use crate::collections::{Bits, HashMap, Index};
+use crate::datatype::reference::{Objections, Reference};
+use crate::datatype::sequence::{Operation, valid_rga_msg};
+use crate::datatype::{Failure, Objects, Shows, array};
+use crate::json;
+use crate::trace::{Doc, IdIx, ObjectIx, OpIx, SlotIx};
+
+pub(super) struct Rga {
+    object: ObjectIx,
+    /// Every element that some replica has inserted.
+    order: Order,
+    last_read: RefCell<LastRead>,
+}
+
+/// The state that was read last. The next is usually the same, or a few edits away.
+#[derive(Default)]
+struct LastRead {
+    visible: Bits<SlotIx>,
+    in_order: Vec<SlotIx>,
+    value: Option<Vec<u8>>,
+}
+
+#[derive(Clone, Default)]
+pub(super) struct State {
+    /// The elements in the list, tombstones included.
+    present: Bits<SlotIx>,
+    visible: Bits<SlotIx>,
+    /// The present element with the greatest id.
+    top: Option<SlotIx>,
+    /// If set, it stands in for `visible` and the shared order.
+    own: Option<Rc<OwnList>>,
+}
+
+/// A list that may hold an id twice.
+#[derive(Clone, Default)]
+struct OwnList {
+    order: Order,
+    /// For each element its id, and its insert unless it is deleted.
+    elements: Vec<(SlotIx, Option<OpIx>)>,
+    /// The element that the paper's search for an id stops at.
+    first: HashMap<SlotIx, u32>,
+    deleted: usize,
+}
+
+/// The ids of an object's elements, given the slot of each.
+fn ids(doc: &Doc, object: ObjectIx, slot: impl Fn(u32) -> SlotIx) -> impl Ids {
+    struct Of<'a, F>(&'a Doc, F);
+    impl<F: Fn(u32) -> IdIx> Ids for Of<'_, F> {
+        #[inline(always)]
+        fn less(&self, one: u32, other: u32) -> bool {
+            self.0.ids.less(self.1(one), self.1(other))
+        }
+
+        #[inline(always)]
+        fn prefix(&self, element: u32) -> u64 {
+            self.0.ids.prefix(self.1(element))
+        }
+    }
+    let slots = &doc.objects[object].slots;
+    Of(doc, move |element| slots[slot(element)].id)
+}
+
+impl Rga {
+    pub fn new(object: ObjectIx) -> Self {
+        Self { object, order: Order::default(), last_read: RefCell::default() }
+    }
+
+    #[inline]
+    fn less(&self, doc: &Doc, one: SlotIx, other: SlotIx) -> bool {
+        doc.slot_less(self.object, one, other)
+    }
+
+    #[inline]
+    fn insert(&mut self, doc: &Doc, op: OpIx, slot: SlotIx, after: Option<SlotIx>, to: &mut State) {
+        let object = self.object;
+        if to.own.is_some() || doc.objects[object].slots[slot].creator != Some(op) {
+            self.insert_into_own(doc, op, slot, after, to);
+        } else {
+            if !self.order.contains(number(slot)) {
+                self.order.insert(number(slot), after.map(number), &ids(doc, object, numbered));
+            }
+            to.visible.insert(slot);
+        }
+        to.present.insert(slot);
+        if to.top.is_none_or(|top| self.less(doc, top, slot)) {
+            to.top = Some(slot);
+        }
+    }
+
+    #[cold]
+    fn insert_into_own(
+        &self,
+        doc: &Doc,
+        op: OpIx,
+        slot: SlotIx,
+        after: Option<SlotIx>,
+        state: &mut State,
+    ) {
+        let own = state.own.take().unwrap_or_else(|| Rc::new(self.own_list(doc, state)));
+        let OwnList { order, elements, first, .. } = Rc::make_mut(state.own.insert(own));
+        let element = elements.len() as u32;
+        elements.push((slot, Some(op)));
+        let ids = ids(doc, self.object, |element| elements[element as usize].0);
+        order.insert(element, after.and_then(|anchor| first.get(&anchor).copied()), &ids);
+        let first = first.entry(slot).or_insert(element);
+        if order.rank(element) < order.rank(*first) {
+            *first = element;
+        }
+    }
+
+    fn own_list(&self, doc: &Doc, state: &State) -> OwnList {
+        let (slots, mut own) = (self.in_order(&state.present), OwnList::default());
+        let ids = ids(doc, self.object, |element| slots[element as usize]);
+        for (element, &slot) in (0..).zip(&slots) {
+            let insert = doc.objects[self.object].slots[slot].creator;
+            own.elements.push((slot, insert.filter(|_| state.visible.contains(slot))));
+            own.first.insert(slot, element);
+            own.order.push(element, &ids);
+        }
+        own.deleted = state.present.len() - state.visible.len();
+        own
+    }
+
+    fn in_order(&self, slots: &Bits<SlotIx>) -> Vec<SlotIx> {
+        // A short text among many tombstones must not cost a walk past them all.
+        if slots.len() * 16 > self.order.len() {
+            let words = slots.to_words();
+            let has =
+                |(word, bit): (usize, u64)| words.get(word).is_some_and(|mask| mask & bit != 0);
+            let elements = self.order.filter(|element| has(Bits::place(numbered(element))));
+            return Vec::from_iter(elements.into_iter().map(numbered));
+        }
+        let mut slots = slots.to_vec();
+        slots.sort_by_cached_key(|&slot| self.order.rank(number(slot)));
+        slots
+    }
+
+    fn move_on(&self, last: &mut LastRead, visible: &Bits<SlotIx>) {
+        let few = (visible.len() / 8).min(32) + 2;
+        let added = visible.not_in(&last.visible, few);
+        if added.len() == few || last.in_order.len() > 2 * visible.len() {
+            last.in_order = self.in_order(visible);
+        } else {
+            if last.in_order.len() + added.len() > visible.len() {
+                last.in_order.retain(|&slot| visible.contains(slot));
+            }
+            for slot in added {
+                let rank = self.order.rank(number(slot));
+                let at =
+                    last.in_order.partition_point(|&held| self.order.rank(number(held)) < rank);
+                last.in_order.insert(at, slot);
+            }
+        }
+        last.visible.clone_from(visible);
+        last.value = None;
+    }
+
+    /// The visible elements with their values, in order.
+    pub fn elements<'a>(&self, doc: &'a Doc, state: &State) -> Vec<(SlotIx, &'a [u8])> {
+        let Some(own) = &state.own else {
+            let slots = self.in_order(&state.visible).into_iter();
+            return Vec::from_iter(slots.map(|slot| (slot, doc.slot_value(self.object, slot))));
+        };
+        let elements = own.order.filter(|_| true).into_iter();
+        let inserts = elements.filter_map(|element| own.elements[element as usize].1);
+        Vec::from_iter(inserts.filter_map(|insert| {
+            let action = doc.ops[insert].action;
+            Some((action.creates()?, doc.values.get(action.value()?)))
+        }))
+    }
+
+    /// Every element that some replica has, deleted or not, in order.
+    pub fn all_elements(&self) -> Vec<SlotIx> {
+        let elements = self.order.filter(|_| true).into_iter();
+        Vec::from_iter(elements.map(numbered))
+    }
+
+    /// `Broadcast (Insert e n) in state xs  ⟹  ∀x ∈ set xs. fst x < fst e`
+    ///
+    /// The prose of section 6.1 assumes it, though the proofs do without it.
+    fn rga_id_order(&self, doc: &Doc, state: &State, ops: &[OpIx]) -> Option<IdBelow> {
+        let mut greatest = state.top;
+        for &op in ops {
+            match (doc.ops[op].action.creates(), greatest) {
+                (Some(id), Some(top)) if !self.less(doc, top, id) => {
+                    return Some(IdBelow { op, id, top });
+                }
+                (created, _) => greatest = created.or(greatest),
+            }
+        }
+        None
+    }
+
+    fn values<'a>(&self, doc: &'a Doc, state: &State) -> impl Iterator<Item = &'a [u8]> {
+        self.elements(doc, state).into_iter().map(|(_, value)| value)
+    }
+}
+
+#[inline]
+fn number(slot: SlotIx) -> u32 {
+    slot.ix() as u32
+}
+
+#[inline]
+fn numbered(element: u32) -> SlotIx {
+    SlotIx::new(element as usize)
+}
+
+/// A list as an array, or as one string if it can be.
+fn spell<'a>(values: impl Iterator<Item = &'a [u8]>, as_text: bool) -> Option<Vec<u8>> {
+    if as_text { json::joined(values) } else { Some(array(values)) }
+}
+
+impl Reference for Rga {
+    type State = State;
+
+    fn initial_state(&self) -> State {
+        State::default()
+    }
+
+    fn valid_msg(&mut self, doc: &Doc, state: &State, ops: &[OpIx], object: Objections) {
+        if let Some(objection) = valid_rga_msg(doc, &state.present, ops) {
+            object(objection.op, Rc::new(objection));
+        }
+        if let Some(objection) = self.rga_id_order(doc, state, ops) {
+            object(objection.op, Rc::new(objection));
+        }
+    }
+
+    fn interpret(&mut self, doc: &Doc, op: OpIx, state: &mut State) -> Result<(), Failure> {
+        let operation = Operation::of(doc.ops[op].action);
+        if let Some(slot) = operation.position().filter(|&slot| !state.present.contains(slot)) {
+            return Err(Failure::NoElement(slot));
+        }
+        match (operation, &mut state.own) {
+            (Operation::Insert { id, after, .. }, _) => self.insert(doc, op, id, after, state),
+            (Operation::Delete { target }, None) => state.visible.remove(target),
+            (Operation::Delete { target }, Some(own)) => {
+                let own = Rc::make_mut(own);
+                let insert = own.elements[own.first[&target] as usize].1.take();
+                own.deleted += usize::from(insert.is_some());
+            }
+        }
+        Ok(())
+    }
+
+    fn value(&self, objects: &Objects, state: &State) -> Vec<u8> {
+        array(self.values(objects.doc, state))
+    }
+
+    fn shows(&self, objects: &Objects, state: &State, read: &[u8]) -> Shows {
+        let doc = objects.doc;
+        // Each element takes a byte of the read at least, bar empty strings; a short wrong read
+        // of a long list should not cost the list's length.
+        let has_empty = || doc.values.find(b"\"\"").is_some();
+        let own_len = state.own.as_ref().map(|own| own.elements.len() - own.deleted);
+        if own_len.unwrap_or(state.visible.len()) > read.len() && !has_empty() {
+            return Shows::No;
+        }
+        let is_text = read.starts_with(b"\"");
+        if state.own.is_some() {
+            return (spell(self.values(doc, state), is_text).as_deref() == Some(read)).into();
+        }
+        let last = &mut *self.last_read.borrow_mut();
+        if last.visible != state.visible {
+            self.move_on(last, &state.visible);
+        }
+        if last.value.as_ref().is_none_or(|value| value.first() != read.first()) {
+            let values = last.in_order.iter().map(|&slot| doc.slot_value(self.object, slot));
+            last.value = spell(values, is_text);
+        }
+        (last.value.as_deref() == Some(read)).into()
+    }
+
+    fn same(&self, doc: &Doc, one: &State, other: &State) -> bool {
+        one.own.is_none() && other.own.is_none() && one.visible == other.visible
+            || self.values(doc, one).eq(self.values(doc, other))
+    }
+}

@@ -1,0 +1,105 @@
+//! Lining a read up with the reference, to find the stretches in which they differ.
+
+use std::ops::Range;
+
+use similar::{Algorithm, DiffTag, capture_diff_slices};
+
+use crate::collections::HashSet;
+use crate::collections::common_ends;
+use crate::datatype::array;
+use crate::json::{self, Scanner};
+use crate::trace::SlotIx;
+
+/// How many items of each side are aligned, from the first that differs.
+const MAX_ALIGNED: usize = 2000;
+
+/// A read and the reference in the same units: elements, or the characters of a text.
+pub(in crate::datatype) struct Sides {
+    pub is_text: bool,
+    pub shown: Vec<Vec<u8>>,
+    pub expected: Vec<Vec<u8>>,
+    /// The element that each item of `expected` belongs to.
+    pub slots: Vec<SlotIx>,
+}
+
+/// The canonical JSON of each character of a JSON string.
+pub(super) fn letters(text: &[u8]) -> Option<Vec<Vec<u8>>> {
+    let text = Scanner::new(text).string().ok()?.text();
+    Some(Vec::from_iter(json::letters(&text).map(|letter| json::quoted(letter).into_bytes())))
+}
+
+impl Sides {
+    pub fn new(shown: &[u8], elements: Vec<(SlotIx, &[u8])>) -> Option<Self> {
+        let is_text = shown.starts_with(b"\"");
+        let split =
+            |value: &[u8]| if is_text { letters(value) } else { Some(vec![value.to_vec()]) };
+        let shown = match is_text {
+            true => letters(shown)?,
+            false => Vec::from_iter(json::elements(shown)?.into_iter().map(<[u8]>::to_vec)),
+        };
+        let mut sides = Self { is_text, shown, expected: Vec::new(), slots: Vec::new() };
+        for (slot, value) in elements {
+            sides.expected.extend(split(value)?);
+            sides.slots.resize(sides.expected.len(), slot);
+        }
+        Some(sides)
+    }
+
+    /// Some items as one value.
+    pub fn value(&self, items: &[Vec<u8>]) -> Vec<u8> {
+        match items {
+            [only] => only.clone(),
+            _ if self.is_text => json::joined(items.iter().map(Vec::as_slice)).unwrap_or_default(),
+            _ => array(items.iter().map(Vec::as_slice)),
+        }
+    }
+
+    /// The stretches of `expected` and `shown` that differ.
+    pub fn differences(&self, ordered: bool) -> Vec<(Range<usize>, Range<usize>)> {
+        if !ordered {
+            let (expected, mut met) = (HashSet::from_iter(&self.expected), HashSet::default());
+            let is_extra =
+                |&at: &usize| !met.insert(&self.shown[at]) || !expected.contains(&self.shown[at]);
+            let extra = Vec::from_iter((0..self.shown.len()).filter(is_extra));
+            let missing = (0..self.expected.len()).filter(|&at| !met.contains(&self.expected[at]));
+            let extra = extra.into_iter().map(|at| (0..0, at..at + 1));
+            return Vec::from_iter(missing.map(|at| (at..at + 1, 0..0)).chain(extra));
+        }
+        let (start, end) = common_ends(&self.expected, &self.shown);
+        let [old, new] =
+            [&self.expected, &self.shown].map(|items| &items[start..items.len() - end]);
+        let is_cut = old.len().min(new.len()) > MAX_ALIGNED;
+        let [old, new] = [old, new].map(|items| if is_cut { &items[..MAX_ALIGNED] } else { items });
+        let shift = |range: Range<usize>| start + range.start..start + range.end;
+        let mut steps = capture_diff_slices(Algorithm::Myers, old, new);
+        // The cut itself makes the last stretch differ.
+        if is_cut && steps.len() > 1 {
+            steps.pop();
+        }
+        let changes = steps.into_iter().filter(|step| step.tag() != DiffTag::Equal);
+        Vec::from_iter(changes.map(|step| (shift(step.old_range()), shift(step.new_range()))))
+    }
+
+    /// Two items of `expected`, the earlier first, that the read has the other way round.
+    pub fn swapped(&self) -> Option<(usize, usize)> {
+        let (start, end) = common_ends(&self.expected, &self.shown);
+        let [old, new] = [&self.expected, &self.shown].map(|items| {
+            let mut middle = Vec::from_iter(&items[start..items.len() - end]);
+            middle.sort_unstable();
+            middle
+        });
+        let early = self.shown.get(start).filter(|_| old == new)?;
+        // Of equal items, the one that starts the longest run of the read is the one that moved.
+        let run = |&at: &usize| {
+            self.expected[at..]
+                .iter()
+                .zip(&self.shown[start..])
+                .take(64)
+                .take_while(|(a, b)| a == b)
+                .count()
+        };
+        let candidates =
+            (start..self.expected.len() - end).filter(|&at| self.expected[at] == *early);
+        Some((start, candidates.rev().max_by_key(run)?))
+    }
+}

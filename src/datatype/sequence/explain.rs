@@ -1,0 +1,200 @@
+//! Tracing each difference in a list or text to its inserts and deletes.
+
+use std::ops::Range;
+
+use super::Sides;
+use super::align::letters;
+use crate::collections::{HashMap, HashSet};
+use crate::datatype::explain::MAX_DIFFERENCES;
+use crate::datatype::{Evidence, Misread, Objection};
+use crate::network::HistoryIx;
+use crate::report::{Finding, PointKind};
+use crate::rule::Rule;
+use crate::text::{brief, count};
+use crate::trace::{Doc, OpIx, ReadIx, SlotIx};
+
+/// The sender's list does not have the anchor or target of `op`.
+pub(in crate::datatype) struct NoElement {
+    pub op: OpIx,
+    pub slot: SlotIx,
+}
+
+impl Objection for NoElement {
+    fn rule(&self) -> Rule {
+        Rule::BroadcastOnlyValidMsgs
+    }
+
+    fn explain(&self, evidence: &dyn Evidence, history: HistoryIx, finding: &mut Finding) {
+        let (doc, node, op) = (evidence.doc(), evidence.node(history), evidence.op(self.op));
+        let object = doc.ops[self.op].object;
+        let element = doc.spell_slot(object, self.slot);
+        finding.say(
+            format!("{node} broadcast {op}, but its list has no element {element}"),
+            format!("refers to {element}"),
+            "an operation may refer only to elements that its sender has delivered; check \
+             that deliveries are logged before the edits that build on them",
+        );
+        evidence.add_whereabouts(history, object, self.slot, finding);
+    }
+
+    fn rests_on(&self, _: &Doc) -> (Vec<ReadIx>, Vec<OpIx>) {
+        (Vec::new(), vec![self.op])
+    }
+}
+
+/// Two inserts with one id, the only ones that do not commute.
+pub(in crate::datatype) fn reused_id(doc: &Doc, applied: &[OpIx]) -> Option<[OpIx; 2]> {
+    let mut inserted = HashMap::default();
+    applied.iter().find_map(|&op| Some([inserted.insert(doc.ops[op].action.creates()?, op)?, op]))
+}
+
+/// The read beside the reference's `elements`, unless it has the wrong shape, which is then said.
+pub(in crate::datatype) fn align(
+    misread: &Misread,
+    elements: Vec<(SlotIx, &[u8])>,
+    finding: &mut Finding,
+) -> Option<Sides> {
+    let sides = Sides::new(misread.shown, elements);
+    if sides.is_none() {
+        misread.wrong_shape("an array, or a string if all elements are strings", finding);
+    }
+    sides
+}
+
+/// `order` has all elements, deleted or not, if the datatype fixes their order.
+pub(in crate::datatype) fn add_differences(
+    misread: &Misread,
+    sides: &Sides,
+    order: Option<&[SlotIx]>,
+    finding: &mut Finding,
+) {
+    let (differences, reader) = (sides.differences(order.is_some()), misread.reader());
+    // Last first, so that the message ends up being about the first.
+    for (missing, extra) in differences.iter().take(MAX_DIFFERENCES).cloned().rev() {
+        let at = finding.explanation.len();
+        if !missing.is_empty() {
+            let value = missing_elements(misread, sides, missing.clone(), finding);
+            finding.message = format!("{reader} lacks {}", brief(&value));
+        }
+        if !extra.is_empty() {
+            let value = sides.value(&sides.shown[extra.clone()]);
+            finding.message = format!("{reader} has {}, which should not be there", brief(&value));
+            let candidates =
+                candidates(misread, sides, order.unwrap_or_default(), missing, extra.start);
+            extra_element(misread, sides, &value, candidates, finding);
+        }
+        let added = finding.explanation.len() - at;
+        finding.explanation.rotate_right(added);
+    }
+    if let more @ 1.. = differences.len().saturating_sub(MAX_DIFFERENCES) {
+        let text = format!("they differ in {}", count(more, "more place"));
+        finding.explanation.push(misread.evidence.point(PointKind::More, text, &[]));
+    }
+    finding.related.reverse();
+}
+
+/// Returns the value that is missing.
+fn missing_elements(
+    misread: &Misread,
+    sides: &Sides,
+    missing: Range<usize>,
+    finding: &mut Finding,
+) -> Vec<u8> {
+    // In "hello" either "l" may be the missing one. Prefer one that no correct read has shown.
+    let (doc, items, len) = (misread.evidence.doc(), &sides.expected, missing.len());
+    let left = (0..missing.start).rev().take_while(|&at| items[at] == items[at + len]);
+    let right = (missing.end..items.len()).take_while(|&at| items[at] == items[at - len]);
+    let right = right.map(|at| at + 1 - len);
+    let mut starts = Vec::from_iter([missing.start].into_iter().chain(left).chain(right));
+    let recent = misread.applied[misread.vouched..].iter();
+    let recent = HashSet::from_iter(recent.filter_map(|&op| doc.ops[op].action.creates()));
+    let is_recent = |&start: &usize| {
+        recent.contains(&sides.slots[start]) && recent.contains(&sides.slots[start + len - 1])
+    };
+    if starts.iter().any(is_recent) {
+        starts.retain(is_recent);
+    }
+    let (slot, value) = (sides.slots[starts[0]], sides.value(&items[starts[0]..][..len]));
+    if let Some(insert) = doc.creator(misread.object, slot) {
+        let (arrival, events) = misread.arrival(insert);
+        let text = format!(
+            "{} is missing{}, though {}, which {arrival}, was never deleted",
+            brief(&value),
+            if starts.len() > 1 { " (or its equal neighbour is)" } else { "" },
+            misread.evidence.op_on_line(insert),
+        );
+        let point = (PointKind::Missing, text, &events[..]);
+        misread.add_difference(point, &value, Some((insert, "inserted here")), finding);
+    }
+    value
+}
+
+/// The elements that the read's item number `extra` could be, where the reference has `place`.
+/// `None` if several could, and none belongs there.
+fn candidates(
+    misread: &Misread,
+    sides: &Sides,
+    order: &[SlotIx],
+    place: Range<usize>,
+    extra: usize,
+) -> Option<Vec<SlotIx>> {
+    let (doc, object, item) = (misread.evidence.doc(), misread.object, &sides.shown[extra]);
+    let starts_with_item = |&slot: &SlotIx| {
+        let value = doc.slot_value(object, slot);
+        value == item || sides.is_text && letters(value).is_some_and(|l| l.first() == Some(item))
+    };
+    // Many elements have the same value, but few lie between the same two neighbours.
+    let rank = |at: Option<usize>| {
+        order.iter().position(|slot| Some(slot) == at.and_then(|at| sides.slots.get(at)))
+    };
+    let equal_before =
+        sides.expected[..place.start].iter().rev().take_while(|held| *held == item).count();
+    let from = rank((place.start - equal_before).checked_sub(1)).map_or(0, |rank| rank + 1);
+    let between = order.get(from..rank(Some(place.end)).unwrap_or(order.len())).unwrap_or_default();
+    let nearby = Vec::from_iter(between.iter().copied().filter(starts_with_item));
+    if !nearby.is_empty() {
+        return Some(nearby);
+    }
+    let created = doc.objects[object].slots.iter().filter(|(_, slot)| slot.creator.is_some());
+    let anywhere = Vec::from_iter(created.map(|(slot, _)| slot).filter(starts_with_item));
+    (anywhere.len() <= 1).then_some(anywhere)
+}
+
+fn extra_element(
+    misread: &Misread,
+    sides: &Sides,
+    value: &[u8],
+    candidates: Option<Vec<SlotIx>>,
+    finding: &mut Finding,
+) {
+    let (evidence, doc, shown) = (misread.evidence, misread.evidence.doc(), brief(value));
+    let Some(candidates) = candidates else {
+        let text =
+            format!("{shown} is there, though no element with that value belongs in this place");
+        return misread.add_difference((PointKind::Unexplained, text, &[]), value, None, finding);
+    };
+    let deletes = (0..).zip(&misread.applied);
+    let deletes = deletes.filter_map(|(at, &op)| Some((doc.ops[op].action.target()?, (at, op))));
+    let deletes = HashMap::from_iter(deletes);
+    let deleted = candidates.iter().filter_map(|slot| Some((*deletes.get(slot)?, *slot))).max();
+    let visible = candidates.iter().find(|slot| sides.slots.contains(slot));
+    let insert = |slot: Option<&SlotIx>| doc.creator(misread.object, *slot?);
+    if let Some(((_, delete), slot)) = deleted {
+        let ((arrival, events), named) = (misread.arrival(delete), evidence.op_on_line(delete));
+        let text = format!("{shown} is there in spite of {named}, which {arrival}");
+        let point = (PointKind::SurvivedDelete, text, &events[..]);
+        misread.add_difference(point, value, Some((delete, "deleted here")), finding);
+        if let Some(insert) = insert(Some(&slot)) {
+            evidence.add_stale_merge(misread, insert, delete, finding);
+        }
+    } else if let Some(insert) = insert(visible) {
+        let ((arrival, events), named) = (misread.arrival(insert), evidence.op_on_line(insert));
+        let text = format!(
+            "{shown} is there twice or out of place; it comes from {named}, which {arrival}"
+        );
+        let point = (PointKind::Duplicate, text, &events[..]);
+        misread.add_difference(point, value, Some((insert, "inserted once")), finding);
+    } else {
+        misread.add_unapplied(value, insert(candidates.first()), finding);
+    }
+}

@@ -1,0 +1,185 @@
+//! A judged document, and how to name its parts in a sentence.
+
+use std::cell::OnceCell;
+
+use crate::collections::HashMap;
+use crate::datatype::{Evidence, Misread};
+use crate::engine::{Execution, Root, Run, Tally, Violation, fold};
+use crate::network::{HistoryIx, Link, MsgIx, Prefix, Reason};
+use crate::report::{ChainStep, Cited, Finding, Point, PointKind, Site};
+use crate::rule::Levels;
+use crate::trace::*;
+
+/// A longer chain is shown by its two ends.
+const MAX_CHAIN: usize = 12;
+
+pub(crate) struct JudgedDoc<'a> {
+    pub trace: &'a Trace,
+    pub index: DocIx,
+    pub doc: &'a Doc,
+    pub execution: Execution,
+    pub violations: Vec<Violation>,
+    pub tally: Tally,
+    /// The first broadcast with each look of an id, once a hint has needed it.
+    pub(super) sends_by_looks: OnceCell<HashMap<u64, SendIx>>,
+}
+
+impl<'a> JudgedDoc<'a> {
+    pub fn new(trace: &'a Trace, (index, doc): (DocIx, &'a Doc), run: Run) -> Self {
+        let Run { execution, violations, tally, .. } = run;
+        Self { trace, index, doc, execution, violations, tally, sends_by_looks: OnceCell::new() }
+    }
+
+    /// The violations that follow from no other.
+    pub fn roots(&self, levels: &Levels) -> Vec<Root> {
+        fold(&self.execution, &self.violations, self.doc, levels)
+    }
+
+    pub fn msg(&self, message: MsgIx) -> String {
+        self.doc.spell_id(self.execution.network.messages[message].id)
+    }
+
+    pub fn cited(&self, event: EventIx) -> Cited {
+        let Position { file, place } = self.trace.positions.get(event);
+        Cited { file: self.trace.files[file].clone(), line: place.line, event: Some(event) }
+    }
+
+    pub fn send_of(&self, message: MsgIx) -> Option<Sending> {
+        let send = self.doc.send_of(self.execution.network.messages[message].id)?;
+        Some(self.doc.sends[send])
+    }
+
+    pub fn message_with(&self, op: OpIx) -> Option<MsgIx> {
+        self.execution.message(self.doc.sent(op).id)
+    }
+
+    /// The operations on `object` that `prefix` delivers, in order.
+    pub fn ops_in(&self, prefix: Prefix, object: ObjectIx) -> Vec<OpIx> {
+        let ops = self
+            .execution
+            .network
+            .log(prefix)
+            .flat_map(|m| self.execution.ops_of(self.doc, m).iter());
+        Vec::from_iter(ops.filter(|&op| self.doc.ops[op].object == object))
+    }
+
+    /// The event by which `history` first gets `message`: a delivery, a merge, or its own broadcast.
+    pub fn delivery(&self, history: HistoryIx, message: MsgIx) -> Option<EventIx> {
+        let (network, held) = (&self.execution.network, &self.execution.network.histories[history]);
+        if !held.has(message) {
+            return None;
+        } else if !held.merges.is_empty() {
+            let position = network.log(network.whole(history)).position(|m| m == message)?;
+            if let Some(merge) = held.merge_at(position as u32) {
+                return Some(merge.at);
+            }
+        }
+        let mut logged = self.execution.delivery_events(self.doc, history);
+        logged.find(|&(delivered, _)| delivered == message).map(|(_, at)| at)
+    }
+
+    pub fn step_at(&self, event: EventIx) -> Option<Step> {
+        self.doc.find_event(event).map(|(node, index)| self.doc.logs[node].events[index].step())
+    }
+
+    /// The sentences for a chain of ≺, and the events that they name.
+    pub fn chain(&self, links: &[Link]) -> (Vec<ChainStep>, Vec<Site>) {
+        let (mut steps, mut sites) = (Vec::new(), Vec::new());
+        let hidden = MAX_CHAIN / 2..links.len().saturating_sub(MAX_CHAIN / 2);
+        for (index, link) in links.iter().enumerate() {
+            let (node, earlier) = (self.node(link.history), self.msg(link.earlier));
+            if hidden.len() > 1 && hidden.contains(&index) {
+                steps.extend((index == hidden.start).then(|| {
+                    let later = self.msg(links[hidden.end].earlier);
+                    let reason =
+                        format!("{} more steps lead from {earlier} to {later}", hidden.len());
+                    ChainStep { earlier, later, node, reason }
+                }));
+                continue;
+            }
+            let (verb, first) = match link.reason {
+                Reason::Broadcast => ("broadcast", self.send_of(link.earlier).map(|send| send.at)),
+                Reason::Delivered => ("delivered", self.delivery(link.history, link.earlier)),
+            };
+            let (Some(first), Some(then)) = (first, self.send_of(link.later)) else { continue };
+            let later = self.msg(link.later);
+            let reason = format!(
+                "{node} {verb} {earlier} {}, then broadcast {later} on {}, so {earlier} happens \
+                 before {later}",
+                self.by(first),
+                self.line(then.at)
+            );
+            sites.push(self.site(first, &format!("{node} {verb} {earlier}")));
+            sites.push(self.site(then.at, &format!("then {node} broadcast {later}")));
+            steps.push(ChainStep { earlier, later, node, reason });
+        }
+        (steps, sites)
+    }
+}
+
+impl Evidence for JudgedDoc<'_> {
+    fn doc(&self) -> &Doc {
+        self.doc
+    }
+
+    fn node(&self, history: HistoryIx) -> String {
+        self.doc.spell_node(self.execution.network.histories[history].node)
+    }
+
+    fn line(&self, event: EventIx) -> String {
+        let position = self.trace.positions.get(event);
+        match self.trace.files.len() {
+            1 => format!("line {}", position.place.line),
+            _ => self.trace.cite(position),
+        }
+    }
+
+    fn by(&self, delivery: EventIx) -> String {
+        match self.step_at(delivery) {
+            Some(Step::Merge(_)) => format!("by the merge on {}", self.line(delivery)),
+            _ => format!("on {}", self.line(delivery)),
+        }
+    }
+
+    fn site(&self, event: EventIx, label: &str) -> Site {
+        let Cited { file, line, .. } = self.cited(event);
+        let node = self.doc.find_event(event).map(|(node, _)| self.doc.node_name(node));
+        let (node, label) = (node.unwrap_or_default(), label.into());
+        Site { node, file, line, label, event: Some(event), ..Site::default() }
+    }
+
+    fn point(&self, kind: PointKind, text: String, events: &[EventIx]) -> Point {
+        let events = Vec::from_iter(events.iter().map(|&event| self.cited(event)));
+        Point { kind, text, value: None, events }
+    }
+
+    fn op_delivery(&self, history: HistoryIx, op: OpIx) -> Option<EventIx> {
+        self.delivery(history, self.message_with(op)?)
+    }
+
+    fn are_concurrent(&self, one: OpIx, other: OpIx) -> bool {
+        let (Some(one), Some(other)) = (self.message_with(one), self.message_with(other)) else {
+            return false;
+        };
+        let network = &self.execution.network;
+        one != other && network.chain(one, other).or_else(|| network.chain(other, one)).is_none()
+    }
+
+    fn read_at(&self, read: ReadIx) -> Option<(HistoryIx, EventIx)> {
+        self.execution.reads[read].map(|site| (site.after.history, site.at))
+    }
+
+    fn add_whereabouts(
+        &self,
+        history: HistoryIx,
+        object: ObjectIx,
+        slot: SlotIx,
+        to: &mut Finding,
+    ) {
+        self.find_element(history, object, slot, to);
+    }
+
+    fn add_stale_merge(&self, misread: &Misread, original: OpIx, undo: OpIx, to: &mut Finding) {
+        self.find_stale_merge(misread, original, undo, to);
+    }
+}

@@ -1,0 +1,131 @@
+//! The rules that are asked only once every event is in.
+
+use super::execution::Suspended;
+use super::rules::{self, Timing};
+use super::{Moment, Run, ViolationKind};
+use crate::collections::{HashMap, HashSet, Index};
+use crate::datatype::{Datatype, Objection, WholeRun};
+use crate::network::{HistoryIx, Prefix};
+use crate::trace::{Doc, EventIx, Order, SendIx};
+
+impl Run {
+    pub(super) fn conclude(&mut self, doc: &Doc, is_cut: &dyn Fn(EventIx) -> bool) {
+        if self.execution.has_cycle && self.execution.terms.settings.order == Order::Causal {
+            self.recheck_hb_consistent(doc);
+        }
+        if self.execution.terms.partial {
+            return self.settle_suspended(doc);
+        }
+        self.report_all(doc, rules::deliver_locally(&self.execution, doc, is_cut));
+        if self.execution.interprets() {
+            doc.objects
+                .keys()
+                .for_each(|object| _ = self.execution.references.prepare(doc, object));
+            self.ask_datatypes(doc);
+            let current = self.execution.current(doc).into_iter();
+            let stopped =
+                current.filter(|&history| self.execution.replicas[history].stop.is_some());
+            self.tally.uncompared_states += stopped.count() as u64;
+            self.report_all(doc, rules::sec_convergence::of_final_states(&self.execution, doc));
+        }
+        if self.execution.terms.eventual_delivery {
+            self.report_all(doc, rules::eventual_delivery(&self.execution, doc));
+        }
+    }
+
+    fn report_all(&mut self, doc: &Doc, broken: rules::Broken) {
+        for (history, at, kind) in broken {
+            self.report(Moment { doc, history, at }, Some(kind));
+        }
+    }
+
+    /// A message on a cycle is delivered before its predecessors are known, so start over.
+    fn recheck_hb_consistent(&mut self, doc: &Doc) {
+        let known = HashSet::from_iter(self.violations.iter().filter_map(|violation| {
+            let ViolationKind::TooLate { message, .. } = violation.kind else { return None };
+            Some((violation.history, message))
+        }));
+        for history in self.execution.network.histories.keys() {
+            let mut late = self.execution.network.late_deliveries(history);
+            late.retain(|&(_, message, _)| !known.contains(&(history, message)));
+            let sites = if late.is_empty() {
+                Vec::new()
+            } else {
+                self.execution.delivery_sites(doc, history)
+            };
+            for (position, message, early) in late {
+                if let Some(kind) = rules::hb_consistent(Order::Causal, message, early, true) {
+                    let after = Prefix { history, len: position + 1 };
+                    self.report_after(doc, after, sites[position as usize].1, kind);
+                }
+            }
+        }
+    }
+
+    /// In a window, a delivery is too early only if what it overtook is logged after it.
+    fn settle_suspended(&mut self, doc: &Doc) {
+        let (order, mut sites) = (self.execution.terms.settings.order, HashMap::default());
+        for suspended in std::mem::take(&mut self.execution.suspended) {
+            let (after, at, timing) = match suspended {
+                Suspended::Dep { after, at, message, dep } => {
+                    if !self.execution.has_delivered(after.history, dep) {
+                        continue;
+                    }
+                    (after, at, Timing::BeforeDep { message, dep })
+                }
+                Suspended::Overtook { history, early, late } => {
+                    let sites = sites.entry(history).or_insert_with(|| {
+                        let sites = (1..).zip(self.execution.delivery_sites(doc, history));
+                        HashMap::from_iter(sites.map(|(len, (message, at))| (message, (len, at))))
+                    });
+                    let Some((len, at)) = sites.remove(&early) else { continue };
+                    let timing =
+                        Timing::Before { message: early, missing: late, also_missed_by: None };
+                    (Prefix { history, len }, at, timing)
+                }
+            };
+            let broken =
+                [rules::causal_delivery(order, &timing), rules::declared_order(order, &timing)];
+            broken.into_iter().flatten().for_each(|kind| self.report_after(doc, after, at, kind));
+        }
+    }
+
+    /// Asks each datatype that the document has about its rule on the whole run.
+    fn ask_datatypes(&mut self, doc: &Doc) {
+        for &datatype in Datatype::ALL {
+            let is_used = || doc.objects.values().any(|object| object.datatype == Some(datatype));
+            let Some((rule, decide)) = datatype.definition().final_rule.filter(|_| is_used())
+            else {
+                continue;
+            };
+            let execution = &mut self.execution;
+            let conclusion = decide(WholeRun {
+                doc,
+                network: &execution.network,
+                references: &mut execution.references,
+                orders: &execution.reads.orders,
+                reused: &execution.resends.reused,
+            });
+            self.tally.gaps.extend(conclusion.gap.map(|why| (rule, why)));
+            for objection in conclusion.objections {
+                let (after, at) = self.last_involved(doc, &*objection);
+                self.report_after(doc, after, at, ViolationKind::OfObject { objection });
+            }
+        }
+    }
+
+    /// The last read in the input that an objection rests on, or failing one the last broadcast.
+    fn last_involved(&self, doc: &Doc, objection: &dyn Objection) -> (Prefix, EventIx) {
+        let (execution, (reads, ops)) = (&self.execution, objection.rests_on(doc));
+        let reads = reads.into_iter().filter_map(|read| execution.reads[read]);
+        let sends = ops.into_iter().map(|op| doc.sent(op)).filter_map(|send| {
+            let sent = execution.network.messages[execution.message(send.id)?];
+            Some((send.at, Prefix { history: sent.origin?, len: sent.seen }))
+        });
+        let first =
+            || (doc.sends[SendIx::new(0)].at, Prefix { history: HistoryIx::new(0), len: 0 });
+        let last = reads.map(|site| (site.at, site.after)).max().or_else(|| sends.max());
+        let (at, after) = last.unwrap_or_else(first);
+        (after, at)
+    }
+}

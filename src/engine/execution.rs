@@ -1,0 +1,203 @@
+//! What has happened so far: the facts that rules decide on and explanations quote.
+
+use super::Terms;
+use super::reads::ReadLog;
+use super::replica::{Replica, Stop};
+use super::resend::Resends;
+use super::snapshots::Snapshots;
+use crate::collections::{Bits, HashMap, Span, Table};
+use crate::datatype::{Datatype, References, States};
+use crate::network::{HistoryIx, MsgIx, Network, Prefix};
+use crate::trace::*;
+
+pub(crate) struct Execution {
+    pub terms: Terms,
+    pub network: Network,
+    pub references: References,
+    pub replicas: Table<HistoryIx, Replica>,
+    pub reads: ReadLog,
+    pub snapshots: Snapshots,
+    pub(super) resends: Resends,
+    /// Each node's latest history.
+    pub(super) current: Table<NodeIx, HistoryIx>,
+    messages: Table<IdIx, Option<MsgIx>>,
+    /// The first payload delivered for each message.
+    pub(super) first_copies: HashMap<MsgIx, (CopyIx, EventIx)>,
+    /// What a window shows to be out of order only once a later delivery is logged.
+    pub(super) suspended: Vec<Suspended>,
+    pub(super) has_cycle: bool,
+    /// Some node restarted before it delivered its own message.
+    dropped_own: bool,
+}
+
+/// A delivery, and something that should have come before it.
+#[derive(Clone, Copy)]
+pub(super) enum Suspended {
+    /// The history has since delivered `late`, which precedes `early`.
+    Overtook { history: HistoryIx, early: MsgIx, late: MsgIx },
+    /// The history may have delivered `dep` before the window began.
+    Dep { after: Prefix, at: EventIx, message: MsgIx, dep: IdIx },
+}
+
+impl Execution {
+    pub(super) fn new(doc: &Doc, terms: Terms) -> Self {
+        Self {
+            network: Network::new(terms.settings.order == Order::Causal),
+            references: References::new(terms.settings, terms.custom.clone()),
+            terms,
+            replicas: Table::default(),
+            reads: ReadLog::default(),
+            snapshots: Snapshots::default(),
+            resends: Resends::of(doc),
+            current: Table::default(),
+            messages: Table::default(),
+            first_copies: HashMap::default(),
+            suspended: Vec::new(),
+            has_cycle: false,
+            dropped_own: false,
+        }
+    }
+
+    /// Starts the first history of the next node.
+    pub(super) fn start(&mut self, node: NodeIx, first_event: usize) {
+        self.replicas.push(Replica::default());
+        self.current.push(self.network.start(node, first_event));
+    }
+
+    /// Ends a node's history at its event number `restart`, and returns the next.
+    pub(super) fn restart(&mut self, node: NodeIx, restart: usize) -> HistoryIx {
+        let ended = self.current[node];
+        self.network.histories[ended].events.end = restart;
+        self.dropped_own |= self.replicas[ended].pending().next().is_some();
+        self.replicas.push(Replica::default());
+        self.current[node] = self.network.start(node, restart + 1);
+        self.current[node]
+    }
+
+    /// Stops judging a history against the reference.
+    pub(super) fn halt(&mut self, history: HistoryIx, at: EventIx, because: &'static str) {
+        let seen = self.network.histories[history].len();
+        self.replicas[history].stop.get_or_insert(Stop { at, seen, because });
+    }
+
+    pub(super) fn has_loose_ends(&self) -> bool {
+        self.dropped_own || !self.reads.orders.is_empty() || !self.suspended.is_empty()
+    }
+
+    /// Whether operations are applied at all.
+    #[inline]
+    pub fn interprets(&self) -> bool {
+        !self.terms.partial && (self.terms.custom.is_some() || !self.terms.settings.is_plain())
+    }
+
+    pub fn datatype(&self, doc: &Doc, object: ObjectIx) -> Option<Datatype> {
+        self.references.datatype(doc, object)
+    }
+
+    #[inline]
+    pub fn message(&self, id: IdIx) -> Option<MsgIx> {
+        self.messages.get(id).copied().flatten()
+    }
+
+    #[inline]
+    pub(super) fn message_or_new(&mut self, id: IdIx) -> MsgIx {
+        *self.messages.reach(id).get_or_insert_with(|| self.network.add_message(id))
+    }
+
+    #[inline]
+    pub fn ops_of(&self, doc: &Doc, message: MsgIx) -> Span<OpIx> {
+        self.network.ops_of(doc, message)
+    }
+
+    pub fn has_delivered(&self, history: HistoryIx, id: IdIx) -> bool {
+        self.message(id).is_some_and(|message| self.network.histories[history].has(message))
+    }
+
+    /// Each node's current history, leaving out nodes that only left notes.
+    pub fn current(&self, doc: &Doc) -> Vec<HistoryIx> {
+        let taking_part = self.current.iter().filter(|(node, _)| !doc.logs[*node].is_notes_only());
+        Vec::from_iter(taking_part.map(|(_, &history)| history))
+    }
+
+    pub fn events_of<'a>(&self, doc: &'a Doc, history: HistoryIx) -> &'a [Event] {
+        let history = &self.network.histories[history];
+        let events = &doc.logs[history.node].events;
+        &events[history.events.start..history.events.end.min(events.len())]
+    }
+
+    /// The event at which `history` first delivers each message that it does not get by a merge.
+    pub fn delivery_events(
+        &self,
+        doc: &Doc,
+        history: HistoryIx,
+    ) -> impl Iterator<Item = (MsgIx, EventIx)> {
+        self.events_of(doc, history).iter().filter_map(|event| {
+            let id = match event.step() {
+                Step::Broadcast(send) if self.terms.settings.implicit() => doc.sends[send].id,
+                step => doc.delivered_by(step)?,
+            };
+            Some((self.message(id)?, event.at))
+        })
+    }
+
+    /// The event of each delivery of `history`, in the order of the deliveries.
+    pub fn delivery_sites(&self, doc: &Doc, history: HistoryIx) -> Vec<(MsgIx, EventIx)> {
+        let (held, mut logged) =
+            (&self.network.histories[history], self.delivery_events(doc, history));
+        let log = (0..).zip(self.network.log(self.network.whole(history)));
+        Vec::from_iter(log.filter_map(|(position, message)| match held.merge_at(position) {
+            Some(merge) => Some((message, merge.at)),
+            None => logged.find(|&(delivered, _)| delivered == message),
+        }))
+    }
+
+    /// Every message that was broadcast.
+    pub(super) fn broadcast_messages(&self, doc: &Doc) -> Bits<MsgIx> {
+        let mut sent = Bits::default();
+        for (message, held) in self.network.messages.iter() {
+            if doc.send_of(held.id).is_some() {
+                sent.insert(message);
+            }
+        }
+        sent
+    }
+
+    /// The current histories that lack some broadcast message, with how many they lack.
+    pub fn lagging(&self, doc: &Doc) -> Vec<(HistoryIx, usize)> {
+        let messages = self.network.messages.iter();
+        let unsent =
+            messages.filter(|(_, held)| held.origin.is_none() && doc.send_of(held.id).is_none());
+        let unsent = Vec::from_iter(unsent.map(|(message, _)| message));
+        let lacking = self.current(doc).into_iter().map(|index| {
+            let history = &self.network.histories[index];
+            let strays = unsent.iter().filter(|&&message| history.has(message)).count();
+            (index, self.network.messages.len() - unsent.len() - (history.len() as usize - strays))
+        });
+        Vec::from_iter(lacking.filter(|&(_, lacks)| lacks > 0))
+    }
+
+    /// The reference state of `object` after `prefix`, unless the reference fails on the way.
+    pub fn states_after(&mut self, doc: &Doc, prefix: Prefix, object: ObjectIx) -> Option<States> {
+        let (log, mut states) = (Vec::from_iter(self.network.log(prefix)), States::default());
+        log.into_iter().try_for_each(|message| self.apply_to(doc, message, object, &mut states))?;
+        Some(states)
+    }
+
+    /// Applies what `message` does to `object`, apart from any history.
+    pub fn apply_to(
+        &mut self,
+        doc: &Doc,
+        message: MsgIx,
+        object: ObjectIx,
+        states: &mut States,
+    ) -> Option<()> {
+        self.network.messages[message].origin?;
+        let mut ops = self.ops_of(doc, message).iter().filter(|&op| doc.ops[op].object == object);
+        ops.try_for_each(|op| self.references.interpret(doc, op, states).ok())
+    }
+
+    /// What a read of `object` should show in `states`, as canonical JSON.
+    pub fn value_in(&self, doc: &Doc, object: ObjectIx, states: &States) -> Vec<u8> {
+        self.references.objects(doc, states).value(object).unwrap_or_else(|| b"[]".to_vec())
+    }
+}

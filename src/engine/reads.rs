@@ -1,0 +1,76 @@
+//! Where each read stands, and the first one made on each set of messages.
+
+use std::ops;
+
+use crate::collections::{HashMap, Table};
+use crate::datatype::ShownOrder;
+use crate::network::Prefix;
+use crate::trace::{Doc, EventIx, ObjectIx, Read, ReadIx};
+
+/// Where a read stands, and how it fared.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct ReadSite {
+    pub at: EventIx,
+    /// What its history had delivered.
+    pub after: Prefix,
+    /// A hash of that set, unless the set is not known.
+    pub set: Option<[u64; 2]>,
+    /// Whether it matches the reference, if that could be judged.
+    pub right: Option<bool>,
+}
+
+/// `["ab"]` and `["a","b"]` both agree with `"ab"` but not with each other, so each form keeps its
+/// own first read.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) enum Form {
+    Digest,
+    Text,
+    Value,
+}
+
+impl Form {
+    pub fn of_value(value: &[u8]) -> Self {
+        if value.starts_with(b"\"") { Form::Text } else { Form::Value }
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct ReadLog {
+    sites: Table<ReadIx, Option<ReadSite>>,
+    firsts: HashMap<([u64; 2], ObjectIx, Form), ReadIx>,
+    pub(super) orders: Vec<ShownOrder>,
+}
+
+impl ReadLog {
+    pub(super) fn place(&mut self, read: ReadIx, site: ReadSite) {
+        *self.sites.reach(read) = Some(site);
+    }
+
+    /// Makes a read that is placed the first in each of its forms that has none yet.
+    pub(super) fn remember(&mut self, doc: &Doc, read: ReadIx) {
+        let Read { object, value, digest } = doc.reads[read];
+        let Some(set) = self[read].and_then(|site| site.set) else { return };
+        let forms = value.map(|value| Form::of_value(doc.shown.get(value)));
+        for form in forms.into_iter().chain(digest.map(|_| Form::Digest)) {
+            self.firsts.entry((set, object, form)).or_insert(read);
+        }
+    }
+
+    /// The first read in `form` of the same object on the same messages as `read`.
+    pub(super) fn first_like(&self, doc: &Doc, read: ReadIx, form: Form) -> Option<ReadIx> {
+        self.firsts.get(&(self[read]?.set?, doc.reads[read].object, form)).copied()
+    }
+
+    pub fn iter(&self) -> impl DoubleEndedIterator<Item = (ReadIx, ReadSite)> {
+        self.sites.iter().filter_map(|(read, site)| Some((read, (*site)?)))
+    }
+}
+
+/// `None` for a read that the run has not reached.
+impl ops::Index<ReadIx> for ReadLog {
+    type Output = Option<ReadSite>;
+
+    fn index(&self, read: ReadIx) -> &Option<ReadSite> {
+        self.sites.get(read).unwrap_or(&None)
+    }
+}

@@ -1,0 +1,65 @@
+//! What one history holds besides its delivered messages: its reference state, and what it awaits.
+
+use std::collections::BTreeMap;
+
+use crate::datatype::States;
+use crate::network::MsgIx;
+use crate::trace::{EventIx, ObjectIx, ReadIx, SendIx};
+
+/// Why a history is no longer judged against the reference.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Stop {
+    pub at: EventIx,
+    /// The states after fewer deliveries than this still count.
+    pub seen: u32,
+    /// Completes "because …".
+    pub because: &'static str,
+}
+
+/// An edit whose author has not read since.
+pub(super) struct PendingEdit {
+    pub send: SendIx,
+    pub message: MsgIx,
+    /// `None` if the message has no operation to name it.
+    pub object: Option<ObjectIx>,
+    /// How many messages the author had delivered.
+    pub seen: u32,
+    pub read_before: Option<ReadIx>,
+    /// `None` if the reference had stopped, or if nothing says which of them was edited.
+    pub states_before: Option<States>,
+}
+
+#[derive(Default)]
+pub(crate) struct Replica {
+    pub states: States,
+    pub stop: Option<Stop>,
+    /// It merged a snapshot of unknown content or failed half-way, so its reads compare with none.
+    pub set_unknown: bool,
+    /// Own broadcasts that are not delivered yet. The latest stands apart, as it is usually the only.
+    latest_pending: Option<(MsgIx, EventIx)>,
+    older_pending: BTreeMap<MsgIx, EventIx>,
+    pub(super) last_read: Option<ReadIx>,
+    pub(super) edit: Option<Box<PendingEdit>>,
+}
+
+impl Replica {
+    #[inline]
+    pub(super) fn expect_locally(&mut self, message: MsgIx, at: EventIx) {
+        if let Some((older, at)) = self.latest_pending.replace((message, at)) {
+            self.older_pending.insert(older, at);
+        }
+    }
+
+    #[inline]
+    pub(super) fn note_delivery(&mut self, message: MsgIx) {
+        self.latest_pending.take_if(|(pending, _)| *pending == message);
+        if !self.older_pending.is_empty() {
+            self.older_pending.remove(&message);
+        }
+    }
+
+    /// Its own messages that it has not delivered, and their broadcasts.
+    pub(super) fn pending(&self) -> impl Iterator<Item = (MsgIx, EventIx)> {
+        self.older_pending.iter().map(|(&message, &at)| (message, at)).chain(self.latest_pending)
+    }
+}

@@ -1,0 +1,67 @@
+//! `set xs = set ys ∧ op_history xs ∧ op_history ys  ⟹  apply_operations xs = apply_operations ys`
+//!
+//! A state shows in more than one way, and there is a function for each.
+
+use std::ops::ControlFlow;
+
+use super::Broken;
+use crate::collections::{HashMap, Index};
+use crate::datatype::agree;
+use crate::engine::reads::Form;
+use crate::engine::{Execution, ReadSite, ViolationKind};
+use crate::trace::{Doc, ReadIx};
+
+/// Holds a read to the first ones on the same messages. Returns how many comparisons that took,
+/// and a disagreement, which points at the read that is later in the input.
+pub(in crate::engine) fn of_read(
+    execution: &Execution,
+    doc: &Doc,
+    read: ReadIx,
+) -> (u64, Option<(ReadSite, ViolationKind)>) {
+    let (ours, mut comparisons) = (doc.reads[read], 0);
+    let values =
+        ours.value.into_iter().flat_map(|value| [(Form::Value, value), (Form::Text, value)]);
+    let mut forms = values.chain(ours.digest.map(|digest| (Form::Digest, digest)));
+    let broken = forms.find_map(|(form, shown)| {
+        let other = execution.reads.first_like(doc, read, form)?;
+        comparisons += 1;
+        let (shown, digests) = (doc.shown.get(shown), form == Form::Digest);
+        let agrees = match digests {
+            true => shown == doc.shown.get(doc.reads[other].digest?),
+            false => agree(
+                execution.datatype(doc, ours.object),
+                shown,
+                doc.shown.get(doc.reads[other].value?),
+            ),
+        };
+        let mut pair = [(execution.reads[read]?, read), (execution.reads[other]?, other)];
+        pair.sort_by_key(|(site, _)| site.at);
+        let [(_, other), (later, read)] = pair;
+        (!agrees).then_some((later, ViolationKind::ReadsDiffer { read, other, digests }))
+    });
+    (comparisons, broken)
+}
+
+/// Compares the reference states in which histories with the same messages end.
+pub(in crate::engine) fn of_final_states(execution: &Execution, doc: &Doc) -> Broken {
+    let (mut firsts, mut broken) = (HashMap::default(), Broken::new());
+    for history in execution.current(doc) {
+        if execution.replicas[history].stop.is_some() {
+            continue;
+        }
+        let other = *firsts.entry(execution.network.histories[history].view.set).or_insert(history);
+        let Some(last) = execution.events_of(doc, history).last() else { continue };
+        let (ours, theirs) =
+            (&execution.replicas[history].states, &execution.replicas[other].states);
+        // The same messages touch the same objects, so walking one side's states is enough.
+        let _ = ours.0.walk_apart(&theirs.0, 0, &mut |object, state| {
+            let object = Index::new(object);
+            let reference = execution.references.get(object);
+            if reference.is_some_and(|known| !known.same(doc, state, theirs.of(object))) {
+                broken.push((history, last.at, ViolationKind::StatesDiffer { object, other }));
+            }
+            ControlFlow::<()>::Continue(())
+        });
+    }
+    broken
+}

@@ -1,0 +1,63 @@
+//! What each snapshot names, and shortcuts for histories that start from one.
+
+use std::collections::BTreeMap;
+
+use super::Stop;
+use crate::collections::{HashSet, Table};
+use crate::datatype::States;
+use crate::network::{Network, Prefix, View};
+use crate::trace::SnapshotIx;
+
+#[derive(Clone, Copy)]
+pub(crate) struct Snapshot {
+    pub prefix: Prefix,
+    /// Its history may have had more than `prefix`.
+    pub set_unknown: bool,
+}
+
+/// Where an empty history stood after it had merged some prefix. It is cheap to clone.
+#[derive(Clone, Default)]
+pub(super) struct Joined {
+    pub view: View,
+    pub states: States,
+    pub stop: Option<Stop>,
+}
+
+#[derive(Default)]
+pub(crate) struct Snapshots {
+    taken: Table<SnapshotIx, Option<Snapshot>>,
+    /// Snapshots that a merge on a cycle could not wait for.
+    given_up: HashSet<SnapshotIx>,
+    /// The next history to join starts from the nearest of these, so that ten thousand clients do
+    /// not each replay the whole document.
+    pub(super) joined: BTreeMap<Prefix, Joined>,
+}
+
+impl Snapshots {
+    pub fn get(&self, snapshot: SnapshotIx) -> Option<Snapshot> {
+        *self.taken.get(snapshot)?
+    }
+
+    pub(super) fn take(&mut self, id: SnapshotIx, snapshot: Snapshot) {
+        *self.taken.reach(id) = Some(snapshot);
+    }
+
+    /// Whether a merge of `snapshot` has nothing to wait for.
+    pub(super) fn is_settled(&self, snapshot: SnapshotIx) -> bool {
+        self.get(snapshot).is_some() || self.given_up.contains(&snapshot)
+    }
+
+    pub(super) fn give_up(&mut self, snapshot: SnapshotIx) {
+        self.given_up.insert(snapshot);
+    }
+
+    /// The longest beginning of `prefix` that some history has joined from.
+    pub(super) fn nearest_join(
+        &self,
+        network: &Network,
+        prefix: Prefix,
+    ) -> Option<(&Prefix, &Joined)> {
+        let nearest = self.joined.range(Prefix { len: 0, ..prefix }..=prefix).next_back();
+        nearest.or_else(|| self.joined.get_key_value(&network.histories[prefix.history].base?))
+    }
+}

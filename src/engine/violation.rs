@@ -1,0 +1,224 @@
+//! What can be wrong, as small values. A run with a fault on every line holds millions of them,
+//! so the evidence is gathered later, and only for those that are shown.
+
+use std::rc::Rc;
+
+use super::Wait;
+use crate::datatype::{Failure, Objection};
+use crate::network::{HistoryIx, MsgIx};
+use crate::rule::{Level, Rule};
+use crate::trace::{EventIx, IdIx, ObjectIx, OpIx, ReadIx, SendIx, SnapshotIx, ValueIx};
+
+#[derive(Clone)]
+pub(crate) struct Violation {
+    pub at: EventIx,
+    pub history: HistoryIx,
+    /// How many messages the history had delivered when the fault showed.
+    pub seen: u32,
+    pub kind: ViolationKind,
+    /// What this merely follows from, if that turns out to be a fault.
+    pub follows: Option<Cause>,
+}
+
+/// What ended a history.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Ending {
+    Log,
+    Restart,
+    CutLine,
+}
+
+#[derive(Clone)]
+pub(crate) enum ViolationKind {
+    RepeatedBroadcast {
+        id: IdIx,
+        first: EventIx,
+    },
+    RepeatedDelivery {
+        message: MsgIx,
+    },
+    NeverBroadcast {
+        message: MsgIx,
+    },
+    /// `original` is the broadcast, or an earlier delivery where there is none to compare with.
+    OtherPayload {
+        message: MsgIx,
+        original: EventIx,
+    },
+    NoSuchSnapshot {
+        snapshot: SnapshotIx,
+    },
+    /// `none_is`: no message of the document is delivered locally.
+    NotDeliveredLocally {
+        message: MsgIx,
+        ending: Ending,
+        none_is: bool,
+    },
+    SharedId {
+        message: MsgIx,
+        first: SendIx,
+    },
+    SharedSnapshotId {
+        snapshot: SnapshotIx,
+    },
+    /// `missing` may have been missing for an earlier delivery already.
+    TooEarly {
+        message: MsgIx,
+        missing: MsgIx,
+        also_missed_by: Option<MsgIx>,
+    },
+    /// Each waits for something that comes after the next one's wait.
+    Cycle {
+        waits: Box<[Wait]>,
+    },
+    /// An `op` whose id is not the message's.
+    Misnamed {
+        message: MsgIx,
+        op: OpIx,
+    },
+    ReusedId {
+        message: MsgIx,
+        op: OpIx,
+        first: OpIx,
+    },
+    /// The operation's datatype objects to its broadcast.
+    OfOp {
+        message: MsgIx,
+        op: OpIx,
+        objection: Rc<dyn Objection>,
+    },
+    /// The object's datatype objects to the run as a whole.
+    OfObject {
+        objection: Rc<dyn Objection>,
+    },
+    TooLate {
+        message: MsgIx,
+        overtaken_by: MsgIx,
+        by_cycle: bool,
+    },
+    Stuck {
+        message: MsgIx,
+        op: OpIx,
+        failure: Box<Failure>,
+    },
+    /// The implementation reported an error.
+    Error {
+        text: ValueIx,
+    },
+    ReadsDiffer {
+        read: ReadIx,
+        other: ReadIx,
+        digests: bool,
+    },
+    StatesDiffer {
+        object: ObjectIx,
+        other: HistoryIx,
+    },
+    /// `twin` is the first read to show this value on these messages, perhaps this one.
+    WrongRead {
+        read: ReadIx,
+        twin: ReadIx,
+    },
+    BeforeDep {
+        message: MsgIx,
+        dep: IdIx,
+    },
+    BeforeSendersEarlier {
+        message: MsgIx,
+        missing: MsgIx,
+        also_missed_by: Option<MsgIx>,
+    },
+
+    EditLost {
+        send: SendIx,
+        read: ReadIx,
+        expected: Box<Option<Vec<u8>>>,
+    },
+
+    /// `history` lacks the message, and `more` others besides.
+    NeverDelivered {
+        message: MsgIx,
+        more: u32,
+    },
+}
+
+impl ViolationKind {
+    pub fn rule(&self) -> Rule {
+        use ViolationKind::*;
+        match self {
+            RepeatedBroadcast { .. } | RepeatedDelivery { .. } => Rule::HistoriesDistinct,
+            NeverBroadcast { .. } | OtherPayload { .. } => Rule::DeliveryHasACause,
+            NoSuchSnapshot { .. } => Rule::DeliveryHasACause,
+            NotDeliveredLocally { .. } => Rule::DeliverLocally,
+            SharedId { .. } | SharedSnapshotId { .. } => Rule::MsgIdUnique,
+            TooEarly { .. } | Cycle { .. } => Rule::CausalDelivery,
+            Misnamed { .. } | ReusedId { .. } => Rule::BroadcastOnlyValidMsgs,
+            OfOp { objection, .. } | OfObject { objection, .. } => objection.rule(),
+            TooLate { .. } => Rule::HbConsistent,
+            Stuck { .. } | Error { .. } => Rule::SecProgress,
+            ReadsDiffer { .. } | StatesDiffer { .. } => Rule::SecConvergence,
+            WrongRead { .. } => Rule::ReadMatchesReference,
+            BeforeDep { .. } | BeforeSendersEarlier { .. } => Rule::DeclaredOrder,
+            EditLost { .. } => Rule::EditTakesEffect,
+            NeverDelivered { .. } => Rule::EventualDelivery,
+        }
+    }
+
+    /// Whether it only points out a risk. Nothing is put down to such a one.
+    pub(super) fn is_advice(&self) -> bool {
+        self.rule().default_level() < Level::Deny
+    }
+
+    /// Whether no further event can undo it, as a broadcast that is logged late would.
+    pub fn is_final(&self) -> bool {
+        use ViolationKind::*;
+        match self {
+            NotDeliveredLocally { ending, .. } => *ending == Ending::Restart,
+            NeverBroadcast { .. } | NoSuchSnapshot { .. } => false,
+            StatesDiffer { .. } | NeverDelivered { .. } => false,
+            RepeatedBroadcast { .. } | RepeatedDelivery { .. } | OtherPayload { .. } => true,
+            SharedId { .. } | SharedSnapshotId { .. } | Misnamed { .. } | ReusedId { .. } => true,
+            TooEarly { .. } | TooLate { .. } | Cycle { .. } => true,
+            BeforeDep { .. } | BeforeSendersEarlier { .. } => true,
+            OfOp { .. } | OfObject { .. } | Stuck { .. } | Error { .. } => true,
+            ReadsDiffer { .. } | WrongRead { .. } | EditLost { .. } => true,
+        }
+    }
+
+    /// Two messages of which the first happens before the second, if it is about such a pair.
+    pub fn ordered_pair(&self) -> Option<(MsgIx, MsgIx)> {
+        use ViolationKind::*;
+        if let TooEarly { message: later, missing: earlier, .. }
+        | BeforeSendersEarlier { message: later, missing: earlier, .. }
+        | TooLate { message: earlier, overtaken_by: later, .. } = *self
+        {
+            return Some((earlier, later));
+        }
+        None
+    }
+}
+
+/// A name for a fault that may not be known yet, or that several events share.
+///
+/// Of the faults that have a cause, the first in the input stands for all.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Cause {
+    /// The fault with this index.
+    Violation(u32),
+    /// The message was never broadcast, or its id is shared.
+    Unknown(MsgIx),
+    /// Its sender never delivers the message.
+    Undelivered(MsgIx),
+    Snapshot(SnapshotIx),
+    /// The history delivered this message too early.
+    Early(HistoryIx, MsgIx),
+    /// The history ran ahead of this entry of `deps`.
+    Dep(HistoryIx, IdIx),
+    /// The same wrong value, read on the same messages.
+    Misread(ReadIx),
+    /// The history keeps ignoring the advice of a rule on this object.
+    Habit(Rule, HistoryIx, ObjectIx),
+    Lost(MsgIx),
+    /// A mistake in how the run was recorded, which shows on many lines.
+    Recording(Rule),
+}

@@ -1,0 +1,251 @@
+//! Interning one record into its document.
+
+use super::*;
+use crate::collections::{Index, Span};
+use crate::datatype::FieldRole;
+use crate::text::brief;
+
+pub(super) struct Adder<'a> {
+    pub doc: &'a mut Doc,
+    pub batch: &'a Batch,
+    pub declared: Option<Datatype>,
+    pub op_check: Option<&'a OpCheck>,
+}
+
+impl Adder<'_> {
+    #[inline(always)]
+    pub fn add(&mut self, record: &Record, node: NodeIx, at: EventIx) -> Result<()> {
+        self.doc.events += usize::from(record.kind != Kind::Note);
+        let Record { kind: Kind::Deliver, id: Some(id), payload: None, extra: None, .. } = *record
+        else {
+            return self.add_any(record, node, at);
+        };
+        let log = &mut self.doc.logs[node];
+        let id = self.doc.ids.intern_guessing(self.batch.padded(id), log.likely_next as usize);
+        log.likely_next = id.ix() as u32 + 1;
+        log.events.push(Event::new(Step::Deliver(id), at));
+        Ok(())
+    }
+
+    fn add_any(&mut self, record: &Record, node: NodeIx, at: EventIx) -> Result<()> {
+        let extra = record.extra.map(|extra| &self.batch.extras[extra]);
+        if let Some(step) = self.step(record, extra, node, at)? {
+            self.doc.logs[node].events.push(Event::new(step, at));
+        }
+        if let Some(error) = extra.and_then(|extra| extra.error) {
+            let text = self.value(error);
+            self.doc.logs[node].events.push(Event::new(Step::Error(text), at));
+        }
+        Ok(())
+    }
+
+    /// What a record does. One that only reports an error does nothing.
+    #[inline(always)]
+    fn step(
+        &mut self,
+        record: &Record,
+        extra: Option<&Extra>,
+        node: NodeIx,
+        at: EventIx,
+    ) -> Result<Option<Step>> {
+        let failed = extra.is_some_and(|extra| extra.error.is_some());
+        Ok(Some(match (record.kind, record.id, extra) {
+            (Kind::Deliver, Some(id), _) => self.deliver(id, record.payload)?,
+            (Kind::Broadcast, Some(id), _) if !failed => {
+                self.doc.pairs_as_strings |= record.has_pairs;
+                self.broadcast(id, record.payload, extra, node, at)?
+            }
+            (Kind::Read, _, Some(extra)) if !failed => self.read(extra),
+            (Kind::Snapshot, Some(id), _) => {
+                let snapshot = self.doc.snapshot_ids.intern(self.batch.padded(id));
+                match self.doc.snapshots.reach(snapshot) {
+                    Some(_) => _ = self.doc.shared_snapshots.insert(snapshot),
+                    first => *first = Some(Taken { node, at }),
+                }
+                Step::Snapshot(snapshot)
+            }
+            (Kind::Merge, Some(id), _) => {
+                Step::Merge(self.doc.snapshot_ids.intern(self.batch.padded(id)))
+            }
+            (Kind::Restart, ..) => Step::Restart,
+            (Kind::Note, ..) => {
+                let text = extra.and_then(|extra| extra.value);
+                Step::Note(
+                    self.doc.values.intern(text.map_or(&b"\"\""[..], |t| self.batch.text(t))),
+                )
+            }
+            _ => return Ok(None),
+        }))
+    }
+
+    #[inline(always)]
+    fn id(&mut self, id: Text) -> IdIx {
+        self.doc.ids.intern(self.batch.padded(id))
+    }
+
+    #[inline(always)]
+    fn value(&mut self, value: Text) -> ValueIx {
+        self.doc.values.intern(self.batch.padded(value))
+    }
+
+    #[inline(always)]
+    fn deliver(&mut self, id: Text, payload: Option<Payload>) -> Result<Step> {
+        let id = self.id(id);
+        let Some(payload) = payload else { return Ok(Step::Deliver(id)) };
+        let tags = self.doc.tags.len();
+        let ops = self.ops(payload, id)?;
+        let doc = &mut *self.doc;
+        if !doc.send_of(id).is_some_and(|send| doc.same_ops(doc.sends[send].ops, ops)) {
+            return Ok(Step::DeliverCopy(doc.copies.push(PayloadCopy { id, ops })));
+        }
+        // A faithful copy says nothing new, and logs that repeat payloads do so on every line.
+        doc.ops.truncate(ops.range().start);
+        doc.tags.truncate(tags);
+        Ok(Step::Deliver(id))
+    }
+
+    fn broadcast(
+        &mut self,
+        id: Text,
+        payload: Option<Payload>,
+        extra: Option<&Extra>,
+        node: NodeIx,
+        at: EventIx,
+    ) -> Result<Step> {
+        let id = self.id(id);
+        let ops = match payload {
+            Some(payload) => self.ops(payload, id)?,
+            None => Span::new(self.doc.ops.len()..self.doc.ops.len()),
+        };
+        let send = self.doc.sends.push(Sending { id, node, at, ops });
+        match self.doc.first_sends.reach(id) {
+            Some(_) => self.doc.resends.push(send),
+            first => *first = Some(send),
+        }
+        if payload.is_some_and(|payload| !payload.single) {
+            *self.doc.batches.reach(send) = true;
+        }
+        ops.iter().try_for_each(|op| self.register(op))?;
+        if let Some(deps) = extra.and_then(|extra| extra.deps) {
+            let start = self.doc.deps.len();
+            for &dep in &self.batch.lists[deps] {
+                let dep = self.id(dep);
+                self.doc.deps.push(dep);
+            }
+            *self.doc.send_deps.reach(send) = Some(Span::new(start..self.doc.deps.len()));
+        }
+        if let Some(edits) = extra.and_then(|extra| extra.edits) {
+            // An edit has no ids, so it makes no difference which object they would belong to.
+            let edits = self.batch.ops[edits].iter();
+            let edits =
+                edits.map(|raw| self.action(raw, Index::new(0), id)).collect::<Result<_>>()?;
+            self.doc.edits.insert(send, edits);
+        }
+        Ok(Step::Broadcast(send))
+    }
+
+    fn read(&mut self, extra: &Extra) -> Step {
+        let object = self.doc.object(extra.object.map(|name| self.batch.padded(name)));
+        let mut keep = |text: Text| self.doc.shown.push(self.batch.text(text));
+        let (value, digest) = (extra.value.map(&mut keep), extra.digest.map(&mut keep));
+        Step::Read(self.doc.reads.push(Read { object, value, digest }))
+    }
+
+    #[inline(always)]
+    fn ops(&mut self, payload: Payload, message: IdIx) -> Result<Span<OpIx>> {
+        let start = self.doc.ops.len();
+        for raw in &self.batch.ops[payload.ops] {
+            let object = self.doc.object(raw.object.map(|name| self.batch.padded(name)));
+            let action = self.action(raw, object, message)?;
+            self.doc.ops.push(Op { object, action });
+        }
+        Ok(Span::new(start..self.doc.ops.len()))
+    }
+
+    #[inline(always)]
+    fn slot(&mut self, object: ObjectIx, id: Text) -> SlotIx {
+        let id = self.id(id);
+        self.doc.slot(object, id)
+    }
+
+    #[inline(always)]
+    fn action(&mut self, raw: &RawOp, object: ObjectIx, message: IdIx) -> Result<Action> {
+        let mut action = Action::new(raw.kind, raw.roles);
+        for role in raw.roles.iter() {
+            let (bits, text) = (raw.bits(role), Text::from_bits(raw.bits(role)));
+            match role {
+                FieldRole::NewId if text.len() == 0 => {
+                    action.set_word(role, self.doc.slot(object, message));
+                }
+                FieldRole::NewId | FieldRole::Anchor | FieldRole::Target => {
+                    action.set_word(role, self.slot(object, text));
+                }
+                FieldRole::Tags => {
+                    action.set_wide(self.tags(object, Span::from_bits(bits)).to_bits())
+                }
+                FieldRole::Value => action.set_word(role, self.value(text)),
+                FieldRole::Amount | FieldRole::Index => action.set_wide(bits),
+                FieldRole::Plain => {
+                    if let Some(check) = self.op_check {
+                        check(self.batch.text(text)).map_err(Error::new)?;
+                    }
+                    action.set_word(role, self.value(text));
+                }
+            }
+        }
+        Ok(action)
+    }
+
+    fn tags(&mut self, object: ObjectIx, list: Span<ListIx>) -> Span<TagIx> {
+        let tags = self.batch.lists[list].iter().map(|&tag| self.slot(object, tag));
+        let mut tags = smallvec::SmallVec::<[SlotIx; 8]>::from_iter(tags);
+        tags.sort_unstable();
+        tags.dedup();
+        let start = self.doc.tags.len();
+        for tag in tags {
+            self.doc.tags.push(tag);
+        }
+        Span::new(start..self.doc.tags.len())
+    }
+
+    /// Notes what a broadcast operation tells of its object.
+    #[inline(always)]
+    fn register(&mut self, op: OpIx) -> Result<()> {
+        let Op { object: object_ix, action } = self.doc.ops[op];
+        let (object, datatype) =
+            (&mut self.doc.objects[object_ix], Datatype::of(action, self.declared));
+        let expected = self.declared.or(object.datatype).unwrap_or(datatype);
+        if expected != datatype {
+            return Err(self.two_datatypes(object_ix, expected, datatype));
+        }
+        object.datatype = Some(datatype);
+        let Some(slot) = action.creates() else { return Ok(()) };
+        object.slots[slot].creator.get_or_insert(op);
+        if let Some(value) = action.value().filter(|_| datatype.definition().named_by_value)
+            && *object.by_value.entry(value).or_insert(slot) != slot
+        {
+            let (value, name) = (self.doc.spell_value(value), datatype.name());
+            return Err(Error::new(format!(
+                "the value {value} is inserted twice into one {name}; under the datatype `{name}` \
+                 a read names elements by their values, so each must be unique"
+            )));
+        }
+        Ok(())
+    }
+
+    #[cold]
+    fn two_datatypes(&self, object: ObjectIx, expected: Datatype, found: Datatype) -> Error {
+        let (expected, found) = (expected.name(), found.name());
+        if self.declared.is_some() {
+            return Error::new(format!(
+                "this operation belongs to the datatype {found}, but the run's datatype is \
+                 {expected}; leave `datatype` out to mix objects of several types"
+            ));
+        }
+        let object = self.doc.object_bytes(object).map(|name| format!("object {:?}", brief(name)));
+        Error::new(format!(
+            "{} has operations of two datatypes, {expected} and {found}; give each its own `object`",
+            object.as_deref().unwrap_or("the unnamed object")
+        ))
+    }
+}
