@@ -2,9 +2,10 @@
 
 use super::JudgedDoc;
 use crate::collections::common_ends;
+use crate::datatype::Evidence;
 use crate::json;
-use crate::report::{Diff, DiffSide};
-use crate::text::shorten;
+use crate::report::{Diff, DiffSide, Point, PointKind};
+use crate::text::{brief, shorten};
 use crate::trace::ObjectIx;
 
 /// Characters of context on each side of a difference.
@@ -21,6 +22,17 @@ impl JudgedDoc<'_> {
         });
         let [expected, observed] = side_by_side([(sides[0].0, &one), (sides[1].0, &other)]);
         Diff { object: self.doc.object_name(object), expected, observed }
+    }
+
+    /// The first place inside two values at which they differ.
+    pub(super) fn places(&self, object: ObjectIx, sides: [(&str, &[u8]); 2]) -> Option<Point> {
+        let is_plain = self.execution.datatype(self.doc, object).is_none_or(|own| own.is_plain());
+        let place = json::differences(sides[0].1, sides[1].1, 1).pop();
+        let place = place.filter(|place| is_plain && !place.pointer.is_empty())?;
+        let [one, other] = [place.one, place.other].map(|has| has.map_or("nothing".into(), brief));
+        let (at, [(first, _), (second, _)]) = (shorten(&place.pointer, 120), sides);
+        let text = format!("at {at}, {first} has {one} and {second} has {other}");
+        Some(Point { pointer: Some(place.pointer), ..self.point(PointKind::DiffersAt, text, &[]) })
     }
 }
 

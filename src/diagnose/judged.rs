@@ -150,7 +150,7 @@ impl Evidence for JudgedDoc<'_> {
 
     fn point(&self, kind: PointKind, text: String, events: &[EventIx]) -> Point {
         let events = Vec::from_iter(events.iter().map(|&event| self.cited(event)));
-        Point { kind, text, value: None, events }
+        Point { kind, text, value: None, pointer: None, events }
     }
 
     fn op_delivery(&self, history: HistoryIx, op: OpIx) -> Option<EventIx> {

@@ -274,6 +274,8 @@ impl<'a> JudgedDoc<'a> {
             let last = self.earlier_reads(side).take(50).find(is_confirmed).map(|(_, site)| site);
             finding.explanation.push(self.since(site, last, "read in agreement"));
         }
+        let values = [(&*first, self.shown(other, digests)), (&*second, self.shown(read, digests))];
+        finding.explanation.extend(self.places(object, values));
     }
 
     /// Which of two disagreeing reads the reference, or failing that the other nodes, side with.

@@ -5,10 +5,13 @@
 
 mod canonical;
 mod number;
+mod pointer;
 mod scanner;
 mod string;
 
 pub(crate) use canonical::{canonical, elements, joined};
 pub(crate) use number::{integer, whole_number};
+#[allow(unused_imports)]
+pub(crate) use pointer::{Difference, differences, members, pointer_step};
 pub(crate) use scanner::{Literal, MAX_DEPTH, Scan, Scanner, Str, Unreadable};
 pub(crate) use string::{letters, quote, quoted, unescape};

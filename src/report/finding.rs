@@ -159,6 +159,7 @@ pub(crate) enum PointKind {
     Unseen,
     NoReference,
     NoDisagreement,
+    DiffersAt,
 }
 
 /// One sentence of an explanation, and the facts in it.
@@ -169,6 +170,9 @@ pub(crate) struct Point {
     /// The element concerned, as JSON text.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub value: Option<String>,
+    /// The place in the value that is concerned, as a JSON pointer.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub pointer: Option<String>,
     /// The events that the sentence names, in its order.
     #[serde(default)]
     pub events: Vec<Cited>,
