@@ -1,6 +1,9 @@
-"""An adapter to start from. Put your implementation in place of the three classes.
+"""An adapter to start from. Put your implementation in place of the one below.
 
-crdtcheck test --datatype rga -- python3 examples/adapters/adapter.py
+It reads one JSON request a line and writes one reply a line. Logs belong on standard error.
+The protocol is in crdtcheck's docs/adapters.md.
+
+    crdtcheck test --datatype DATATYPE -- python3 adapter.py
 """
 
 import json
@@ -9,9 +12,15 @@ from typing import Any
 
 Json = Any
 
+# What else the implementation can do, once `answer` handles it: "snapshots", "restarts",
+# "batches", "transactions", "ranges" and "collect".
+FEATURES: list[str] = []
+DATATYPES: dict[str, Any] = {}
 
-class Rga:
-    """Serves both `rga` and `list`. An id is [counter, node]."""
+
+# For rga, list:
+class Sequence:
+    """An RGA. An element's id is [counter, node]."""
 
     def __init__(self, node: str) -> None:
         self.node = node
@@ -19,16 +28,19 @@ class Rga:
         self.ids: list[Json] = []
         self.values: list[str | None] = []  # None is a tombstone.
 
-    def prepare(self, edit: Json) -> Json:
+    def edit(self, edit: Json) -> Json:
         visible = [id for id, value in zip(self.ids, self.values, strict=True) if value]
         index = edit["index"]
         if edit["type"] == "delete":
-            return {"type": "delete", "target": visible[index]}
-        after = visible[index - 1] if index else None
-        id = [self.clock + 1, self.node]
-        return {"type": "insert", "id": id, "after": after, "value": edit["value"]}
+            op = {"type": "delete", "target": visible[index]}
+        else:
+            after = visible[index - 1] if index else None
+            id = [self.clock + 1, self.node]
+            op = {"type": "insert", "id": id, "after": after, "value": edit["value"]}
+        self.deliver(op)
+        return {"message": op, "ops": [op]}  # Only `rga` needs `ops`.
 
-    def apply(self, op: Json) -> None:
+    def deliver(self, op: Json) -> None:
         if op["type"] == "delete":
             self.values[self.ids.index(op["target"])] = None
             return
@@ -43,22 +55,31 @@ class Rga:
         return "".join(value for value in self.values if value)
 
 
+DATATYPES.update(rga=Sequence, list=Sequence)
+
+
+# For orset:
 class OrSet:
+    """A remove takes the tags of the adds that it has seen."""
+
     def __init__(self, node: str) -> None:
         self.node = node
         self.adds = 0
         self.tags: dict[str, set[str]] = {}
 
-    def prepare(self, edit: Json) -> Json:
+    def edit(self, edit: Json) -> Json:
         if edit["type"] == "remove":
-            return {**edit, "tags": sorted(self.tags[edit["value"]])}
-        self.adds += 1
-        return {**edit, "id": f"{self.adds}@{self.node}"}
+            op = {**edit, "tags": sorted(self.tags[edit["value"]])}
+        else:
+            self.adds += 1
+            op = {**edit, "tag": f"{self.adds}@{self.node}"}
+        self.deliver(op)
+        return {"message": op}
 
-    def apply(self, op: Json) -> None:
+    def deliver(self, op: Json) -> None:
         tags = self.tags.setdefault(op["value"], set())
         if op["type"] == "add":
-            tags.add(op["id"])
+            tags.add(op["tag"])
         else:
             tags.difference_update(op["tags"])
 
@@ -66,21 +87,103 @@ class OrSet:
         return [value for value, tags in self.tags.items() if tags]
 
 
+DATATYPES.update(orset=OrSet)
+
+
+# For counter:
 class Counter:
     def __init__(self, node: str) -> None:
         self.sum = 0
 
-    def prepare(self, edit: Json) -> Json:
-        return edit
+    def edit(self, edit: Json) -> Json:
+        self.deliver(edit)
+        return {"message": edit}
 
-    def apply(self, op: Json) -> None:
+    def deliver(self, op: Json) -> None:
         self.sum += op["by"] if op["type"] == "increment" else -op["by"]
 
     def read(self) -> Json:
         return self.sum
 
 
-DATATYPES: dict[str, Any] = {"rga": Rga, "list": Rga, "orset": OrSet, "counter": Counter}
+DATATYPES.update(counter=Counter)
+
+
+# For map:
+class Map:
+    """Of the writes of a key, the one with the greatest stamp wins."""
+
+    def __init__(self, node: str) -> None:
+        self.node = node
+        self.clock = 0
+        self.winners: dict[str, Json] = {}
+
+    def edit(self, edit: Json) -> Json:
+        op = {**edit, "stamp": [self.clock + 1, self.node]}
+        self.deliver(op)
+        return {"message": op, "stamp": op["stamp"]}  # Leave `stamp` out if you have none.
+
+    def deliver(self, op: Json) -> None:
+        self.clock = max(self.clock, op["stamp"][0])
+        if op["stamp"] >= self.winners.get(op["key"], op)["stamp"]:
+            self.winners[op["key"]] = op
+
+    def read(self) -> Json:
+        return {key: op["value"] for key, op in self.winners.items() if op["type"] == "set"}
+
+
+DATATYPES.update(map=Map)
+
+
+# For register:
+class Register:
+    """The write with the greatest stamp wins."""
+
+    def __init__(self, node: str) -> None:
+        self.node = node
+        self.winner: Json = {"value": None, "stamp": [0, ""]}
+
+    def edit(self, edit: Json) -> Json:
+        self.winner = {**edit, "stamp": [self.winner["stamp"][0] + 1, self.node]}
+        return {"message": self.winner, "stamp": self.winner["stamp"]}  # `stamp` is optional.
+
+    def deliver(self, op: Json) -> None:
+        if op["stamp"] > self.winner["stamp"]:
+            self.winner = op
+
+    def read(self) -> Json:
+        return self.winner["value"]
+
+
+DATATYPES.update(register=Register)
+
+
+# For opaque:
+class HighScores:
+    """Any CRDT will do. Choose an edit and its arguments from the numbers, modulo the choices."""
+
+    def __init__(self, node: str) -> None:
+        self.scores = [0, 0, 0]
+
+    def edit(self, edit: Json) -> Json:
+        player, score = edit["numbers"][0] % len(self.scores), edit["numbers"][1] % 100
+        if score <= self.scores[player]:
+            return {"skip": True}
+        self.deliver([player, score])
+        return {"message": [player, score], "describe": f"scores {score} for player {player}"}
+
+    def deliver(self, op: Json) -> None:
+        player, score = op
+        self.scores[player] = max(self.scores[player], score)
+
+    def read(self) -> Json:
+        return self.scores  # Equal states must give equal JSON.
+
+
+DATATYPES.update(opaque=HighScores)
+
+
+# For all:
 replicas: dict[str, Any] = {}
 
 
@@ -88,16 +191,16 @@ def answer(request: Json) -> Json:
     if request["call"] == "reset":
         replicas.clear()
         replicas.update({node: DATATYPES[request["datatype"]](node) for node in request["nodes"]})
-        return {}
+        return {"features": FEATURES}
     replica = replicas[request["node"]]
     if request["call"] == "edit":
-        op = replica.prepare(request["edit"])
-        replica.apply(op)
-        return {"message": op, "ops": [op]}  # Only `rga` needs `ops`.
+        return replica.edit(request["edit"])
     if request["call"] == "deliver":
-        replica.apply(request["message"])
+        replica.deliver(request["message"])
         return {}
-    return {"value": replica.read()}
+    if request["call"] == "read":
+        return {"value": replica.read()}
+    raise NotImplementedError(request["call"])
 
 
 if __name__ == "__main__":

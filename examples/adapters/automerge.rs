@@ -1,4 +1,4 @@
-//! The `automerge` crate as `rga` and `counter`, with snapshots and on any network.
+//! The `automerge` crate as `rga` and `counter`, with snapshots and batches, and on any network.
 //!
 //!     crdtcheck test --datatype rga -- cargo run -q --example automerge_adapter
 
@@ -10,7 +10,7 @@ use automerge::legacy::{ElementId, Key, OpId};
 use automerge::transaction::Transactable;
 use automerge::{ActorId, AutoCommit, Change, ObjType, ROOT, ReadDoc, ScalarValue};
 use serde_json::{Value, json};
-use serve::{Result, field, serve};
+use serve::{Result, field, one_or_many, serve};
 
 fn main() -> Result<()> {
     let mut docs = HashMap::new();
@@ -27,7 +27,7 @@ fn main() -> Result<()> {
             for node in field::<Vec<String>>(request, "nodes")? {
                 docs.insert(node.clone(), origin.fork().with_actor(node.as_bytes().into()));
             }
-            return Ok(json!({"features": ["snapshots"]}));
+            return Ok(json!({"features": ["snapshots", "batches"]}));
         }
         let doc = docs.get_mut(&field::<String>(request, "node")?).ok_or("no such node")?;
         let state = || Result::Ok(AutoCommit::load(&field::<Vec<u8>>(request, "state")?)?);
@@ -35,7 +35,10 @@ fn main() -> Result<()> {
             "edit" => return edit(doc, &request["edit"]),
             "read" => return Ok(json!({"value": read(doc)?})),
             "snapshot" => return Ok(json!({"state": doc.save()})),
-            "deliver" => doc.apply_changes([Change::from_bytes(field(request, "message")?)?])?,
+            "deliver" => {
+                let changes = one_or_many(request, "message")?.into_iter().map(Change::from_bytes);
+                doc.apply_changes(changes.collect::<std::result::Result<Vec<_>, _>>()?)?;
+            }
             "merge" => _ = doc.merge(&mut state()?)?,
             _restart => *doc = state()?.with_actor(doc.get_actor().clone()),
         }

@@ -9,7 +9,7 @@ use std::collections::HashMap;
 use crdts::{CmRDT, CvRDT, Orswot, PNCounter};
 use serde::{Serialize, de::DeserializeOwned};
 use serde_json::{Value, json};
-use serve::{Result, field, serve};
+use serve::{Result, field, one_or_many, serve};
 
 fn main() -> Result<()> {
     let mut sets = HashMap::<String, Orswot<String, String>>::new();
@@ -63,7 +63,9 @@ where
 {
     match request["call"].as_str() {
         Some("snapshot") => return Ok(json!({"state": serde_json::to_value(replica)?})),
-        Some("deliver") => replica.apply(field(request, "message")?),
+        Some("deliver") => {
+            one_or_many(request, "message")?.into_iter().for_each(|op| replica.apply(op))
+        }
         Some("merge") => replica.merge(field(request, "state")?),
         _restart => *replica = field(request, "state")?,
     }

@@ -7,10 +7,11 @@ use clap::value_parser;
 
 use super::output::{check_writable, write_file};
 use super::terminal;
+use crate::Datatype;
+use crate::datatype::simulate::GENERATED_BY_DEFAULT;
 use crate::error::Result;
 use crate::rule::Rule;
-use crate::simulate::Kind;
-use crate::simulate::generate::Recipe;
+use crate::simulate::generate::{Generator, Recipe};
 
 /// Write a seeded trace, valid or with one fault
 #[derive(clap::Args)]
@@ -20,8 +21,8 @@ Examples:
   crdtcheck generate --datatype orset --fault causal_delivery | crdtcheck check -")]
 pub(super) struct Args {
     /// What the replicas hold
-    #[arg(long, ignore_case = true, default_value = "rga")]
-    datatype: Kind,
+    #[arg(long, ignore_case = true, default_value = GENERATED_BY_DEFAULT)]
+    datatype: Datatype,
     /// How many replicas
     #[arg(long, value_name = "N", default_value_t = 3, value_parser = value_parser!(u16).range(1..=4096))]
     nodes: u16,
@@ -41,18 +42,18 @@ pub(super) struct Args {
 
 impl Args {
     pub fn run(self) -> Result<u8> {
-        let Self { datatype: kind, seed, fault, .. } = self;
-        let recipe =
-            Recipe { kind, nodes: self.nodes.into(), events: self.events.into(), seed, fault };
-        recipe.check()?;
+        let Self { datatype, seed, fault, .. } = self;
+        let (nodes, events) = (self.nodes.into(), self.events.into());
+        let generator =
+            Generator::new(Recipe { datatype, nodes, events, seed, fault, logs_states: false })?;
         match self.output.filter(|path| path.as_os_str() != "-") {
             Some(path) => {
                 check_writable(&path, &[])?;
-                write_file(&path, &mut |out| recipe.write(out))?;
+                write_file(&path, &mut |out| generator.write(out))?;
             }
             None => {
                 let mut out = io::stdout().lock();
-                terminal::unless_closed(recipe.write(&mut out).and_then(|()| out.flush()))?;
+                terminal::unless_closed(generator.write(&mut out).and_then(|()| out.flush()))?;
             }
         }
         Ok(0)

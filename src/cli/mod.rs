@@ -6,6 +6,7 @@ mod config;
 mod diff;
 mod explain;
 mod generate;
+mod init_adapter;
 mod input;
 mod levels;
 mod merge_reports;
@@ -47,6 +48,7 @@ struct Cli {
 enum Command {
     Check(check::Args),
     Test(test::Args),
+    InitAdapter(init_adapter::Args),
     Replay(replay::Args),
     Why(why::Args),
     Diff(diff::Args),
@@ -79,6 +81,7 @@ impl Command {
         match self {
             Command::Check(args) => args.run(),
             Command::Test(args) => args.run(),
+            Command::InitAdapter(args) => args.run(),
             Command::Replay(args) => args.run(),
             Command::Why(args) => args.run(),
             Command::Diff(args) => args.run(),

@@ -1,21 +1,22 @@
 //! `crdtcheck test`
 
+use std::cell::Cell;
 use std::ffi::OsString;
+use std::io::{self, IsTerminal};
 use std::path::PathBuf;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use super::levels::LevelFlags;
 use super::output::{OutputFlags, check_writable, write_file};
 use super::terminal;
+use crate::Datatype;
 use crate::checker::{Checker, Options};
 use crate::error::{Error, Result};
 use crate::report::Report;
 use crate::report::text::{BOLD, Style};
 use crate::rule::{Level, Rule};
-use crate::simulate::Kind;
-use crate::simulate::live::{self, Counterexample, Outcome, Plan};
+use crate::simulate::live::{self, Counterexample, Outcome, RUNS, Settings};
 
-const RUNS: u64 = 80;
 const TIMEOUT: Duration = Duration::from_secs(10);
 
 /// Test a live implementation through an adapter
@@ -25,22 +26,23 @@ Examples:
   crdtcheck test --datatype orset -- python3 adapter.py
   crdtcheck test --datatype list --network any --time 5m --save fault.jsonl -- node adapter.js
 
-The adapter answers one JSON request a line; docs/testing.md has the protocol.
+The adapter answers one JSON request a line; `crdtcheck init-adapter` prints one to start from,
+and docs/adapters.md has the protocol.
 Exit codes: 0 no fault found, 1 a fault, 2 the adapter hung, exited or broke the protocol.")]
 pub(super) struct Args {
     /// What the implementation claims to be
     #[arg(long, ignore_case = true)]
-    datatype: Kind,
+    datatype: Datatype,
     /// How messages are handed over
     #[arg(long, ignore_case = true, default_value = "causal")]
     network: Handover,
     /// The same seed gives the same runs
     #[arg(long, value_name = "N", default_value_t = 1)]
     seed: u64,
-    /// Random runs to play after the tiny scenarios [default: 80, or no limit with --time]
+    /// Random runs to play after the tiny scenarios [default: 640, or no limit with --time]
     #[arg(long, value_name = "N")]
     runs: Option<u64>,
-    /// Start no further run after this long: 90, 90s, 5m, 2h
+    /// Stop looking for a fault after this long: 90, 90s, 5m, 2h
     #[arg(long, value_name = "DURATION", value_parser = duration)]
     time: Option<Duration>,
     /// How long the adapter may take over one reply, its start included [default: 10s]
@@ -75,6 +77,42 @@ fn duration(text: &str) -> Result<Duration, &'static str> {
     duration
         .filter(|duration| !duration.is_zero())
         .ok_or("give a number of seconds above zero, or one with a unit: 500ms, 90s, 5m, 2h")
+}
+
+/// One line on a terminal that says how far the test has got, and goes when dropped.
+struct StatusLine {
+    start: Instant,
+    /// When it is next drawn. `None` if there is no terminal to draw on.
+    due: Cell<Option<Duration>>,
+    is_drawn: Cell<bool>,
+}
+
+impl StatusLine {
+    const EVERY: Duration = Duration::from_millis(200);
+    const ERASE: &str = "\r\x1b[K";
+
+    fn new() -> Self {
+        let is_dumb = std::env::var_os("TERM").is_some_and(|term| term == "dumb");
+        let due = (io::stderr().is_terminal() && !is_dumb).then_some(Self::EVERY);
+        Self { start: Instant::now(), due: Cell::new(due), is_drawn: Cell::new(false) }
+    }
+
+    fn show(&self, words: std::fmt::Arguments) {
+        let elapsed = self.start.elapsed();
+        if self.due.get().is_some_and(|due| elapsed >= due) {
+            terminal::tell(&format!("{}{} s: {words}", Self::ERASE, elapsed.as_secs()));
+            self.due.set(Some(elapsed + Self::EVERY));
+            self.is_drawn.set(true);
+        }
+    }
+}
+
+impl Drop for StatusLine {
+    fn drop(&mut self) {
+        if self.is_drawn.get() {
+            terminal::tell(Self::ERASE);
+        }
+    }
 }
 
 impl Args {
@@ -118,15 +156,17 @@ impl Args {
         // The adapter has a process group of its own, which the terminal's signals do not reach.
         ctrlc::set_handler(|| live::abort(130))
             .map_err(|why| Error::new(format!("cannot wait for Ctrl-C: {why}")))?;
-        live::test(&Plan {
+        let status = StatusLine::new();
+        live::test(&Settings {
             command: self.command.clone(),
-            kind: self.datatype,
+            datatype: self.datatype,
             disorder: self.network == Handover::Any,
             seed: self.seed,
             runs: self.runs.unwrap_or(if self.time.is_some() { u64::MAX } else { RUNS }),
             time: self.time,
             timeout: self.timeout.unwrap_or(TIMEOUT),
             options: self.options(),
+            progress: &|words| status.show(words),
         })
     }
 
@@ -138,7 +178,7 @@ impl Args {
     ) -> Result<u8> {
         report.warnings.extend(found.warnings.iter().cloned());
         let mut parts = vec![("found", found.origin.clone())];
-        parts.extend(found.story.iter().map(|step| ("", step.clone())));
+        parts.extend(found.steps.iter().map(|step| ("", step.clone())));
         if let Some(path) = &self.save {
             match write_file(path, &mut |out| out.write_all(found.trace.as_bytes())) {
                 Ok(()) => parts.push(("saved", path.display().to_string())),

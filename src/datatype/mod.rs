@@ -2,7 +2,7 @@
 //!
 //! A folder's `mod.rs` fills in a [`Definition`]. The rest of the crate knows a datatype only
 //! through that: `spec` says how its operations are written, `reference` what they do, `reads` how
-//! its values compare, and `explain` how it words a finding.
+//! its values compare, `explain` how it words a finding, and `simulate` how its users edit.
 
 mod counter;
 mod explain;
@@ -14,6 +14,7 @@ mod reference;
 mod references;
 mod rga;
 mod sequence;
+pub(crate) mod simulate;
 mod spec;
 
 pub(crate) use explain::{Evidence, Misread, Objection, Words};
@@ -82,6 +83,7 @@ pub(crate) struct Definition {
     pub broadcast_rules: &'static [Rule],
     /// A rule of its own that takes the whole run, and the function that decides it.
     pub final_rule: Option<(Rule, Decide)>,
+    pub simulate: &'static dyn simulate::Simulate,
 }
 
 type NewReference = fn(ObjectIx, Order) -> Box<dyn reference::AnyReference>;

@@ -2,6 +2,7 @@
 
 mod explain;
 mod reference;
+mod simulate;
 
 use super::reads::{Parts, both_blank};
 use super::reference::erase;
@@ -18,6 +19,7 @@ pub(super) static DEFINITION: Definition = Definition {
     reads: &Counter,
     broadcast_rules: &[],
     final_rule: None,
+    simulate: &simulate::Counting,
 };
 
 operations! {

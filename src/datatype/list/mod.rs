@@ -5,6 +5,7 @@ mod explain;
 mod order;
 mod reference;
 mod search;
+mod simulate;
 
 use super::reference::erase;
 use super::sequence::Sequence;
@@ -19,4 +20,5 @@ pub(super) static DEFINITION: Definition = Definition {
     reads: &Sequence,
     broadcast_rules: &[],
     final_rule: Some((Rule::ListOrder, order::list_order)),
+    simulate: &simulate::TYPING,
 };

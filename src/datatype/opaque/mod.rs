@@ -2,6 +2,7 @@
 //! user of the library brings an [`Interpreter`].
 
 mod custom;
+mod simulate;
 
 pub(crate) use custom::Custom;
 pub use custom::Interpreter;
@@ -19,6 +20,7 @@ pub(super) static DEFINITION: Definition = Definition {
     reads: &Opaque,
     broadcast_rules: &[],
     final_rule: None,
+    simulate: &simulate::Rolling,
 };
 
 operations! {

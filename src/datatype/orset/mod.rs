@@ -2,6 +2,7 @@
 
 mod explain;
 mod reference;
+mod simulate;
 mod tags;
 
 use super::reads::{Parts, both_blank, elements_or_none, redacted_elements};
@@ -20,6 +21,7 @@ pub(super) static DEFINITION: Definition = Definition {
     reads: &Set,
     broadcast_rules: &[],
     final_rule: None,
+    simulate: &simulate::Collecting,
 };
 
 operations! {

@@ -3,6 +3,7 @@
 mod explain;
 mod order;
 mod reference;
+mod simulate;
 
 pub(crate) use order::Order as ElementOrder;
 
@@ -19,4 +20,5 @@ pub(super) static DEFINITION: Definition = Definition {
     reads: &Sequence,
     broadcast_rules: &[Rule::RgaIdOrder],
     final_rule: None,
+    simulate: &simulate::TYPING,
 };

@@ -2,6 +2,7 @@
 
 mod align;
 pub(super) mod explain;
+pub(super) mod simulate;
 
 use super::reads::{Parts, both_blank, elements_or_none, redacted_elements};
 use super::spec::operations;

@@ -1,19 +1,19 @@
 //! The protocol: requests, and what their replies must hold.
 
-use std::collections::BTreeMap;
 use std::ffi::OsString;
 use std::time::Duration;
 
 use serde_json::value::RawValue;
 
 use super::process::{Process, excerpt};
+use crate::Datatype;
+use crate::datatype::simulate::{Deed, Node, Sent, Simulate};
 use crate::error::{Error, Result};
-use crate::json;
-use crate::simulate::script::{Edit, Kind, Node};
+use crate::json::{self, Object};
 
 /// Why a request got no answer.
 pub(super) enum Mishap {
-    /// The implementation reported this error, a JSON string. That is a fault of its own.
+    /// The implementation reported this error. That is a fault of its own.
     Refused(String),
     /// The adapter hung, exited or broke the protocol, and has been killed.
     Broken(Error),
@@ -21,18 +21,22 @@ pub(super) enum Mishap {
 
 pub(super) type Answer<T> = Result<T, Mishap>;
 
-/// Values stay as the adapter wrote them, since only it knows what a message's spelling means.
-type Fields = BTreeMap<String, Box<RawValue>>;
+/// A message or a snapshot stays as the adapter wrote it, since only it knows what the spelling means.
+pub(super) type Verbatim = Box<RawValue>;
 
 pub(super) struct Adapter {
     command: Vec<OsString>,
     timeout: Duration,
-    /// `None` once it is broken.
+    /// `None` until the next `reset`, once it is broken or has reported an error.
     process: Option<Process>,
-    pub kind: Kind,
+    pub datatype: Datatype,
     pub requests: u64,
+    pub starts: u64,
+    pub timeouts: u64,
     /// The last request and its reply.
     pub exchange: Exchange,
+    /// A library that has panicked can stay broken, and would then fail runs that are not at fault.
+    is_suspect: bool,
 }
 
 #[derive(Clone, Default)]
@@ -41,96 +45,127 @@ pub(super) struct Exchange {
     reply: Option<Vec<u8>>,
 }
 
+pub(super) fn name(node: Node) -> String {
+    format!("n{node}")
+}
+
 impl Adapter {
     /// `command` is not empty. It is started by the first request.
-    pub fn new(command: &[OsString], kind: Kind, timeout: Duration) -> Self {
-        let (command, exchange) = (command.to_vec(), Exchange::default());
-        Self { command, timeout, process: None, kind, requests: 0, exchange }
+    pub fn new(command: &[OsString], datatype: Datatype, timeout: Duration) -> Self {
+        Self {
+            command: command.to_vec(),
+            timeout,
+            process: None,
+            datatype,
+            requests: 0,
+            starts: 0,
+            timeouts: 0,
+            exchange: Exchange::default(),
+            is_suspect: false,
+        }
     }
 
-    /// Tells whether the adapter offers snapshots.
-    pub fn reset(&mut self, nodes: usize) -> Answer<bool> {
-        if self.process.is_none() {
+    pub fn simulate(&self) -> &'static dyn Simulate {
+        self.datatype.definition().simulate
+    }
+
+    /// Has the next run played by a new process.
+    pub fn retire(&mut self) {
+        self.is_suspect = true;
+    }
+
+    /// Returns the names of the features that the adapter offers.
+    pub fn reset(&mut self, nodes: usize) -> Answer<Vec<String>> {
+        if std::mem::take(&mut self.is_suspect) || self.process.is_none() {
+            (self.process, self.starts) = (None, self.starts + 1);
             let process = Process::start(&self.command, self.timeout);
             self.process = Some(process.map_err(Mishap::Broken)?);
         }
-        let names = Vec::from_iter((0..nodes).map(|node| format!("\"n{node}\""))).join(",");
-        let datatype = self.kind.name();
-        let reply =
-            self.ask(format!(r#"{{"call":"reset","datatype":"{datatype}","nodes":[{names}]}}"#))?;
-        let features = reply.get("features").map_or("null", |features| features.get());
-        match serde_json::from_str::<Option<Vec<String>>>(features) {
-            Ok(features) => Ok(features.iter().flatten().any(|feature| feature == "snapshots")),
-            Err(_) => Err(self.broken("gave `features` that are not an array of strings")),
-        }
+        let request = Object::of("call", "reset").with("datatype", self.datatype.name());
+        let reply = self.ask(&request.with("nodes", Vec::from_iter((0..nodes).map(name))))?;
+        let features = reply.parse("features").map(Option::unwrap_or_default);
+        features.map_err(|_| self.broken("gave `features` that are not an array of strings"))
     }
 
-    /// The message, and for an RGA its operations.
-    pub fn edit(&mut self, node: Node, edit: Edit) -> Answer<(String, Option<String>)> {
-        let reply = self.call("edit", node, &format!(r#","edit":{edit}"#))?;
-        let message = self.field(&reply, "message")?;
-        if self.kind != Kind::Rga {
-            return Ok((message, None));
-        }
-        let Ok(mut ops) = serde_json::from_str::<Vec<Fields>>(&self.field(&reply, "ops")?) else {
-            return Err(self.broken("gave `ops` that are not an array of operations"));
+    /// The message and what it holds, unless the adapter did nothing.
+    pub fn edit(&mut self, node: Node, deeds: &[Deed]) -> Answer<Option<(Verbatim, Sent)>> {
+        let fields = match deeds {
+            [only] => Object::of("edit", &only.request),
+            _ => Object::of("edits", Vec::from_iter(deeds.iter().map(|deed| &deed.request))),
         };
-        // There is one object, and reads do not name it.
-        ops.iter_mut().for_each(|op| _ = op.remove("object"));
-        let ops = serde_json::to_string(&ops).unwrap_or_default();
-        Ok((message, Some(self.canonical(&ops)?)))
+        let reply = self.call("edit", node, fields)?;
+        match self.simulate().sent(deeds, &reply) {
+            Ok(None) => Ok(None),
+            Ok(Some(sent)) => Ok(Some((self.field(&reply, "message")?, sent))),
+            Err(what) => Err(self.broken(&what)),
+        }
     }
 
-    pub fn deliver(&mut self, node: Node, message: &str) -> Answer<()> {
-        self.call("deliver", node, &format!(r#","message":{message}"#)).map(drop)
+    pub fn deliver(&mut self, node: Node, messages: &[&RawValue]) -> Answer<()> {
+        let fields = match messages {
+            [only] => Object::of("message", only),
+            _ => Object::of("messages", messages),
+        };
+        self.call("deliver", node, fields).map(drop)
     }
 
-    /// The value, as canonical JSON.
-    pub fn read(&mut self, node: Node) -> Answer<String> {
-        let reply = self.call("read", node, "")?;
+    pub fn collect(&mut self, node: Node, stable: &[&RawValue]) -> Answer<()> {
+        self.call("collect", node, Object::of("stable", stable)).map(drop)
+    }
+
+    /// The `value` and, if there are any, the `values`, as canonical JSON.
+    pub fn read(&mut self, node: Node) -> Answer<(Verbatim, Option<Verbatim>)> {
+        let reply = self.call("read", node, Object::default())?;
         let value = self.field(&reply, "value")?;
-        self.canonical(&value)
+        let values = reply.parse::<&RawValue>("values").unwrap_or_default();
+        let values = values.filter(|_| self.simulate().shows_conflicts());
+        Ok((self.canonical(&value)?, values.map(|values| self.canonical(values)).transpose()?))
     }
 
-    pub fn snapshot(&mut self, node: Node) -> Answer<String> {
-        let reply = self.call("snapshot", node, "")?;
+    pub fn snapshot(&mut self, node: Node) -> Answer<Verbatim> {
+        let reply = self.call("snapshot", node, Object::default())?;
         self.field(&reply, "state")
     }
 
     /// `call` is `merge` or `restart`.
-    pub fn load(&mut self, call: &str, node: Node, state: &str) -> Answer<()> {
-        self.call(call, node, &format!(r#","state":{state}"#)).map(drop)
+    pub fn load(&mut self, call: &str, node: Node, state: &RawValue) -> Answer<()> {
+        self.call(call, node, Object::of("state", state)).map(drop)
     }
 
-    fn call(&mut self, call: &str, node: Node, more: &str) -> Answer<Fields> {
-        self.ask(format!(r#"{{"call":"{call}","node":"n{node}"{more}}}"#))
+    fn call(&mut self, call: &str, node: Node, more: Object) -> Answer<Object> {
+        self.ask(&Object::of("call", call).with("node", name(node)).and(more))
     }
 
-    fn ask(&mut self, request: String) -> Answer<Fields> {
+    fn ask(&mut self, request: &Object) -> Answer<Object> {
         self.requests += 1;
+        let request = request.to_string();
         let outcome = self.process.as_mut().map_or(Err("has ended".into()), |to| to.ask(&request));
+        self.timeouts += u64::from(self.process.as_ref().is_some_and(|it| it.has_timed_out));
         self.exchange = Exchange { request, reply: None };
         let line = outcome.map_err(|what| self.broken(&what))?;
-        let Ok(reply) = serde_json::from_slice::<Fields>(self.exchange.reply.insert(line)) else {
+        let Ok(reply) = serde_json::from_slice::<Object>(self.exchange.reply.insert(line)) else {
             return Err(self
                 .broken("wrote a line that is not a JSON object; logs belong on standard error"));
         };
-        match reply.get("error").map(|error| error.get()) {
-            None | Some("null") => Ok(reply),
-            Some(text) if text.starts_with('"') => Err(Mishap::Refused(text.into())),
-            Some(_) => Err(self.broken("gave an `error` that is not a string")),
-        }
+        let text = match reply.get("error").map(RawValue::get) {
+            None | Some("null") => return Ok(reply),
+            Some(text) if text.starts_with('"') => text,
+            Some(_) => return Err(self.broken("gave an `error` that is not a string")),
+        };
+        self.retire();
+        // Half a surrogate pair is legal in a trace, but not in a `String`.
+        Err(Mishap::Refused(serde_json::from_str(text).unwrap_or_else(|_| text.into())))
     }
 
-    fn field(&mut self, reply: &Fields, name: &str) -> Answer<String> {
-        let value = reply.get(name).map(|value| value.get().into());
+    fn field(&mut self, reply: &Object, name: &str) -> Answer<Verbatim> {
+        let value = reply.get(name).map(ToOwned::to_owned);
         value.ok_or_else(|| self.broken(&format!("gave a reply without `{name}`")))
     }
 
-    fn canonical(&mut self, value: &str) -> Answer<String> {
-        let text = json::canonical(value.as_bytes()).ok();
-        let text = text.and_then(|text| String::from_utf8(text).ok());
-        text.ok_or_else(|| self.broken("gave a value that a trace cannot hold"))
+    fn canonical(&mut self, value: &RawValue) -> Answer<Verbatim> {
+        let text = json::canonical(value.get().as_bytes()).ok();
+        let value = text.and_then(|text| RawValue::from_string(String::from_utf8(text).ok()?).ok());
+        value.ok_or_else(|| self.broken("gave a value that a trace cannot hold"))
     }
 
     fn broken(&mut self, what: &str) -> Mishap {
@@ -150,5 +185,12 @@ impl Adapter {
         });
         lines.extend(tail.iter().map(|line| format!("| {line}")));
         Error::new(lines.join("\n  "))
+    }
+}
+
+impl Exchange {
+    pub fn replied_with(&self, field: &str) -> bool {
+        let reply = self.reply.as_ref().and_then(|line| serde_json::from_slice(line).ok());
+        reply.is_some_and(|reply: Object| reply.get(field).is_some())
     }
 }

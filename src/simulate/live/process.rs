@@ -65,6 +65,7 @@ pub(super) struct Process {
     tail: Arc<Mutex<VecDeque<u8>>>,
     tail_reader: JoinHandle<()>,
     timeout: Duration,
+    pub has_timed_out: bool,
 }
 
 impl Process {
@@ -93,7 +94,14 @@ impl Process {
         let tail = Arc::default();
         let kept = Arc::clone(&tail);
         let tail_reader = thread::spawn(move || keep_tail(stderr, &kept));
-        Ok(Self { requests: Some(requests), replies, tail, tail_reader, timeout })
+        Ok(Self {
+            requests: Some(requests),
+            replies,
+            tail,
+            tail_reader,
+            timeout,
+            has_timed_out: false,
+        })
     }
 
     /// The reply, or what the adapter did instead, to follow "the adapter".
@@ -118,6 +126,7 @@ impl Process {
                 Err(RecvTimeoutError::Timeout) => match exit_status() {
                     Some(status) if left <= POLL || !status.success() => return Err(ended(status)),
                     None if left <= POLL => {
+                        self.has_timed_out = true;
                         return Err(format!(
                             "did not reply within {:?} (--timeout); each reply must end in a \
                              newline and be flushed",

@@ -1,52 +1,119 @@
-//! Every delivery order of two or three edits: the paper's `concurrent_ops_commute`, put to the
-//! implementation. Faults that are found here need hardly any shrinking.
+//! Every small history of edits, handed over in every way: the paper's `concurrent_ops_commute`,
+//! put to the implementation. Faults that are found here need hardly any shrinking.
 
-use crate::simulate::script::{Edit, Kind, Node, Script, Spot, Step, Wish};
-use crate::simulate::workload::Abilities;
+use fastrand::Rng;
 
-/// Who makes each edit, and which earlier one happens before it.
-type Shape = &'static [(Node, Option<usize>)];
+use crate::datatype::simulate::{Node, Palette, Simulate, Wish};
+use crate::simulate::features::Features;
+use crate::simulate::script::{Action, Label, Script};
 
-const PAIR: Shape = &[(0, None), (1, None)];
-const TRIPLES: [Shape; 4] = [
-    &[(0, None), (0, Some(0)), (1, None)],
-    &[(1, None), (1, Some(0)), (0, None)],
-    &[(0, None), (1, None), (2, None)],
-    &[(0, None), (2, Some(0)), (1, None)],
+/// Who makes each edit, and which of the earlier ones its author has by then.
+type Shape = &'static [(Node, &'static [Label])];
+
+const PAIR: Shape = &[(0, &[]), (1, &[])];
+const SEQUEL: Shape = &[(0, &[]), (1, &[0])];
+const TRIPLES: [Shape; 6] = [
+    &[(0, &[]), (1, &[]), (2, &[])],
+    // The last edit is made after seeing only one of the others.
+    &[(0, &[]), (1, &[]), (0, &[0])],
+    &[(0, &[]), (1, &[]), (2, &[0])],
+    // It is made after seeing both.
+    &[(0, &[]), (1, &[]), (0, &[0, 1])],
+    &[(0, &[]), (1, &[]), (2, &[0, 1])],
+    &[(0, &[]), (1, &[0]), (0, &[0, 1])],
 ];
 
 /// The edits' labels are their places in the shape; those of other edits start here.
-const OTHERS: usize = 3;
+const OTHERS: Label = 3;
+/// With more choices of edits than this, a scenario is not played with both orders of the names.
+const FEW_CHOICES: usize = 8;
 
-pub(super) fn scripts(abilities: Abilities) -> Vec<Script> {
-    let insert = |index| Wish::Insert(Spot::Index(index), ' ');
-    let delete = |index| Wish::Delete(Spot::Index(index), ' ');
-    let (add, count) = (|at| Wish::Exactly(Edit::Add(at)), |by| Wish::Exactly(Edit::Count(by)));
-    // Triples draw on the first few wishes only.
-    let (base, wishes, few) = match abilities.kind {
-        Kind::Rga | Kind::List => (
-            vec![insert(0), insert(1)],
-            vec![insert(1), insert(2), delete(1), insert(0), delete(0)],
-            3,
-        ),
-        Kind::Orset => (vec![add(0)], vec![add(0), Wish::Toggle(0), add(1)], 3),
-        Kind::Counter => (vec![count(1)], vec![count(1), count(-2), count(1 << 32)], 2),
-    };
-    let mut scripts = Vec::new();
-    let mut add_all = |base: &[Wish], shape: Shape, wishes: &[Wish]| {
-        for choice in tuples(wishes.len(), shape.len()) {
-            let edits = Vec::from_iter(choice.iter().map(|&at| wishes[at]));
-            let scenario = Scenario { base, shape, edits };
-            let orders = tuples(shape.len(), shape.len());
-            let orders = orders.filter(|order| scenario.allows(order, abilities.disorder));
-            scripts.extend(orders.map(|order| scenario.by_messages(&order, abilities.disorder)));
-            scripts.extend(abilities.snapshots.then(|| scenario.by_snapshots()));
+/// How a node comes by the edits of the others.
+#[derive(Clone)]
+enum Way {
+    /// One by one, in this order. A node that makes no edit takes part too.
+    Singly(Vec<Label>),
+    Batched,
+    /// Each author merges the state of each other, and its own.
+    Merged,
+    /// The last author gathers everything, and the others get it from there in one go.
+    Relayed,
+    /// The authors restart before and after their edits, and a bystander gets the edits backwards.
+    Restarted,
+    /// The first edit becomes stable and is collected before the last is made.
+    Collected,
+}
+
+/// The simplest scenarios come first. The rest are shuffled, so that any part is a fair sample.
+pub(super) fn scripts((datatype, features): (&dyn Simulate, Features)) -> Vec<Script> {
+    let (mut pairs, mut triples) = (Vec::new(), Vec::new());
+    for palette in &datatype.palettes(features.ranges) {
+        let family = |shape, joins| family(palette, shape, features, joins);
+        pairs.extend([PAIR, SEQUEL].into_iter().flat_map(|shape| family(shape, false)));
+        if palette.in_threes {
+            triples.extend(TRIPLES.into_iter().flat_map(|shape| family(shape, false)));
+            if features.transactions {
+                triples.extend(family(TRIPLES[1], true));
+            }
         }
+    }
+    Rng::with_seed(0).shuffle(&mut triples);
+    pairs.extend(triples);
+    pairs
+}
+
+/// Every choice of edits in one shape. `joins` makes a transaction of one author's edits.
+fn family(palette: &Palette, shape: Shape, features: Features, joins: bool) -> Vec<Script> {
+    let all = Vec::from_iter(palette.wishes.iter().chain(&palette.sequels));
+    let makes_sense = |choice: &Vec<usize>| {
+        choice
+            .iter()
+            .zip(shape)
+            .all(|(&at, (_, seen))| at < palette.wishes.len() || !seen.is_empty())
     };
-    add_all(&[], PAIR, &wishes[..few]);
-    add_all(&base, PAIR, &wishes);
-    TRIPLES.into_iter().for_each(|shape| add_all(&base, shape, &wishes[..few]));
+    let choices = Vec::from_iter(tuples(all.len(), shape.len()).filter(makes_sense));
+    let (ways, mut scripts) = (ways(shape, features), Vec::new());
+    for (row, choice) in choices.iter().enumerate() {
+        let edits = Vec::from_iter(choice.iter().map(|&at| all[at].clone()));
+        let scenario = Scenario { base: &palette.base, shape, edits, features, joins };
+        for (column, way) in ways.iter().enumerate() {
+            // Ties are broken by the names of the nodes, so these are reversed too. Concurrent
+            // edits in every combination need no such help.
+            let is_symmetric = shape.iter().all(|(_, seen)| seen.is_empty());
+            let reversals: &[bool] =
+                match choices.len() <= FEW_CHOICES || matches!(way, Way::Collected) {
+                    true if !is_symmetric => &[false, true],
+                    _ => &[(row + column) % 2 == 1],
+                };
+            scripts.extend(reversals.iter().map(|&is_reversed| scenario.script(way, is_reversed)));
+        }
+    }
     scripts
+}
+
+fn ways(shape: Shape, features: Features) -> Vec<Way> {
+    let mut ways = Vec::from_iter(orders(shape, features.disorder).into_iter().map(Way::Singly));
+    let is_last_informed = shape.len() == 3 && shape[2].1 == [0];
+    let others = [
+        (features.batches, Way::Batched),
+        (features.snapshots, Way::Merged),
+        (features.snapshots && shape.len() == 3, Way::Relayed),
+        (features.restarts, Way::Restarted),
+        (features.collect && is_last_informed, Way::Collected),
+    ];
+    ways.extend(others.into_iter().filter_map(|(is_possible, way)| is_possible.then_some(way)));
+    ways
+}
+
+/// The orders in which a node may get the edits of a shape.
+fn orders(shape: Shape, disorder: bool) -> Vec<Vec<Label>> {
+    let is_allowed = |order: &Vec<Label>| {
+        order.iter().enumerate().all(|(done, edit)| {
+            let is_due = shape[*edit].1.iter().all(|before| order[..done].contains(before));
+            !order[..done].contains(edit) && (is_due || disorder)
+        })
+    };
+    Vec::from_iter(tuples(shape.len(), shape.len()).filter(is_allowed))
 }
 
 /// Every sequence of `len` numbers below `choices`.
@@ -60,64 +127,135 @@ struct Scenario<'a> {
     base: &'a [Wish],
     shape: Shape,
     edits: Vec<Wish>,
+    features: Features,
+    joins: bool,
 }
+
+type Actions = Vec<(Node, Action)>;
 
 impl Scenario<'_> {
-    fn allows(&self, order: &[usize], disorder: bool) -> bool {
-        order.iter().enumerate().all(|(done, edit)| {
-            let is_due = self.shape[*edit].1.is_none_or(|before| order[..done].contains(&before));
-            !order[..done].contains(edit) && (is_due || disorder)
-        })
+    fn authors(&self) -> usize {
+        self.shape.iter().map(|&(author, _)| author + 1).max().unwrap_or_default()
     }
 
-    /// Makes all the edits. The last node makes none, and so can take them in any order.
-    fn start(&self) -> Script {
-        let nodes = self.shape.iter().map(|&(author, _)| author + 2).max().unwrap_or_default();
-        let mut steps = Vec::new();
-        for (label, &wish) in (OTHERS..).zip(self.base) {
-            steps.push(edit(0, label, wish));
-            steps.extend((1..nodes).map(|node| Step::Deliver(node, label)));
+    fn script(&self, way: &Way, is_reversed: bool) -> Script {
+        let authors = self.authors();
+        let has_bystander = match way {
+            Way::Singly(_) | Way::Batched => true,
+            Way::Merged | Way::Restarted => self.features.disorder,
+            Way::Relayed | Way::Collected => false,
+        };
+        let (nodes, mut actions) = (authors + usize::from(has_bystander), Vec::new());
+        let base = Vec::from_iter((OTHERS + 1..).take(self.base.len()));
+        let made = base.iter().zip(self.base);
+        actions.extend(made.map(|(&label, wish)| (0, Action::Edit(label, vec![wish.clone()]))));
+        for node in 1..nodes {
+            actions.extend(base.iter().map(|&label| (node, Action::Deliver(label))));
         }
-        for (label, (&(author, before), &wish)) in self.shape.iter().zip(&self.edits).enumerate() {
-            steps.extend(before.map(|before| Step::Deliver(author, before)));
-            steps.push(edit(author, label, wish));
+        self.make_edits(way, &mut actions);
+        self.hand_over(way, nodes, &mut actions);
+        for (node, _) in actions.iter_mut().filter(|(node, _)| is_reversed && *node < authors) {
+            *node = authors - 1 - *node;
         }
-        Script { nodes, steps }
+        Script { nodes, actions }
     }
 
-    fn by_messages(&self, order: &[usize], disorder: bool) -> Script {
-        let Script { nodes, mut steps } = self.start();
-        for node in 0..nodes {
-            let repeated = order.iter().filter(|_| disorder && node == nodes - 1);
-            for &label in order.iter().chain(repeated) {
-                if self.shape[label].0 != node {
-                    steps.extend([Step::Deliver(node, label), Step::Read(node)]);
+    fn make_edits(&self, way: &Way, actions: &mut Actions) {
+        if self.joins {
+            let [first, second, third] = [0, 1, 2].map(|at| self.edits[at].clone());
+            return actions.extend([
+                (0, Action::Edit(0, vec![first, third])),
+                (1, Action::Edit(1, vec![second])),
+            ]);
+        }
+        for (label, (&(author, seen), wish)) in self.shape.iter().zip(&self.edits).enumerate() {
+            let foreign = seen.iter().copied().filter(|&edit| self.shape[edit].0 != author);
+            match way {
+                Way::Merged => actions.extend(foreign.map(|edit| (author, Action::Merge(edit)))),
+                Way::Batched => actions.push((author, Action::Batch(foreign.collect()))),
+                Way::Singly(_) | Way::Relayed | Way::Restarted | Way::Collected => {
+                    actions.extend(foreign.map(|edit| (author, Action::Deliver(edit))));
                 }
             }
-        }
-        Script { nodes, steps }
-    }
-
-    /// The authors merge each other's states and their own old ones; then one restarts and edits.
-    fn by_snapshots(&self) -> Script {
-        let Script { nodes, mut steps } = self.start();
-        steps.extend((0..nodes).map(|node| Step::Snapshot(node, node)));
-        for node in 0..2 {
-            for other in (1..=nodes).map(|ahead| (node + ahead) % nodes) {
-                steps.extend([Step::Merge(node, other), Step::Read(node)]);
+            match way {
+                Way::Restarted if !seen.is_empty() => actions.push((author, Action::Restart)),
+                Way::Collected if label == 2 => {
+                    actions.extend([(1, Action::Deliver(0)), (1, Action::Collect)]);
+                }
+                _ => {}
+            }
+            actions.push((author, Action::Edit(label, vec![wish.clone()])));
+            if matches!(way, Way::Merged) {
+                actions.push((author, Action::Snapshot(label)));
             }
         }
-        steps.extend([Step::Restart(0), edit(0, OTHERS + 2, self.edits[0])]);
-        Script { nodes, steps }
     }
-}
 
-/// Gives an insert a value of its own.
-fn edit(node: Node, label: usize, mut wish: Wish) -> Step {
-    if let Wish::Insert(_, value) | Wish::Delete(_, value) = &mut wish {
-        *value = ['c', 'é', 'd', '😀', 'b', 'e'][label];
+    /// The player hands over whatever this leaves, and reads each node that has changed.
+    fn hand_over(&self, way: &Way, nodes: usize, actions: &mut Actions) {
+        let (authors, labels) = (self.authors(), 0..self.shape.len());
+        let singly = |node, order: &[Label]| {
+            let steps = order.iter().flat_map(|&edit| [Action::Deliver(edit), Action::Read]);
+            Vec::from_iter(steps.map(|action| (node, action)))
+        };
+        let backwards = Vec::from_iter(labels.clone().rev());
+        let lacks = |node: Node, edit: &Label| {
+            let own = self.shape.iter().enumerate().filter(|(_, (author, _))| *author == node);
+            !own.into_iter().any(|(label, (_, seen))| label == *edit || seen.contains(edit))
+        };
+        let lacking = |node, order: &[Label]| {
+            Vec::from_iter(order.iter().copied().filter(|it| lacks(node, it)))
+        };
+        match way {
+            Way::Singly(order) => {
+                (0..nodes).for_each(|node| actions.extend(singly(node, &lacking(node, order))));
+                if self.features.disorder {
+                    actions.extend([(authors, Action::Deliver(order[0])), (authors, Action::Read)]);
+                }
+            }
+            Way::Batched => {
+                let forwards = Vec::from_iter(labels);
+                let order = |node| if node < authors { &forwards } else { &backwards };
+                actions.extend(
+                    (0..nodes).map(|node| (node, Action::Batch(lacking(node, order(node))))),
+                );
+            }
+            Way::Merged => {
+                // The oldest state comes last, when the node has moved on from it.
+                for node in 0..authors {
+                    for snapshot in lacking(node, &backwards).into_iter().chain([0]) {
+                        actions.extend([(node, Action::Merge(snapshot)), (node, Action::Read)]);
+                    }
+                }
+                (authors..nodes).for_each(|node| actions.extend(singly(node, &backwards)));
+            }
+            Way::Relayed => {
+                let relay = self.shape[self.shape.len() - 1].0;
+                actions.extend(singly(relay, &lacking(relay, &backwards)));
+                actions.push((relay, Action::Snapshot(0)));
+                let others = (0..authors).filter(|&node| node != relay);
+                actions.extend(others.map(|node| (node, Action::Merge(0))));
+                // A clock that was lost on the way shows only in the next edit.
+                actions.push((
+                    (relay + 1) % authors,
+                    Action::Edit(OTHERS, vec![self.edits[0].clone()]),
+                ));
+            }
+            Way::Restarted => {
+                (0..nodes)
+                    .for_each(|node| actions.extend(singly(node, &lacking(node, &backwards))));
+                actions.extend([
+                    (0, Action::Restart),
+                    (0, Action::Edit(OTHERS, vec![self.edits[0].clone()])),
+                ]);
+            }
+            Way::Collected => {
+                (0..nodes)
+                    .for_each(|node| actions.extend(singly(node, &lacking(node, &backwards))));
+                actions.extend((0..nodes).map(|node| (node, Action::Collect)));
+            }
+        }
     }
-    Step::Edit(node, label, wish)
 }
 
 #[cfg(test)]
@@ -126,12 +264,8 @@ mod tests {
 
     #[test]
     fn the_orders_are_the_linear_extensions_of_happens_before() {
-        let orders = |shape, disorder| {
-            let scenario = Scenario { base: &[], shape, edits: Vec::new() };
-            Vec::from_iter(tuples(3, 3).filter(|order| scenario.allows(order, disorder)))
-        };
-        assert_eq!(orders(TRIPLES[0], false), [[2, 0, 1], [0, 2, 1], [0, 1, 2]]);
-        assert_eq!(orders(TRIPLES[2], false).len(), 6);
-        assert_eq!(orders(TRIPLES[0], true).len(), 6);
+        assert_eq!(orders(TRIPLES[1], false), [[0, 2, 1], [1, 0, 2], [0, 1, 2]]);
+        assert_eq!(orders(TRIPLES[0], false).len(), 6);
+        assert_eq!(orders(TRIPLES[1], true).len(), 6);
     }
 }

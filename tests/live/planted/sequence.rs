@@ -1,5 +1,7 @@
 //! An RGA in a vector.
 
+use std::collections::BTreeSet;
+
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
@@ -10,10 +12,32 @@ use crate::{Id, planted};
 #[derive(Clone, Copy, Serialize, Deserialize)]
 struct Element(Id, Option<Id>, char, bool);
 
-#[derive(Default, Serialize, Deserialize)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Sequence {
     pub clock: u64,
     elements: Vec<Element>,
+    /// The elements whose insert, and those whose delete, has become stable.
+    stable: [BTreeSet<Id>; 2],
+}
+
+/// A range as edits of one element each. Any other edit stays as it is.
+pub fn one_by_one(edit: &Value) -> Vec<Value> {
+    let index = edit["index"].as_u64().unwrap_or_default();
+    match (edit["type"].as_str(), edit["value"].as_str()) {
+        (Some("insert"), Some(text)) => {
+            let step = |letter: char| match planted("range_stumbles_on_emoji") {
+                true => u64::from(letter.len_utf8() < 4),
+                false => 1,
+            };
+            let edits = text.chars().scan(index, |next, letter| {
+                let index = std::mem::replace(next, *next + step(letter));
+                Some(json!({"type": "insert", "index": index, "value": letter}))
+            });
+            edits.collect()
+        }
+        (Some("delete"), _) => vec![edit.clone(); edit["length"].as_u64().unwrap_or(1) as usize],
+        _ => vec![edit.clone()],
+    }
 }
 
 fn outranks((counter, node): Id, other: Id) -> bool {
@@ -39,6 +63,7 @@ fn outranks((counter, node): Id, other: Id) -> bool {
 /// An operation as a trace has it.
 pub fn describe(op: &Value) -> Result<Value> {
     let mut op = op.clone();
+    op.as_object_mut().map(|op| op.remove("length"));
     if planted("integer_ids") {
         op["object"] = json!("text");
         for name in ["id", "after", "target"] {
@@ -51,16 +76,19 @@ pub fn describe(op: &Value) -> Result<Value> {
 }
 
 impl Sequence {
-    pub fn prepare(&mut self, node: usize, edit: &Value) -> Result<Value> {
+    /// The index is looked up in `stale`, if that is given.
+    pub fn prepare(&mut self, node: usize, edit: &Value, stale: Option<&Self>) -> Result<Value> {
         let counts = |element: &&Element| !element.3 || planted("index_counts_tombstones");
         let mut visible = Vec::new();
-        for Element(id, _, value, _) in self.elements.iter().filter(counts) {
+        for Element(id, _, value, _) in stale.unwrap_or(self).elements.iter().filter(counts) {
             let width = if planted("index_in_utf16") { value.len_utf16() } else { 1 };
             visible.extend(std::iter::repeat_n(*id, width));
         }
         let mut index = field::<usize>(edit, "index")?;
+        index = index.min(visible.len());
         if edit["type"] == "delete" {
-            return Ok(json!({"type": "delete", "target": visible[index]}));
+            let target = visible.get(index).or(visible.last()).ok_or("nothing to delete")?;
+            return Ok(json!({"type": "delete", "target": target, "length": edit["length"]}));
         }
         index -= usize::from(planted("off_by_one_past_a_chunk") && index > 32);
         let mut after = index.checked_sub(1).map(|left| visible[left]);
@@ -73,6 +101,44 @@ impl Sequence {
         Ok(
             json!({"type": "insert", "id": (self.clock, node), "after": after, "value": edit["value"]}),
         )
+    }
+
+    /// Looks at another replica's operations before they are applied.
+    pub fn receive(&mut self, ops: &[Value]) -> Result<()> {
+        if let [first, .., last] = ops
+            && planted("range_takes_unseen_inserts")
+            && first["length"] == ops.len()
+        {
+            let span =
+                self.behind(field(first, "target")?)?..self.behind(field(last, "target")?)?;
+            self.elements[span].iter_mut().for_each(|element| element.3 = true);
+        }
+        Ok(())
+    }
+
+    pub fn note_stable(&mut self, op: &Value) -> Result<()> {
+        match op["type"].as_str() {
+            Some("insert") => _ = self.stable[0].insert(field(op, "id")?),
+            Some("delete") => _ = self.stable[1].insert(field(op, "target")?),
+            _ => {}
+        }
+        Ok(())
+    }
+
+    /// A tombstone stops later inserts. It can go only if the next element would stop them too.
+    pub fn collect(&mut self) {
+        let [inserted, deleted] = &self.stable;
+        for at in (0..self.elements.len()).rev() {
+            let is_safe = self.elements.get(at + 1).is_none_or(|next| inserted.contains(&next.0));
+            let goes = planted("collects_safely") && is_safe || planted("collect_drops_tombstones");
+            if goes && deleted.contains(&self.elements[at].0) {
+                self.elements.remove(at);
+            }
+        }
+    }
+
+    pub fn drop_tombstones(&mut self) {
+        self.elements.retain(|element| !element.3);
     }
 
     pub fn apply(&mut self, op: &Value) -> Result<()> {

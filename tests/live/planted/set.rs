@@ -59,8 +59,10 @@ impl Set {
         }
     }
 
-    pub fn read(&self) -> Vec<&String> {
+    pub fn read(&self) -> Value {
         let present = self.live.iter().rev().filter(|(_, tags)| !tags.is_empty());
-        Vec::from_iter(present.map(|(value, _)| value))
+        let shown =
+            |value| if planted("wraps_its_values") { json!({"it": value}) } else { json!(value) };
+        present.map(|(value, _)| shown(value)).collect()
     }
 }

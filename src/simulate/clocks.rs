@@ -1,12 +1,12 @@
 //! Who has which message, and in which order the rest may be handed over.
 
-use super::script::Node;
+use crate::datatype::simulate::Node;
 
 /// A causally closed set of messages: how many of each author's it holds.
 pub(super) type Clock = [u32];
 
 /// Messages are numbered as they are sent, so rising numbers are always a causal order.
-pub(super) struct Network {
+pub(super) struct Clocks {
     clocks: Vec<Vec<u32>>,
     authors: Vec<Node>,
     /// One clock after another: for each message, itself and what happens before it.
@@ -14,7 +14,7 @@ pub(super) struct Network {
     sent_by: Vec<Vec<usize>>,
 }
 
-impl Network {
+impl Clocks {
     pub fn new(nodes: usize) -> Self {
         let (clocks, sent_by) = (vec![vec![0; nodes]; nodes], vec![Vec::new(); nodes]);
         Self { clocks, authors: Vec::new(), pasts: Vec::new(), sent_by }
@@ -51,14 +51,32 @@ impl Network {
 
     /// The messages of `wanted` that `node` lacks, in a causal order.
     pub fn missing(&self, node: Node, wanted: &Clock) -> Vec<usize> {
+        self.between(&self.clocks[node], wanted)
+    }
+
+    /// The messages of `wanted` that are not in `held`, in a causal order.
+    pub fn between(&self, held: &Clock, wanted: &Clock) -> Vec<usize> {
         let mut missing = Vec::new();
-        for ((&held, &wanted), sent) in self.clocks[node].iter().zip(wanted).zip(&self.sent_by) {
+        for ((&held, &wanted), sent) in held.iter().zip(wanted).zip(&self.sent_by) {
             if held < wanted {
                 missing.extend(&sent[held as usize..wanted as usize]);
             }
         }
         missing.sort_unstable();
         missing
+    }
+
+    /// The messages that are causally stable at `node`: every node has them, and they happen before
+    /// all that `node` still lacks, so nothing concurrent with them can arrive there any more.
+    pub fn stable(&self, node: Node) -> Vec<u32> {
+        let next_of_each = self.sent_by.iter().zip(self.clock(node));
+        let lacking = next_of_each.filter_map(|(sent, &held)| sent.get(held as usize));
+        let bounds = self.clocks.iter().map(|clock| &**clock);
+        let mut stable = self.everything();
+        for bound in bounds.chain(lacking.map(|&message| self.past(message))) {
+            stable.iter_mut().zip(bound).for_each(|(count, &most)| *count = most.min(*count));
+        }
+        stable
     }
 
     /// Numbers a new message, which its author has at once.
@@ -76,5 +94,24 @@ impl Network {
         let missing = self.missing(node, wanted);
         missing.iter().for_each(|&message| self.clocks[node][self.authors[message]] += 1);
         missing
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_message_is_stable_once_all_have_it_and_nothing_concurrent_is_missing() {
+        let mut clocks = Clocks::new(2);
+        clocks.send(0);
+        clocks.send(1);
+        assert_eq!(clocks.stable(0), [0, 0]);
+        clocks.catch_up(1, &[1, 0]);
+        assert_eq!((clocks.stable(0), clocks.stable(1)), (vec![0, 0], vec![1, 0]));
+        // This one is still on its way to node 0, but was made after the other two.
+        clocks.send(1);
+        clocks.catch_up(0, &[0, 1]);
+        assert_eq!(clocks.stable(0), [1, 1]);
     }
 }
