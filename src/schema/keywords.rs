@@ -3,6 +3,7 @@
 //! A complete validator takes longer to compile than all other dependencies together. This one
 //! refuses a schema with any keyword that it does not know, and a test holds it to a complete one.
 
+use std::cell::RefCell;
 use std::cmp::Ordering;
 
 use regex_lite::Regex;
@@ -20,7 +21,7 @@ enum Keyword {
     Enum(Vec<String>),
     Minimum(Number),
     Maximum(Number),
-    Pattern(Regex),
+    Pattern(Pattern),
     Required(Vec<String>),
     Properties(Vec<(String, Schema)>),
     /// With the names in the `properties` beside it.
@@ -34,6 +35,28 @@ enum Keyword {
     If([Schema; 3]),
     /// The index of a definition.
     Ref(usize),
+}
+
+/// Patterns are applied to the same few words again and again, so each keeps its first answers.
+struct Pattern {
+    regex: Regex,
+    answers: RefCell<Vec<(String, bool)>>,
+}
+
+impl Pattern {
+    const REMEMBERED: usize = 64;
+
+    fn is_match(&self, text: &str) -> bool {
+        let mut answers = self.answers.borrow_mut();
+        if let Some(&(_, answer)) = answers.iter().find(|(known, _)| known == text) {
+            return answer;
+        }
+        let answer = self.regex.is_match(text);
+        if answers.len() < Self::REMEMBERED {
+            answers.push((text.into(), answer));
+        }
+        answer
+    }
 }
 
 /// A keyword, and the part of the value that does not meet it.
@@ -108,7 +131,7 @@ impl Keyword {
             Self::Enum(words) => format!("{} was expected", either(words)),
             Self::Minimum(least) => format!("{value} is less than the minimum of {least}"),
             Self::Maximum(most) => format!("{value} is greater than the maximum of {most}"),
-            Self::Pattern(pattern) => format!("{value} does not match \"{pattern}\""),
+            Self::Pattern(pattern) => format!("{value} does not match \"{}\"", pattern.regex),
             Self::Required(names) => {
                 format!("\"{}\" is a required property", missing(names, value).unwrap_or_default())
             }
@@ -151,7 +174,10 @@ fn compile(schema: &Value, all: &Object) -> Result<Schema, String> {
             "enum" => Keyword::Enum(words()?),
             "minimum" => Keyword::Minimum(number()?),
             "maximum" => Keyword::Maximum(number()?),
-            "pattern" => Keyword::Pattern(Regex::new(&word(value)?).map_err(|_| unsupported())?),
+            "pattern" => {
+                let regex = Regex::new(&word(value)?).map_err(|_| unsupported())?;
+                Keyword::Pattern(Pattern { regex, answers: RefCell::default() })
+            }
             "required" => Keyword::Required(words()?),
             "properties" => {
                 Keyword::Properties(named_schemas(value.as_object().ok_or_else(unsupported)?, all)?)
