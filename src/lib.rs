@@ -23,11 +23,16 @@
 //!
 //! RGA, ORSet and Counter are built in; an [`Interpreter`] adds a datatype of your own. The trace
 //! format and the rules are described in the package's `docs` folder.
+//!
+//! With `default-features = false` the crate leaves out the program, and builds faster.
 
 #![forbid(unsafe_code)]
 #![warn(missing_docs)]
+// Much of the shared code has parts that only the program calls. The full build finds dead code.
+#![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
 
 mod checker;
+#[cfg(feature = "cli")]
 mod cli;
 mod collections;
 mod datatype;
@@ -40,8 +45,11 @@ mod network;
 mod recorder;
 mod report;
 mod rule;
+#[cfg(feature = "cli")]
 mod schema;
+#[cfg(feature = "cli")]
 mod shrink;
+#[cfg(feature = "cli")]
 mod simulate;
 mod text;
 mod trace;
@@ -49,6 +57,7 @@ mod trace;
 pub use checker::{Checker, Options};
 /// The `crdtcheck` program. It is public only so that the binary can call it.
 #[doc(hidden)]
+#[cfg(feature = "cli")]
 pub use cli::main;
 pub use datatype::{Datatype, Interpreter};
 pub use error::Error;

@@ -3,10 +3,14 @@
 mod combine;
 pub(crate) mod diagram;
 mod finding;
+#[cfg(feature = "cli")]
 pub(crate) mod github;
+#[cfg(feature = "cli")]
 pub(crate) mod html;
+#[cfg(feature = "cli")]
 pub(crate) mod junit;
 mod rules;
+#[cfg(feature = "cli")]
 pub(crate) mod sarif;
 mod snippet;
 mod summary;

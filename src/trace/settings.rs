@@ -8,10 +8,16 @@ pub(crate) const FORMAT: &str = "crdt-trace/1";
 macro_rules! setting {
     ($(#[$doc:meta])* $name:ident { $($(#[$about:meta])* $case:ident = $text:literal,)* }) => {
         $(#[$doc])*
-        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize, clap::ValueEnum)]
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
+        #[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
         #[non_exhaustive]
         pub enum $name {
-            $($(#[$about])* #[serde(rename = $text)] #[value(name = $text)] $case,)*
+            $(
+                $(#[$about])*
+                #[serde(rename = $text)]
+                #[cfg_attr(feature = "cli", value(name = $text))]
+                $case,
+            )*
         }
 
         impl $name {
