@@ -143,7 +143,7 @@ impl<W: Write> NodeRecorder<W> {
         Self { doc: Some(name.into()), ..self.clone() }
     }
 
-    /// The same node, with reads that are of the object called `name`.
+    /// The same node, with reads and states that are of the object called `name`.
     #[must_use]
     pub fn object(&self, name: impl Into<String>) -> Self {
         Self { object: Some(name.into()), ..self.clone() }
@@ -171,12 +171,49 @@ impl<W: Write> NodeRecorder<W> {
 
     /// The node showed this value.
     pub fn read(&self, value: &(impl Serialize + ?Sized)) {
-        self.recorder.write(self.reading().with("value", value));
+        self.recorder.write(self.showing("read").with("value", value));
     }
 
     /// The node showed a state with this digest, which equal states must share.
     pub fn read_digest(&self, digest: &(impl Serialize + ?Sized)) {
-        self.recorder.write(self.reading().with("digest", digest));
+        self.recorder.write(self.showing("read").with("digest", digest));
+    }
+
+    /// The node holds exactly the messages that `version` names, and shows this value. A version
+    /// is anything that is equal only for equal sets of messages, such as a version vector.
+    ///
+    /// States are compared with each other, so they need no other event to be judged.
+    pub fn state(&self, version: &(impl Serialize + ?Sized), value: &(impl Serialize + ?Sized)) {
+        self.recorder.write(self.showing("state").with("version", version).with("value", value));
+    }
+
+    /// Like [`Self::state`], with a digest that equal states must share.
+    pub fn state_digest(
+        &self,
+        version: &(impl Serialize + ?Sized),
+        digest: &(impl Serialize + ?Sized),
+    ) {
+        self.recorder.write(self.showing("state").with("version", version).with("digest", digest));
+    }
+
+    /// A message reached the implementation, which may buffer it or drop it as a repeat.
+    pub fn receive(&self, id: &(impl Serialize + ?Sized)) {
+        self.recorder.write(self.event("receive").with("id", id));
+    }
+
+    /// The snapshot with this id reached the implementation.
+    pub fn receive_snapshot(&self, id: &(impl Serialize + ?Sized)) {
+        self.recorder.write(self.event("receive").with("id", id).with("snapshot", &true));
+    }
+
+    /// All that the node has delivered is now in durable storage.
+    pub fn saved(&self) {
+        self.recorder.write(self.event("saved"));
+    }
+
+    /// The node has finished loading from its storage.
+    pub fn loaded(&self) {
+        self.recorder.write(self.event("loaded"));
     }
 
     /// The node saved or sent its whole state, under an id of its own.
@@ -203,7 +240,7 @@ impl<W: Write> NodeRecorder<W> {
         Line::new().maybe("doc", self.doc.as_ref()).with("node", &self.node).with("event", kind)
     }
 
-    fn reading(&self) -> Line {
-        self.event("read").maybe("object", self.object.as_ref())
+    fn showing(&self, kind: &str) -> Line {
+        self.event(kind).maybe("object", self.object.as_ref())
     }
 }

@@ -60,6 +60,12 @@ rules! {
     RgaIdOrder = "rga_id_order",
     /// Every message reaches every node.
     EventualDelivery = "eventual_delivery",
+    /// In the end every node has every message that some node still has.
+    Agreement = "agreement",
+    /// What a node has saved is there when it has loaded.
+    Durability = "durability",
+    /// A message that has arrived is applied once nothing is missing before it.
+    ReceivedIsApplied = "received_is_applied",
 }
 
 impl Rule {
@@ -69,8 +75,8 @@ impl Rule {
 
     pub(crate) fn default_level(self) -> Level {
         match self {
-            Rule::RgaIdOrder => Level::Warn,
-            Rule::EventualDelivery => Level::Allow,
+            Rule::RgaIdOrder | Rule::ReceivedIsApplied => Level::Warn,
+            Rule::EventualDelivery | Rule::Agreement => Level::Allow,
             _ => Level::Deny,
         }
     }

@@ -1,6 +1,5 @@
 //! Judging every document and making one report of them.
 
-use std::borrow::Cow;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use super::{Checker, Options};
@@ -21,14 +20,13 @@ const MAX_STOPS: usize = 8;
 
 /// Finishes `live` if it stays without fault, and otherwise judges the document from the start.
 pub(super) fn finished(trace: &Trace, options: &Options, doc: &Doc, live: Option<Run>) -> Run {
-    let is_cut = |event| trace.is_cut(event);
     let live =
         live.filter(|run| Run::can_keep_up(doc) && run.execution.terms.settings == trace.settings);
     let finished = live.and_then(|mut run| {
-        run.finish(doc, &is_cut);
+        run.finish(doc, Some(trace));
         run.violations.is_empty().then_some(run)
     });
-    finished.unwrap_or_else(|| Run::complete(doc, options.terms(trace.settings), &is_cut))
+    finished.unwrap_or_else(|| Run::complete(doc, options.terms(trace.settings), Some(trace)))
 }
 
 /// What one thread has learned from its documents.
@@ -55,10 +53,7 @@ impl<'a> Share<'a> {
 
     fn judge(&mut self, trace: &Trace, index: DocIx, live: Option<Run>) {
         // A document that waits is not kept. If a finding is quoted from it, it is built again.
-        let doc = trace
-            .docs
-            .built(index)
-            .map_or_else(|| Cow::Owned(trace.docs.build(index)), Cow::Borrowed);
+        let doc = trace.docs.peek(index);
         self.file_orders.add(trace, &doc);
         let (run, levels) = (finished(trace, self.options, &doc, live), &self.options.levels);
         self.add_statuses(run.statuses(&doc, levels));
@@ -78,15 +73,22 @@ impl<'a> Share<'a> {
         counts.reads += tally.reads;
         counts.reads_held_to_reference += tally.judged_reads;
         counts.read_comparisons += tally.comparisons;
+        counts.reads_held_to_previous += tally.reads_held_to_previous;
+        counts.states += doc.states.len() as u64;
+        counts.states_compared += tally.states_compared;
+        counts.unsettled_docs += u64::from(lagging.is_empty() && !execution.has_converged(doc));
+        self.report.partial |= execution.terms.partial;
         counts.lagging_nodes += lagging.len() as u64;
         self.report.lagging.extend(lagging.into_iter().map(|(history, missing)| Lag {
             doc: doc.doc_name(),
             node: doc.node_name(node_of(history)),
             missing: missing as u64,
         }));
+        if trace.settings.preset || !judged.violations.is_empty() {
+            self.stops.extend(judged.stops().into_iter().map(|stop| (judged.index, stop)));
+        }
         if !judged.violations.is_empty() {
             let roots = judged.roots(levels);
-            self.stops.extend(judged.stops().into_iter().map(|stop| (judged.index, stop)));
             self.add_findings(&mut judged, &roots);
         }
         let most = self.options.max_findings;
@@ -150,6 +152,9 @@ fn fold_same_culprit(findings: &mut Vec<Finding>) -> Vec<Finding> {
 impl Checker {
     pub(crate) fn report(&mut self) -> Result<Report> {
         self.settle()?;
+        let options = self.options.clone();
+        let mut watched = Share::new(&options);
+        self.end_monitoring(&mut |scratch, doc| watched.judge(scratch, doc, None))?;
         let mut live = std::mem::take(&mut self.live.0);
         live.retain(|_, run| run.is_some());
         let rest = Vec::from_iter(self.docs().filter(|doc| !live.contains_key(doc)));
@@ -164,7 +169,7 @@ impl Checker {
             share
         };
         let helpers = if rest.len() > 1 { options.threads().min(rest.len()) - 1 } else { 0 };
-        let shares = std::thread::scope(|scope| {
+        let mut shares = std::thread::scope(|scope| {
             let helpers = Vec::from_iter((0..helpers).map(|_| scope.spawn(work)));
             let mut kept_up = Share::new(options);
             live.into_iter().for_each(|(doc, run)| kept_up.judge(trace, doc, run));
@@ -176,6 +181,7 @@ impl Checker {
                     .chain(own),
             )
         });
+        shares.push(watched);
         Ok(self.conclude(shares))
     }
 
@@ -202,15 +208,29 @@ impl Checker {
             };
             report.rules.insert(rule, status);
         }
-        report.partial = self.options.reading.partial;
+        report.partial |= self.options.reading.partial;
+        let forgotten = self.monitoring.account(&mut report, &self.options);
         report.verdict = match report.counts {
             counts if counts.errors > 0 => Verdict::Violated,
-            counts if counts.lagging_nodes > 0 || report.partial => Verdict::Consistent,
+            counts if counts.lagging_nodes + counts.unsettled_docs > 0 || report.partial => {
+                Verdict::Consistent
+            }
             _ => Verdict::Converged,
         };
         report.counts.skipped_lines = self.loader.skipped;
         report.warnings = self.loader.warnings(&self.trace);
         report.notes = self.loader.notes(&self.trace, &all.file_orders);
+        report.notes.extend(forgotten);
+        if report.partial && !self.options.reading.partial {
+            let sign = match self.trace.settings.preset {
+                true => "some node's log does not begin with the opening of its document",
+                false => "some broadcasts or snapshots are not in the logs",
+            };
+            report.notes.push(format!(
+                "{sign}, so the logs were judged as a window, as with --partial; `state` events \
+                 show a divergence in any window"
+            ));
+        }
         all.stops.sort();
         report.notes.extend(all.stops.into_iter().take(MAX_STOPS).map(|(_, stop)| stop));
         report.tidy(self.options.max_findings);

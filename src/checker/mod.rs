@@ -3,6 +3,8 @@
 mod early_findings;
 mod illustrate;
 mod judge;
+#[allow(dead_code)]
+mod monitor;
 mod options;
 
 pub(crate) use illustrate::MAX_DIAGRAMS;
@@ -51,6 +53,7 @@ pub struct Checker {
     pub(crate) trace: Trace,
     pub(crate) loader: Loader,
     live: LiveRuns,
+    monitoring: monitor::Monitoring,
     /// The source that pushed text counts as, and where the next text starts.
     pushed: (Arc<Source>, Place),
     /// Once input is refused, no verdict on the rest can be trusted.
@@ -70,9 +73,10 @@ impl LiveRuns {
         options: &Options,
         mut needs_recheck: impl FnMut(DocIx),
     ) {
-        let settings = trace.settings;
+        let (settings, can_keep_up) =
+            (trace.settings, options.terms(trace.settings).allow_keeping_up());
         trace.drain_dirty(|index, doc| {
-            if doc.events < LARGE {
+            if doc.events < LARGE || !can_keep_up {
                 return needs_recheck(index);
             }
             let live =
@@ -101,6 +105,7 @@ impl Checker {
             loader: Loader::new(options.reading.clone()),
             options,
             live: LiveRuns::default(),
+            monitoring: Default::default(),
             pushed: (
                 Arc::new(Source::new(name.into(), None, None, true)),
                 Place { offset: 0, line: 1 },
@@ -163,6 +168,10 @@ impl Checker {
     /// Fails unless the input was usable and held events.
     pub(crate) fn settle(&mut self) -> Result<()> {
         self.refusal.clone().map_or_else(|| self.trace.settle(), Err)?;
+        // A window cuts through all documents, also those in which it leaves no mark.
+        let (terms, docs) = (self.options.terms(self.trace.settings), &self.trace.docs);
+        self.options.is_window =
+            terms.tolerates_orphans() && self.docs().any(|doc| docs.peek(doc).has_orphans());
         if self.trace.events > 0 {
             return Ok(());
         }

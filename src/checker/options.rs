@@ -33,6 +33,12 @@ pub struct Options {
     /// `None`: one thread for each core.
     pub(crate) jobs: Option<NonZero<usize>>,
     pub(crate) custom: Option<Custom>,
+    /// How many bytes a monitor may take for the states that it remembers.
+    #[allow(dead_code)]
+    pub(crate) remember: usize,
+    /// What reading the input has shown; see [`Terms`].
+    pub(crate) is_window: bool,
+    pub(crate) was_stopped: bool,
 }
 
 impl Default for Options {
@@ -44,6 +50,9 @@ impl Default for Options {
             max_findings: 100,
             jobs: None,
             custom: None,
+            remember: super::monitor::REMEMBER,
+            is_window: false,
+            was_stopped: false,
         }
     }
 }
@@ -104,7 +113,9 @@ impl Options {
         Terms {
             settings,
             partial: self.reading.partial,
-            eventual_delivery: self.levels.of(Rule::EventualDelivery) > Level::Allow,
+            is_window: self.is_window,
+            levels: self.levels,
+            was_stopped: self.was_stopped,
             custom: self.custom.clone(),
         }
     }

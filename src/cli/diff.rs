@@ -7,6 +7,7 @@ use super::output::AnswerFormat;
 use super::why::last_two;
 use crate::diagnose::Comparison;
 use crate::error::{Error, Result};
+use crate::report::PointKind;
 use crate::report::text::{self, BOLD, CYAN, Style};
 use crate::text::{count, listed, shorten};
 use crate::trace::Doc;
@@ -55,7 +56,12 @@ impl Args {
 fn render(answer: &Comparison, style: &Style) -> String {
     let mut out = String::new();
     let shared = format!("both have {}", count(answer.shared_messages, "message"));
-    style.line(&mut out, (BOLD, "messages: "), &shared);
+    // A log of states says nothing of messages.
+    let has_messages = answer.shared_messages + answer.only[0].count + answer.only[1].count > 0;
+    if has_messages || !answer.explanation.iter().any(|point| point.kind == PointKind::LastVersion)
+    {
+        style.line(&mut out, (BOLD, "messages: "), &shared);
+    }
     for only in answer.only.iter().filter(|only| only.count > 0) {
         let named = only.messages.iter().map(|message| match &message.delivered {
             Some(place) => format!("{} ({}:{})", message.id, place.file, place.line),

@@ -81,6 +81,7 @@ impl InputFlags {
             datatype: self.datatype.or(config.datatype),
             local_delivery: self.local_delivery.or(config.local_delivery),
             order: self.order.or(config.order),
+            preset: false,
         };
         let configured = config.rules.iter().map(|(&rule, &level)| (rule, level));
         for (rule, level) in configured.chain(self.levels.0.iter().copied()) {

@@ -20,7 +20,7 @@ mod spec;
 pub(crate) use explain::{Evidence, Misread, Objection, Words};
 pub(crate) use opaque::Custom;
 pub use opaque::Interpreter;
-pub(crate) use reads::{Reads, agree, array, is_blank};
+pub(crate) use reads::{Reads, Stretch, agree, array, is_blank};
 pub(crate) use reference::{Failure, Shows, State};
 pub(crate) use references::{Objects, References, ShownOrder, States};
 pub(crate) use rga::ElementOrder;

@@ -1,7 +1,11 @@
 //! How a datatype's values are spelled and compared, without any replica's state.
 
-use super::Datatype;
-use crate::trace::{Action, Spelling, ValueIx};
+use super::explain::MAX_DIFFERENCES;
+use super::{Datatype, Misread};
+use crate::collections::HashSet;
+use crate::report::{Finding, PointKind};
+use crate::text::brief;
+use crate::trace::{Action, Doc, ObjectIx, OpIx, Spelling, ValueIx};
 
 pub(crate) trait Reads: Sync {
     /// Whether two different texts show the same state.
@@ -18,6 +22,62 @@ pub(crate) trait Reads: Sync {
 
     /// `Some` if a value consists of parts on which operations act independently.
     fn parts(&self) -> Option<&dyn Parts>;
+
+    /// Whether a read follows from the one before it, if that can be told without the past.
+    fn follows(&self, stretch: &Stretch) -> Option<bool>;
+
+    /// Says why a read does not follow from the one on the line `since`.
+    fn explain_jump(
+        &self,
+        stretch: &Stretch,
+        misread: &Misread,
+        since: &str,
+        finding: &mut Finding,
+    ) {
+        let changed = self.parts().and_then(|parts| stretch.changed_by_themselves(parts));
+        for part in changed.unwrap_or_default().into_iter().take(MAX_DIFFERENCES).rev() {
+            let shown = brief(part);
+            finding.message = format!(
+                "{shown} has changed in {} since {since}, though no operation names it",
+                misread.reader()
+            );
+            let has =
+                |value| self.parts().and_then(|parts| parts.restricted(value, &|own| own == part));
+            let [before, after] = [stretch.before, stretch.after]
+                .map(|value| has(value).map_or("nothing".into(), |part| brief(&part)));
+            let text =
+                format!("as far as {shown} goes, it read {before} before and reads {after} now");
+            misread.add_difference((PointKind::Unnamed, text, &[]), part, None, finding);
+        }
+        finding.explanation.reverse();
+    }
+}
+
+/// Two reads of an object in a window, and all that was delivered between them.
+pub(crate) struct Stretch<'a> {
+    pub doc: &'a Doc,
+    pub object: ObjectIx,
+    pub before: &'a [u8],
+    pub ops: &'a [OpIx],
+    pub after: &'a [u8],
+    /// The datatypes of the other objects that were changed.
+    pub others: &'a [Datatype],
+}
+
+impl<'a> Stretch<'a> {
+    pub fn children_explain(&self, _: Option<Datatype>) -> bool {
+        let _ = (self.object, self.others);
+        false
+    }
+
+    /// The parts that differ though no operation names them.
+    pub fn changed_by_themselves(&self, parts: &dyn Parts) -> Option<Vec<&'a [u8]>> {
+        let named = self.ops.iter().filter_map(|&op| parts.part_of(self.doc.ops[op].action));
+        let named = HashSet::from_iter(named.map(|part| self.doc.values.get(part)));
+        let mut differing = parts.differing(self.after, self.before)?;
+        differing.retain(|part| !named.contains(part));
+        Some(differing)
+    }
 }
 
 /// The independent parts of a value, such as the members of a set. Each is named by JSON text.

@@ -53,7 +53,8 @@ impl JudgedDoc<'_> {
             ),
             "no broadcast has this id",
             "check that the sender's log is among the inputs and spells the id the same way; \
-             for a window of a longer run, or with logs missing, use --partial",
+             for a window of a longer run, or with logs missing, use --partial, and log \
+             `state` events to find divergence in it",
         );
     }
 
@@ -95,7 +96,8 @@ impl JudgedDoc<'_> {
             format!("{node} merged snapshot {snapshot}, which no node took"),
             "no snapshot has this id",
             "log a `snapshot` event with this id where the state is saved or sent; for a \
-             window of a longer run, or with logs missing, use --partial",
+             window of a longer run, or with logs missing, use --partial, and log \
+             `state` events to find divergence in it",
         );
     }
 

@@ -1,39 +1,17 @@
-//! Reference states at chosen moments, for `replay`, and how two nodes or two messages relate.
+//! How two nodes differ, for `diff`.
 
 use serde::Serialize;
-use serde_json::value::RawValue;
 
 use super::JudgedDoc;
-use crate::collections::HashSet;
-use crate::datatype::{Evidence, States};
-use crate::network::{History, HistoryIx, MsgIx, Prefix};
-use crate::report::{ChainStep, Cited, Diff, Point, PointKind};
+use super::missing::Fate;
+use crate::datatype::Evidence;
+use crate::network::HistoryIx;
+use crate::report::{Cited, Diff, Point, PointKind};
 use crate::text::{count, listed};
-use crate::trace::{EventIx, NodeIx, ObjectIx, ReadIx};
+use crate::trace::{ObjectIx, ReadIx, Step};
 
 /// How many of the messages that only one node has are named.
 const MAX_NAMED: usize = 20;
-
-#[derive(Serialize)]
-pub(crate) struct NodeState {
-    pub doc: Option<String>,
-    pub node: String,
-    pub object: Option<String>,
-    /// `None` if the reference stopped before.
-    pub value: Option<Box<RawValue>>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub stopped: Option<String>,
-}
-
-#[derive(Serialize)]
-pub(crate) struct Relation {
-    pub doc: Option<String>,
-    /// `before`, `after`, `concurrent`, `same`, `cycle` or `unknown`, of the first message to the second.
-    pub relation: &'static str,
-    pub message: String,
-    pub chain: Vec<ChainStep>,
-    pub explanation: Vec<Point>,
-}
 
 #[derive(Serialize)]
 pub(crate) struct Comparison {
@@ -69,134 +47,6 @@ pub(crate) struct Disagreement {
 }
 
 impl JudgedDoc<'_> {
-    /// What `node` has delivered after its last event that `is_past` accepts.
-    pub fn prefix_at(&self, node: NodeIx, is_past: impl Fn(EventIx) -> bool) -> Option<Prefix> {
-        let events = &self.doc.logs[node].events;
-        let done = events.iter().rposition(|event| is_past(event.at)).map_or(0, |last| last + 1);
-        let mut histories = self.execution.network.histories.iter().rev();
-        let (history, held) =
-            histories.find(|(_, held)| held.node == node && held.events.start <= done)?;
-        if done >= held.events.end.min(events.len()) {
-            return Some(self.execution.network.whole(history));
-        }
-        let past = HashSet::from_iter(events[held.events.start..done].iter().map(|event| event.at));
-        let sites = self.execution.delivery_sites(self.doc, history);
-        Some(Prefix {
-            history,
-            len: sites.iter().take_while(|(_, at)| past.contains(at)).count() as u32,
-        })
-    }
-
-    /// The reference state of `object` after `prefix`, or why there is none.
-    fn states_at(&mut self, prefix: Prefix, object: ObjectIx) -> Result<States, String> {
-        let replica = &self.execution.replicas[prefix.history];
-        let Some(stop) = replica.stop else {
-            if prefix == self.execution.network.whole(prefix.history) {
-                return Ok(replica.states.clone());
-            }
-            return Ok(self.execution.states_after(self.doc, prefix, object).unwrap_or_default());
-        };
-        let why =
-            format!("the reference stopped on {}, because {}", self.line(stop.at), stop.because);
-        let is_before = prefix.len < stop.seen;
-        is_before
-            .then(|| self.execution.states_after(self.doc, prefix, object))
-            .flatten()
-            .ok_or(why)
-    }
-
-    /// What a read of `object` should show after `prefix`, or why that is not known.
-    pub fn value_at(&mut self, prefix: Prefix, object: ObjectIx) -> Result<Vec<u8>, String> {
-        let states = self.states_at(prefix, object)?;
-        Ok(self.execution.value_in(self.doc, object, &states))
-    }
-
-    /// Every object's reference state after `prefix`, by name.
-    pub fn states(&mut self, prefix: Prefix) -> Vec<NodeState> {
-        let (doc, node) = (self.doc, self.execution.network.histories[prefix.history].node);
-        let mut objects = Vec::from_iter(doc.objects.keys());
-        objects.sort_by_key(|&object| doc.object_bytes(object));
-        Vec::from_iter(objects.into_iter().map(|object| {
-            let value = self.value_at(prefix, object).and_then(|value| {
-                let text = String::from_utf8_lossy(&value).into_owned();
-                RawValue::from_string(text).map_err(|why| why.to_string())
-            });
-            let (node, object) = (doc.node_name(node), doc.object_name(object));
-            NodeState {
-                doc: doc.doc_name(),
-                node,
-                object,
-                stopped: value.clone().err(),
-                value: value.ok(),
-            }
-        }))
-    }
-
-    /// Whether one message happens before the other, and why.
-    pub fn relate(&self, one: MsgIx, other: MsgIx) -> Relation {
-        let (network, [first, second]) =
-            (&self.execution.network, [one, other].map(|m| self.msg(m)));
-        let (relation, message, links) =
-            match (network.chain(one, other), network.chain(other, one)) {
-                (None, _) if one == other => {
-                    ("same", format!("both ids name the message {first}"), vec![])
-                }
-                (Some(there), Some(back)) => {
-                    let links = if one == other { there } else { [there, back].concat() };
-                    (
-                        "cycle",
-                        format!("{first} and {second} lie on a cycle of happens-before"),
-                        links,
-                    )
-                }
-                (Some(links), None) => {
-                    ("before", format!("{first} happens before {second}"), links)
-                }
-                (None, Some(links)) => ("after", format!("{second} happens before {first}"), links),
-                (None, None) if self.execution.terms.partial => {
-                    let message = format!(
-                        "this window shows no order of {first} and {second}, though one may exist"
-                    );
-                    ("unknown", message, vec![])
-                }
-                (None, None) => {
-                    ("concurrent", format!("{first} and {second} are concurrent"), vec![])
-                }
-            };
-        let pairs = [(one, other), (other, one)].into_iter().filter(|_| relation == "concurrent");
-        let explanation = Vec::from_iter(pairs.map(|(sent, unseen)| {
-            let (name, unseen_name) = (self.msg(sent), self.msg(unseen));
-            let Some((sender, send)) = network.messages[sent].origin.zip(self.send_of(sent)) else {
-                let text = format!(
-                    "{name} has no one broadcast in the trace, so nothing is known to precede it"
-                );
-                return self.point(PointKind::Unknown, text, &[]);
-            };
-            let (later, node) = (self.delivery(sender, unseen), self.node(sender));
-            let earlier_life = |(history, held): (HistoryIx, &History)| {
-                history < sender && held.node == send.node && held.has(unseen)
-            };
-            let fate = match later {
-                _ if network.histories.iter().any(earlier_life) => {
-                    ", having lost it in a restart".into()
-                }
-                Some(at) => format!(", which it delivers only {}", self.by(at)),
-                None => String::new(),
-            };
-            let line = self.line(send.at);
-            let text =
-                format!("{node} broadcast {name} on {line} without knowing of {unseen_name}{fate}");
-            self.point(PointKind::Unseen, text, &Vec::from_iter([send.at].into_iter().chain(later)))
-        }));
-        Relation {
-            doc: self.doc.doc_name(),
-            relation,
-            message,
-            chain: self.chain(&links).0,
-            explanation,
-        }
-    }
-
     /// How the current histories of two nodes differ.
     pub fn compare(&mut self, histories: [HistoryIx; 2]) -> Comparison {
         let only = [0, 1].map(|side| self.surplus(histories[side], histories[1 - side]));
@@ -216,6 +66,7 @@ impl JudgedDoc<'_> {
                         .then(|| self.diff(object, [(&sides[0], one), (&sides[1], other)])),
                 );
             }
+            differences.extend(self.last_states_diff(histories, object));
             let [Some(one), Some(other)] = histories.map(|history| self.last_read(history, object))
             else {
                 continue;
@@ -240,7 +91,12 @@ impl JudgedDoc<'_> {
         explanation.extend(
             self.stops().into_iter().map(|stop| self.point(PointKind::NoReference, stop, &[])),
         );
-        let first_disagreement = self.first_disagreement(histories, &mut explanation);
+        explanation.extend(self.fates_of_surplus(histories));
+        let by_states = self.compare_versions(histories, &mut explanation);
+        // Where states tell all, there is no need to hear that there are no reads.
+        let has_reads = !self.doc.reads.is_empty() || self.doc.states.is_empty();
+        let by_reads = has_reads.then(|| self.first_disagreement(histories, &mut explanation));
+        let first_disagreement = by_reads.flatten().or(by_states);
         Comparison {
             doc: self.doc.doc_name(),
             shared_messages,
@@ -249,6 +105,78 @@ impl JudgedDoc<'_> {
             first_disagreement,
             explanation,
         }
+    }
+
+    /// What became, at each node, of the first message that only the other has.
+    fn fates_of_surplus(&self, histories: [HistoryIx; 2]) -> impl Iterator<Item = Point> {
+        let network = &self.execution.network;
+        [0, 1].into_iter().filter_map(move |side| {
+            let [ours, theirs] =
+                [side, 1 - side].map(|side| &network.histories[histories[side]].view.delivered);
+            let message = theirs.first_not_in(ours)?;
+            let fate = Some(self.fate(histories[side], network.messages[message].id))
+                .filter(|fate| !matches!(fate, Fate::Undelivered))?;
+            Some(self.tell_fate(&self.node(histories[side]), &self.msg(message), fate))
+        })
+    }
+
+    /// How the states differ in which two histories end, if they do.
+    fn last_states_diff(&self, histories: [HistoryIx; 2], object: ObjectIx) -> Option<Diff> {
+        let last = |history: HistoryIx| {
+            self.execution.events_of(self.doc, history).iter().rev().find_map(|event| {
+                let Step::State(state) = event.step() else { return None };
+                (self.doc.states[state].shown.object == object).then_some(state)
+            })
+        };
+        let states = [last(histories[0])?, last(histories[1])?];
+        self.execution.states_agree(self.doc, states[0], states[1]).filter(|agrees| !agrees)?;
+        let [one, other] = states.map(|state| self.doc.states[state]);
+        let digests = one.shown.digest.zip(other.shown.digest);
+        let values = one.shown.value.zip(other.shown.value);
+        let shown = values
+            .filter(|&(one, other)| !self.execution.values_agree(self.doc, object, one, other))
+            .or(digests)?;
+        let names = [one, other]
+            .map(|state| format!("{} ({})", self.doc.spell_node(state.node), self.line(state.at)));
+        Some(self.diff(
+            object,
+            [(&names[0], self.doc.shown.get(shown.0)), (&names[1], self.doc.shown.get(shown.1))],
+        ))
+    }
+
+    /// Notes where the nodes' `state` events end, and returns their first disagreement.
+    fn compare_versions(
+        &self,
+        histories: [HistoryIx; 2],
+        notes: &mut Vec<Point>,
+    ) -> Option<Disagreement> {
+        if self.doc.states.is_empty() {
+            return None;
+        }
+        let nodes = histories.map(|history| self.execution.network.histories[history].node);
+        notes.extend(self.last_versions(&nodes));
+        let (pair, compared) = self.first_differing_states(nodes);
+        let Some(mut pair) = pair else {
+            let names = listed(histories.map(|history| self.node(history)), 2);
+            let text = match compared {
+                0 => format!("{names} have no states of the same version"),
+                _ => {
+                    format!("{names} agree on {} that both have logged", count(compared, "version"))
+                }
+            };
+            notes.push(self.point(PointKind::NoDisagreement, text, &[]));
+            return None;
+        };
+        pair.sort_unstable();
+        let mut finding = self.blank_finding(self.doc.states[pair[1]].at);
+        self.version_differs(pair[1], pair[0], &mut finding);
+        let reads = pair.map(|state| self.cited(self.doc.states[state].at));
+        Some(Disagreement {
+            message: finding.message,
+            reads,
+            diff: finding.diff,
+            explanation: finding.explanation,
+        })
     }
 
     fn surplus(&self, history: HistoryIx, other: HistoryIx) -> Surplus {

@@ -33,6 +33,13 @@ impl JudgedDoc<'_> {
             }
             Cycle { ref waits } => self.cycle(waits, finding),
             NeverDelivered { message, .. } => self.never_delivered(history, message, finding),
+            OthersHave { message, .. } => self.others_have(history, message, finding),
+            NotApplied { receipt } => self.not_applied(history, at, receipt, finding),
+            NotDurable { message, more } => self.not_durable(history, message, more, finding),
+            LastVersionsDiffer { state, other } => self.last_versions_differ(state, other, finding),
+            VersionDiffers { state, other } => self.version_differs(state, other, finding),
+            SharedAuthor { state, first } => self.shared_author(state, first, finding),
+            Jumped { read, previous, ref ops } => _ = self.jumped(read, previous, ops, finding),
             Misnamed { message, op } => self.misnamed(history, message, op, finding),
             ReusedId { op, first, .. } => self.reused_id(history, op, first, finding),
             OfOp { op, ref objection, .. } => {

@@ -51,6 +51,11 @@ impl JudgedDoc<'_> {
             }
             _ => {}
         }
+        if violation.is_doubtful {
+            let text = "the logs were still being written when the check was stopped, so the lines that \
+                        would excuse this may just not have been flushed";
+            finding.explanation.push(self.point(PointKind::Unflushed, text.into(), &[]));
+        }
         self.add_lookalike_node(violation, finding);
         self.add_gap(violation, finding);
     }
@@ -130,7 +135,17 @@ impl JudgedDoc<'_> {
                 anywhere()
             }
             (Rule::DeliverLocally, _) => gaps(node).find(|(_, gap)| gap.0 > index),
-            (Rule::EventualDelivery, _) => gaps(own).last(),
+            // States stand by themselves, and a log of them may well be a sample.
+            (
+                _,
+                ViolationKind::VersionDiffers { .. }
+                | ViolationKind::SharedAuthor { .. }
+                | ViolationKind::Jumped { .. },
+            ) => None,
+            (Rule::SecConvergence, _) if self.execution.terms.partial => None,
+            (Rule::EventualDelivery | Rule::Agreement | Rule::ReceivedIsApplied, _) => {
+                gaps(own).last()
+            }
             (Rule::SecConvergence, _) => before().or_else(anywhere),
             _ => before(),
         };

@@ -4,7 +4,7 @@ use std::cell::OnceCell;
 
 use crate::collections::HashMap;
 use crate::datatype::{Evidence, Misread};
-use crate::engine::{Execution, Root, Run, Tally, Violation, fold};
+use crate::engine::{Execution, Root, Run, Tally, Versions, Violation, fold};
 use crate::network::{HistoryIx, Link, MsgIx, Prefix, Reason};
 use crate::report::{ChainStep, Cited, Finding, Point, PointKind, Site};
 use crate::rule::Levels;
@@ -20,6 +20,7 @@ pub(crate) struct JudgedDoc<'a> {
     pub execution: Execution,
     pub violations: Vec<Violation>,
     pub tally: Tally,
+    pub(super) versions: OnceCell<Versions>,
     /// The first broadcast with each look of an id, once a hint has needed it.
     pub(super) sends_by_looks: OnceCell<HashMap<u64, SendIx>>,
 }
@@ -27,7 +28,16 @@ pub(crate) struct JudgedDoc<'a> {
 impl<'a> JudgedDoc<'a> {
     pub fn new(trace: &'a Trace, (index, doc): (DocIx, &'a Doc), run: Run) -> Self {
         let Run { execution, violations, tally, .. } = run;
-        Self { trace, index, doc, execution, violations, tally, sends_by_looks: OnceCell::new() }
+        Self {
+            trace,
+            index,
+            doc,
+            execution,
+            violations,
+            tally,
+            versions: OnceCell::new(),
+            sends_by_looks: OnceCell::new(),
+        }
     }
 
     /// The violations that follow from no other.

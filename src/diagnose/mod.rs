@@ -9,15 +9,21 @@ mod diff;
 
 mod hints;
 mod judged;
+mod missing;
 mod operations;
 mod order;
 mod quote;
 mod reads;
+mod relate;
+mod replay;
+mod versions;
+mod window;
 
-pub(crate) use compare::{Comparison, NodeState};
+pub(crate) use compare::Comparison;
 pub(crate) use diagram::{Effort, quote_marks};
 pub(crate) use judged::JudgedDoc;
 pub(crate) use quote::quote;
+pub(crate) use replay::NodeState;
 
 use crate::datatype::Evidence;
 use crate::engine::Root;

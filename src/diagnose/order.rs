@@ -1,6 +1,7 @@
-//! Wording for deliveries that come at the wrong moment, or never.
+//! Wording for deliveries that come at the wrong moment.
 
 use super::JudgedDoc;
+use super::missing::Fate;
 use crate::datatype::Evidence;
 use crate::engine::{Awaited, Wait, source};
 use crate::network::{HistoryIx, MsgIx};
@@ -30,8 +31,8 @@ impl JudgedDoc<'_> {
                 finding.related.push(self.site(late, &format!("{needed} comes only here")))
             }
             None => {
-                let text = format!("{node} never delivers {needed}");
-                finding.explanation.push(self.point(PointKind::NeverDelivered, text, &[]));
+                let fate = self.fate(history, self.execution.network.messages[missing].id);
+                finding.explanation.push(self.tell_fate(&node, &needed, fate));
             }
         }
         self.add_chain(missing, message, finding);
@@ -59,6 +60,9 @@ impl JudgedDoc<'_> {
             finding.explanation.push(self.point(PointKind::NeverDelivered, text, &[]));
         }
         let late = self.execution.message(dep).and_then(|dep| self.delivery(history, dep));
+        let fate = Some(self.fate(history, dep))
+            .filter(|fate| late.is_none() && !matches!(fate, Fate::Undelivered));
+        finding.explanation.extend(fate.map(|fate| self.tell_fate(&node, &needed, fate)));
         finding.related.extend(late.map(|late| self.site(late, "delivered only here")));
     }
 
@@ -78,22 +82,6 @@ impl JudgedDoc<'_> {
         let before = self.delivery(history, overtaken_by);
         finding.related.extend(before.map(|at| self.site(at, "delivered too early")));
         self.add_chain(message, overtaken_by, finding);
-    }
-
-    pub(super) fn never_delivered(
-        &self,
-        history: HistoryIx,
-        message: MsgIx,
-        finding: &mut Finding,
-    ) {
-        let node = self.node(history);
-        finding.site.node = self.doc.node_name(self.execution.network.histories[history].node);
-        finding.say(
-            format!("{} never reaches {node}", self.msg(message)),
-            format!("{node} does not deliver this"),
-            "let the replicas finish exchanging messages before the run ends, and resend \
-             what a partition or a restart has lost",
-        );
     }
 
     fn add_chain(&self, earlier: MsgIx, later: MsgIx, finding: &mut Finding) {

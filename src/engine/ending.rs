@@ -1,21 +1,26 @@
 //! The rules that are asked only once every event is in.
 
 use super::execution::Suspended;
-use super::rules::{self, Timing};
-use super::{Moment, Run, ViolationKind};
+use super::rules::{self, Act, Timing};
+use super::{Cause, Moment, Run, Versions, ViolationKind};
 use crate::collections::{HashMap, HashSet, Index};
 use crate::datatype::{Datatype, Objection, WholeRun};
 use crate::network::{HistoryIx, Prefix};
-use crate::trace::{Doc, EventIx, Order, SendIx};
+use crate::rule::{Level, Rule};
+use crate::trace::{Doc, EventIx, NodeIx, Order, SendIx, StateIx, Step, Trace};
 
 impl Run {
-    pub(super) fn conclude(&mut self, doc: &Doc, is_cut: &dyn Fn(EventIx) -> bool) {
+    pub(super) fn conclude(&mut self, doc: &Doc, trace: Option<&Trace>) {
         if self.execution.has_cycle && self.execution.terms.settings.order == Order::Causal {
             self.recheck_hb_consistent(doc);
         }
+        self.compare_states(doc);
+        self.check_durability(doc, trace);
         if self.execution.terms.partial {
-            return self.settle_suspended(doc);
+            self.settle_suspended(doc);
+            return self.check_window_reads(doc, trace);
         }
+        let is_cut = &|event| trace.is_some_and(|trace| trace.is_cut(event));
         self.report_all(doc, rules::deliver_locally(&self.execution, doc, is_cut));
         if self.execution.interprets() {
             doc.objects
@@ -28,9 +33,92 @@ impl Run {
             self.tally.uncompared_states += stopped.count() as u64;
             self.report_all(doc, rules::sec_convergence::of_final_states(&self.execution, doc));
         }
-        if self.execution.terms.eventual_delivery {
+        // These two cost something even when all is well, so they are asked only if they are on.
+        let levels = self.execution.terms.levels;
+        if levels.of(Rule::EventualDelivery) > Level::Allow {
             self.report_all(doc, rules::eventual_delivery(&self.execution, doc));
         }
+        if levels.of(Rule::Agreement) > Level::Allow {
+            self.report_all(doc, rules::agreement(&self.execution, doc));
+        }
+        if !doc.receipts.is_empty() {
+            for history in self.execution.current(doc) {
+                let (broken, unjudged) = rules::received_is_applied(&self.execution, doc, history);
+                self.tally.unjudged_receipts += unjudged;
+                self.report_all(doc, broken);
+            }
+        }
+    }
+
+    pub(super) fn compare_states(&mut self, doc: &Doc) {
+        let site = |run: &Run, state: StateIx| {
+            let reached = run.execution.state_sites.get(state).copied().flatten();
+            reached.unwrap_or_else(|| {
+                run.execution.network.whole(run.execution.current[doc.states[state].node])
+            })
+        };
+        let (mut authors, mut met) = (HashMap::default(), HashSet::default());
+        for (state, event) in doc.states.iter() {
+            let Some(id) = event.edits_as.filter(|&id| met.insert((id, event.node))) else {
+                continue;
+            };
+            let now = Moment { doc, history: site(self, state).history, at: event.at };
+            let act = Act::EditAs { state, first: *authors.entry(id).or_insert(state) };
+            self.report(now, rules::msg_id_unique(&self.execution, now, act));
+        }
+        for group in Versions::of(doc).groups(doc) {
+            let (compared, differing) =
+                rules::sec_convergence::of_version(&self.execution, doc, group);
+            self.tally.states_compared += compared;
+            let (divergences, next) = (&mut self.blame.divergences, self.violations.len() as u32);
+            divergences.heal(&self.execution, doc, group);
+            let known = differing
+                .first()
+                .and_then(|&pair| divergences.assign(&self.execution, doc, group, pair, next));
+            self.blame.comparing = known.map(Cause::Violation);
+            for [other, state] in differing {
+                self.report_after(
+                    doc,
+                    site(self, state),
+                    doc.states[state].at,
+                    ViolationKind::VersionDiffers { state, other },
+                );
+            }
+        }
+    }
+
+    fn check_durability(&mut self, doc: &Doc, trace: Option<&Trace>) {
+        if self.tally.loads == 0 {
+            return;
+        }
+        // In a window a merge delivers nothing, and lines may be lost.
+        let is_known = |history: HistoryIx, loaded: EventIx| {
+            let (held, events) = (
+                &self.execution.network.histories[history],
+                self.execution.events_of(doc, history),
+            );
+            let before = &events[..events.iter().position(|event| event.at == loaded).unwrap_or(0)];
+            let since_restart = held.events.start..=held.events.start + before.len();
+            before.iter().all(|event| !matches!(event.step(), Step::Merge(_)))
+                && !gaps(doc, held.node, trace).iter().any(|gap| since_restart.contains(gap))
+        };
+        let is_whole = !self.execution.terms.partial;
+        let (broken, unjudged) =
+            rules::durability(&self.execution, &|history, at| is_whole || is_known(history, at));
+        self.tally.unjudged_loads = unjudged;
+        self.report_all(doc, broken);
+    }
+
+    fn check_window_reads(&mut self, doc: &Doc, trace: Option<&Trace>) {
+        let (mut broken, mut by_node) = (rules::Broken::new(), HashMap::default());
+        for (history, held) in
+            self.execution.network.histories.iter().filter(|_| !doc.reads.is_empty())
+        {
+            let gaps = by_node.entry(held.node).or_insert_with(|| gaps(doc, held.node, trace));
+            self.tally.reads_held_to_previous +=
+                rules::reads_follow_on(&self.execution, doc, history, gaps, &mut broken);
+        }
+        self.report_all(doc, broken);
     }
 
     fn report_all(&mut self, doc: &Doc, broken: rules::Broken) {
@@ -128,4 +216,11 @@ impl Run {
         let (at, after) = last.unwrap_or_else(first);
         (after, at)
     }
+}
+
+/// The indexes of a node's events before which its numbers skip. Only a complete `trace` can tell
+/// that other documents have used those numbers.
+fn gaps(doc: &Doc, node: NodeIx, trace: Option<&Trace>) -> Vec<usize> {
+    let alone = Trace::default();
+    Vec::from_iter(trace.unwrap_or(&alone).gaps(doc, node).map(|(index, ..)| index))
 }

@@ -5,7 +5,7 @@ use super::reads::ReadLog;
 use super::replica::{Replica, Stop};
 use super::resend::Resends;
 use super::snapshots::Snapshots;
-use crate::collections::{Bits, HashMap, Span, Table};
+use crate::collections::{HashMap, Span, Table};
 use crate::datatype::{Datatype, References, States};
 use crate::network::{HistoryIx, MsgIx, Network, Prefix};
 use crate::trace::*;
@@ -17,6 +17,8 @@ pub(crate) struct Execution {
     pub replicas: Table<HistoryIx, Replica>,
     pub reads: ReadLog,
     pub snapshots: Snapshots,
+    /// What its history had delivered at each `state` event.
+    pub state_sites: Table<StateIx, Option<Prefix>>,
     pub(super) resends: Resends,
     /// Each node's latest history.
     pub(super) current: Table<NodeIx, HistoryIx>,
@@ -26,6 +28,8 @@ pub(crate) struct Execution {
     /// What a window shows to be out of order only once a later delivery is logged.
     pub(super) suspended: Vec<Suspended>,
     pub(super) has_cycle: bool,
+    /// The user has given no reason why a broadcast might be missing from the logs.
+    pub(super) expects_broadcasts: bool,
     /// Some node restarted before it delivered its own message.
     dropped_own: bool,
 }
@@ -40,7 +44,7 @@ pub(super) enum Suspended {
 }
 
 impl Execution {
-    pub(super) fn new(doc: &Doc, terms: Terms) -> Self {
+    pub(super) fn new(doc: &Doc, terms: Terms, expects_broadcasts: bool) -> Self {
         Self {
             network: Network::new(terms.settings.order == Order::Causal),
             references: References::new(terms.settings, terms.custom.clone()),
@@ -48,12 +52,14 @@ impl Execution {
             replicas: Table::default(),
             reads: ReadLog::default(),
             snapshots: Snapshots::default(),
+            state_sites: Table::default(),
             resends: Resends::of(doc),
             current: Table::default(),
             messages: Table::default(),
             first_copies: HashMap::default(),
             suspended: Vec::new(),
             has_cycle: false,
+            expects_broadcasts,
             dropped_own: false,
         }
     }
@@ -81,7 +87,12 @@ impl Execution {
     }
 
     pub(super) fn has_loose_ends(&self) -> bool {
-        self.dropped_own || !self.reads.orders.is_empty() || !self.suspended.is_empty()
+        let has_loaded = || self.replicas.values().any(|replica| replica.storage.is_some());
+        let has_window_reads = self.terms.partial && self.reads.iter().next().is_some();
+        let is_put_off = !self.reads.orders.is_empty()
+            || !self.suspended.is_empty()
+            || !self.state_sites.is_empty();
+        self.dropped_own || is_put_off || has_window_reads || has_loaded()
     }
 
     /// Whether operations are applied at all.
@@ -111,12 +122,6 @@ impl Execution {
 
     pub fn has_delivered(&self, history: HistoryIx, id: IdIx) -> bool {
         self.message(id).is_some_and(|message| self.network.histories[history].has(message))
-    }
-
-    /// Each node's current history, leaving out nodes that only left notes.
-    pub fn current(&self, doc: &Doc) -> Vec<HistoryIx> {
-        let taking_part = self.current.iter().filter(|(node, _)| !doc.logs[*node].is_notes_only());
-        Vec::from_iter(taking_part.map(|(_, &history)| history))
     }
 
     pub fn events_of<'a>(&self, doc: &'a Doc, history: HistoryIx) -> &'a [Event] {
@@ -151,31 +156,6 @@ impl Execution {
         }))
     }
 
-    /// Every message that was broadcast.
-    pub(super) fn broadcast_messages(&self, doc: &Doc) -> Bits<MsgIx> {
-        let mut sent = Bits::default();
-        for (message, held) in self.network.messages.iter() {
-            if doc.send_of(held.id).is_some() {
-                sent.insert(message);
-            }
-        }
-        sent
-    }
-
-    /// The current histories that lack some broadcast message, with how many they lack.
-    pub fn lagging(&self, doc: &Doc) -> Vec<(HistoryIx, usize)> {
-        let messages = self.network.messages.iter();
-        let unsent =
-            messages.filter(|(_, held)| held.origin.is_none() && doc.send_of(held.id).is_none());
-        let unsent = Vec::from_iter(unsent.map(|(message, _)| message));
-        let lacking = self.current(doc).into_iter().map(|index| {
-            let history = &self.network.histories[index];
-            let strays = unsent.iter().filter(|&&message| history.has(message)).count();
-            (index, self.network.messages.len() - unsent.len() - (history.len() as usize - strays))
-        });
-        Vec::from_iter(lacking.filter(|&(_, lacks)| lacks > 0))
-    }
-
     /// The reference state of `object` after `prefix`, unless the reference fails on the way.
     pub fn states_after(&mut self, doc: &Doc, prefix: Prefix, object: ObjectIx) -> Option<States> {
         let (log, mut states) = (Vec::from_iter(self.network.log(prefix)), States::default());
@@ -191,7 +171,8 @@ impl Execution {
         object: ObjectIx,
         states: &mut States,
     ) -> Option<()> {
-        self.network.messages[message].origin?;
+        let sent = self.network.messages[message];
+        sent.origin.map(drop).or(doc.is_anonymous(sent.id).then_some(()))?;
         let mut ops = self.ops_of(doc, message).iter().filter(|&op| doc.ops[op].object == object);
         ops.try_for_each(|op| self.references.interpret(doc, op, states).ok())
     }

@@ -19,6 +19,7 @@ impl Violation {
     pub fn level(&self, levels: &Levels) -> Level {
         let level = levels.of(self.kind.rule());
         match self.kind {
+            _ if self.is_doubtful => level.min(Level::Warn),
             // The node may simply not have got that far.
             ViolationKind::NotDeliveredLocally { ending, .. } if ending != Ending::Log => {
                 level.min(Level::Warn)
@@ -44,7 +45,12 @@ impl Violation {
             OfOp { op, .. } if self.kind.is_advice() => {
                 Cause::Habit(self.kind.rule(), self.history, doc.ops[op].object)
             }
-            NeverDelivered { message, .. } => Cause::Lost(message),
+            NeverDelivered { message, .. } | OthersHave { message, .. } => {
+                Cause::Lost(self.kind.rule(), message)
+            }
+            SharedAuthor { state, .. } => Cause::Author(doc.states[state].edits_as?),
+            LastVersionsDiffer { .. } | VersionDiffers { .. } | Jumped { .. } => return None,
+            NotDurable { .. } | NotApplied { .. } => return None,
             RepeatedBroadcast { .. } | RepeatedDelivery { .. } | OtherPayload { .. } => {
                 return None;
             }
@@ -66,11 +72,14 @@ pub(crate) fn fold(
     let mut in_order = Vec::from_iter(0..violations.len());
     in_order.sort_by_key(|&index| (violations[index].at, violations[index].kind.rule()));
 
+    let line = |index: usize| {
+        doc.has_ranges.then(|| Cause::Line(violations[index].kind.rule(), violations[index].at))
+    };
     let mut firsts = HashMap::default();
     for &index in &in_order {
         let recording =
             violations[index].follows.filter(|cause| matches!(cause, Cause::Recording(_)));
-        for cause in violations[index].cause(doc).into_iter().chain(recording) {
+        for cause in violations[index].cause(doc).into_iter().chain(recording).chain(line(index)) {
             let first = firsts.entry(cause).or_insert(index);
             *first = if level(index) > level(*first) { index } else { *first };
         }
@@ -93,8 +102,10 @@ pub(crate) fn fold(
         let is_axiom = |index: usize| violations[index].kind.rule().is_axiom();
         let covers =
             |&cause: &usize| level(cause) >= level(index) && (is_axiom(cause) || !is_axiom(index));
-        for cause in
-            [violation.follows, violation.cause(doc)].into_iter().flatten().filter_map(resolve)
+        for cause in [violation.follows, violation.cause(doc), line(index)]
+            .into_iter()
+            .flatten()
+            .filter_map(resolve)
         {
             let root = root_of(&mut parents, cause);
             if root != index && covers(&cause) {
@@ -111,11 +122,7 @@ pub(crate) fn fold(
     }
     for &index in &in_order {
         let root = root_of(&mut parents, index);
-        let more = match violations[index].kind {
-            ViolationKind::NeverDelivered { more, .. } => u64::from(more),
-            _ => 0,
-        };
-        let weight = u64::from(root != index) + more;
+        let weight = u64::from(root != index) + u64::from(violations[index].kind.more());
         if weight == 0 {
             continue;
         }

@@ -13,6 +13,7 @@ mod ending;
 mod events;
 mod execution;
 mod fold;
+mod progress;
 mod reads;
 mod replica;
 mod resend;
@@ -20,14 +21,17 @@ mod rules;
 mod schedule;
 mod snapshots;
 mod status;
+mod versions;
 mod violation;
 
 pub(crate) use execution::Execution;
 pub(crate) use fold::{Root, fold};
+pub(crate) use progress::Readiness;
 pub(crate) use reads::ReadSite;
 pub(crate) use replica::Stop;
 pub(crate) use schedule::{Awaited, Wait, source};
 pub(crate) use status::{RuleStatus, RuleStatuses, Tally};
+pub(crate) use versions::{Divergence, Versions};
 pub(crate) use violation::*;
 
 use blame::Blame;
@@ -36,6 +40,7 @@ use schedule::Schedule;
 use crate::collections::Index;
 use crate::datatype::Custom;
 use crate::network::{HistoryIx, MsgIx, Prefix};
+use crate::rule::{Level, Levels, Rule};
 use crate::trace::*;
 
 /// What a document is judged under.
@@ -44,9 +49,36 @@ pub(crate) struct Terms {
     pub settings: Settings,
     /// Each node's log may be any window of its history.
     pub partial: bool,
-    /// `eventual_delivery` is on. It is the one rule that costs something when it is off.
-    pub eventual_delivery: bool,
+    /// Some document has shown the logs to be a window, so they are judged as with `partial`.
+    pub is_window: bool,
+    pub levels: Levels,
+    /// The logs were cut off while they were still being written.
+    pub was_stopped: bool,
     pub custom: Option<Custom>,
+}
+
+impl Terms {
+    /// Whether the user lets deliveries without a broadcast pass.
+    pub fn tolerates_orphans(&self) -> bool {
+        self.levels.of(Rule::DeliveryHasACause) < Level::Deny && !self.settings.preset
+    }
+
+    /// Whether a document shows itself to be a window, though the user has not said so. Taking
+    /// it for whole would mean comparing reads on messages that are not known.
+    pub fn finds_window(&self, doc: &Doc) -> bool {
+        let starts_late = |log: &Log| {
+            let mut steps = log.events.iter().map(|event| event.step());
+            let first = steps.find(|step| !matches!(step, Step::Note(_) | Step::State(_)));
+            first.is_some_and(|first| first != Step::Restart) && !log.is_states_only()
+        };
+        self.settings.preset && doc.logs.values().any(starts_late)
+            || self.tolerates_orphans() && doc.has_orphans()
+    }
+
+    /// Whether a document can be judged while it grows. A later line may show it to be a window.
+    pub fn allow_keeping_up(&self) -> bool {
+        self.partial || !self.settings.preset && !self.tolerates_orphans()
+    }
 }
 
 /// A document in the course of being judged.
@@ -59,15 +91,23 @@ pub(crate) struct Run {
 }
 
 impl Run {
-    pub fn new(doc: &Doc, terms: Terms) -> Self {
+    pub fn new(doc: &Doc, mut terms: Terms) -> Self {
+        let expects_broadcasts = !terms.partial && !terms.settings.preset;
+        terms.partial = terms.partial || terms.is_window || terms.finds_window(doc);
         let (schedule, violations, blame, tally) = Default::default();
-        Self { schedule, execution: Execution::new(doc, terms), violations, blame, tally }
+        Self {
+            schedule,
+            execution: Execution::new(doc, terms, expects_broadcasts),
+            violations,
+            blame,
+            tally,
+        }
     }
 
-    /// Judges a whole document. `is_cut` tells whether an event's file ends in a cut line.
-    pub fn complete(doc: &Doc, terms: Terms, is_cut: &dyn Fn(EventIx) -> bool) -> Self {
+    /// Judges a whole document. Its `trace`, once that is complete, tells where lines are lost.
+    pub fn complete(doc: &Doc, terms: Terms, trace: Option<&Trace>) -> Self {
         let mut run = Self::new(doc, terms);
-        run.finish(doc, is_cut);
+        run.finish(doc, trace);
         run
     }
 
@@ -75,12 +115,13 @@ impl Run {
     /// be in their final order only up to the index given.
     pub fn so_far(doc: &Doc, terms: Terms, horizons: &[(NodeIx, usize)]) -> Self {
         if horizons.is_empty() {
-            return Self::complete(doc, terms, &|_| false);
+            return Self::complete(doc, terms, None);
         }
         let mut run = Self::new(doc, terms);
         run.enrol(doc);
         horizons.iter().for_each(|&(node, end)| run.schedule.stop_at(node, end));
         run.run_ready(doc);
+        run.compare_states(doc);
         run
     }
 
@@ -101,8 +142,8 @@ impl Run {
         self.schedule.is_waiting() || self.execution.has_loose_ends()
     }
 
-    /// Judges the rest of the document. `is_cut` tells whether an event's file ends in a cut line.
-    pub fn finish(&mut self, doc: &Doc, is_cut: &dyn Fn(EventIx) -> bool) {
+    /// Judges the rest of the document. Its `trace`, once that is complete, tells where lines are lost.
+    pub fn finish(&mut self, doc: &Doc, trace: Option<&Trace>) {
         self.enrol(doc);
         // By name, so that where a cycle is broken does not depend on the order of lines.
         let mut nodes = Vec::from_iter(doc.logs.keys());
@@ -115,7 +156,13 @@ impl Run {
                 self.run_ready(doc);
             }
         }
-        self.conclude(doc, is_cut);
+        self.conclude(doc, trace);
+    }
+
+    /// The divergences between `state` events, once the run has finished.
+    #[allow(dead_code)]
+    pub fn divergences(&self) -> &[Divergence] {
+        &self.blame.divergences.all
     }
 
     fn enrol(&mut self, doc: &Doc) {
@@ -167,7 +214,10 @@ impl Run {
                 self.merge(now, snapshot);
             }
             Step::Error(text) => self.error(now, text),
-            Step::Note(_) | Step::Restart => {}
+            Step::State(state) => self.state(now, state),
+            Step::Saved => self.saved(now),
+            Step::Loaded => self.loaded(now),
+            Step::Note(_) | Step::Restart | Step::Receive(_) => {}
         }
         Ok(())
     }
@@ -177,7 +227,8 @@ impl Run {
         if let Some(message) = self.execution.message(id) {
             return Ok(message);
         }
-        let never_comes = self.schedule.input_ended && doc.send_of(id).is_none();
+        let never_comes =
+            self.schedule.input_ended && doc.send_of(id).is_none() || doc.is_anonymous(id);
         match never_comes || self.execution.resends.is_shared(id) {
             true => Ok(self.execution.message_or_new(id)),
             false => Err(Awaited::Broadcast(id)),
@@ -196,8 +247,11 @@ impl Run {
     #[cold]
     fn report_after(&mut self, doc: &Doc, prefix: Prefix, at: EventIx, kind: ViolationKind) {
         let Prefix { history, len: seen } = prefix;
-        let mut violation = Violation { at, history, seen, kind, follows: None };
+        let mut violation =
+            Violation { at, history, seen, kind, follows: None, is_doubtful: false };
         violation.follows = self.blame.trace(doc, &self.execution, &self.violations, &violation);
+        violation.is_doubtful =
+            self.execution.terms.was_stopped && violation.more_lines_could_excuse();
         self.violations.push(violation);
     }
 }

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use crate::collections::Bits;
 use crate::datatype::States;
 use crate::network::MsgIx;
 use crate::trace::{EventIx, ObjectIx, ReadIx, SendIx};
@@ -29,6 +30,15 @@ pub(super) struct PendingEdit {
     pub states_before: Option<States>,
 }
 
+/// What a history had delivered when it saved and loaded.
+#[derive(Default)]
+pub(crate) struct Storage {
+    /// The last time.
+    pub saved: Option<(EventIx, Bits<MsgIx>)>,
+    /// Each time; `None` if it may have had more.
+    pub(super) loaded: Vec<(EventIx, Option<Bits<MsgIx>>)>,
+}
+
 #[derive(Default)]
 pub(crate) struct Replica {
     pub states: States,
@@ -38,6 +48,7 @@ pub(crate) struct Replica {
     /// Own broadcasts that are not delivered yet. The latest stands apart, as it is usually the only.
     latest_pending: Option<(MsgIx, EventIx)>,
     older_pending: BTreeMap<MsgIx, EventIx>,
+    pub storage: Option<Box<Storage>>,
     pub(super) last_read: Option<ReadIx>,
     pub(super) edit: Option<Box<PendingEdit>>,
 }

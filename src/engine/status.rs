@@ -16,6 +16,12 @@ pub(crate) struct Tally {
     /// Pairs of reads on the same messages.
     pub comparisons: u64,
 
+    pub reads_held_to_previous: u64,
+    pub states_compared: u64,
+    pub(super) loads: u64,
+    pub(super) unjudged_loads: u64,
+    pub(super) unjudged_receipts: u64,
+    pub(super) unlogged_senders: u64,
     pub(super) edits: u64,
     pub(super) judged_edits: u64,
     pub(super) unjudged_messages: u64,
@@ -67,6 +73,15 @@ impl Run {
 
         let opaque = !execution.interprets();
         let ambiguous = !execution.resends.shared.is_empty() || tally.unknown_merges > 0;
+        let knows_last_versions = || {
+            let mut nodes = doc.logs.iter().filter(|(_, log)| {
+                log.is_states_only()
+                    || execution.network.messages.is_empty() && !log.is_notes_only()
+            });
+            nodes.all(|(node, _)| execution.last_state(doc, node).is_some())
+        };
+        let is_states_only =
+            !doc.states.is_empty() && execution.network.messages.is_empty() && doc.reads.is_empty();
         match rule {
             HistoriesDistinct | MsgIdUnique => Holds,
             HbConsistent if order != Order::Causal => Idle("causal order is not promised"),
@@ -74,11 +89,31 @@ impl Run {
                 Incomplete("what some deliveries or merges stand for is not known")
             }
             HbConsistent => Holds,
+            Durability if tally.loads == 0 => Idle("no node logs `loaded`"),
+            Durability if tally.unjudged_loads > 0 => {
+                Incomplete("what some node had when it loaded is not known")
+            }
+            Durability => Holds,
+            ReceivedIsApplied if doc.receipts.is_empty() => Idle("no node logs `receive`"),
+            SecConvergence if is_states_only && tally.states_compared == 0 => {
+                Idle("no two states share a version")
+            }
+            SecConvergence if is_states_only => Holds,
             _ if execution.terms.partial => Incomplete("events outside the window could decide it"),
             DeliveryHasACause if tally.unjudged_payloads > 0 => {
                 Incomplete("a payload under a shared id cannot be matched with its broadcast")
             }
-            DeliveryHasACause | DeliverLocally | EventualDelivery => Holds,
+            DeliveryHasACause if tally.unlogged_senders > 0 => {
+                Incomplete("the senders of some messages are not logged")
+            }
+            ReceivedIsApplied if tally.unjudged_receipts > 0 => {
+                Incomplete("what some received message needs first is not known")
+            }
+            Agreement if execution.goes_by_versions(doc) && !knows_last_versions() => {
+                Incomplete("the last version of some node is not known")
+            }
+            DeliveryHasACause | DeliverLocally | EventualDelivery | Agreement
+            | ReceivedIsApplied => Holds,
             CausalDelivery if order == Order::Causal => Holds,
             CausalDelivery => Incomplete("causal order is not promised; only cycles were sought"),
             DeclaredOrder if order == Order::Fifo && execution.has_cycle => {
@@ -89,7 +124,7 @@ impl Run {
             SecConvergence if tally.uncompared_reads + tally.uncompared_states > 0 => {
                 Incomplete(STOPPED)
             }
-            SecConvergence if !opaque || tally.comparisons > 0 => Holds,
+            SecConvergence if !opaque || tally.comparisons + tally.states_compared > 0 => Holds,
             SecConvergence => Idle("no two reads were made on the same messages"),
             BroadcastOnlyValidMsgs | SecProgress | ReadMatchesReference if opaque => Idle(OPAQUE),
             BroadcastOnlyValidMsgs if tally.unjudged_messages > 0 => Incomplete(STOPPED),

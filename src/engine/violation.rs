@@ -7,7 +7,7 @@ use super::Wait;
 use crate::datatype::{Failure, Objection};
 use crate::network::{HistoryIx, MsgIx};
 use crate::rule::{Level, Rule};
-use crate::trace::{EventIx, IdIx, ObjectIx, OpIx, ReadIx, SendIx, SnapshotIx, ValueIx};
+use crate::trace::*;
 
 #[derive(Clone)]
 pub(crate) struct Violation {
@@ -18,6 +18,21 @@ pub(crate) struct Violation {
     pub kind: ViolationKind,
     /// What this merely follows from, if that turns out to be a fault.
     pub follows: Option<Cause>,
+    /// The logs were cut off, and lines that were not flushed yet could excuse it.
+    pub is_doubtful: bool,
+}
+
+impl Violation {
+    pub(super) fn more_lines_could_excuse(&self) -> bool {
+        // What seems to be missing may have come in a snapshot that is logged later.
+        let follows_snapshot = matches!(self.follows, Some(Cause::Snapshot(_)));
+        let is_a_lack = matches!(
+            self.kind.rule(),
+            Rule::CausalDelivery | Rule::DeclaredOrder | Rule::HbConsistent
+        );
+        !self.kind.is_final() && self.kind.rule() != Rule::SecConvergence
+            || follows_snapshot && is_a_lack
+    }
 }
 
 /// What ended a history.
@@ -140,6 +155,38 @@ pub(crate) enum ViolationKind {
         message: MsgIx,
         more: u32,
     },
+    /// Likewise, of the messages that some other current history has.
+    OthersHave {
+        message: MsgIx,
+        more: u32,
+    },
+    LastVersionsDiffer {
+        state: StateIx,
+        other: StateIx,
+    },
+    /// Two `state` events of one version differ.
+    VersionDiffers {
+        state: StateIx,
+        other: StateIx,
+    },
+    SharedAuthor {
+        state: StateIx,
+        first: StateIx,
+    },
+    /// In a window, a read does not follow from the previous one and the operations between.
+    Jumped {
+        read: ReadIx,
+        previous: ReadIx,
+        ops: Box<[OpIx]>,
+    },
+    /// At `loaded`, the message and `more` others are gone that the node had saved.
+    NotDurable {
+        message: MsgIx,
+        more: u32,
+    },
+    NotApplied {
+        receipt: ReceiptIx,
+    },
 }
 
 impl ViolationKind {
@@ -150,17 +197,22 @@ impl ViolationKind {
             NeverBroadcast { .. } | OtherPayload { .. } => Rule::DeliveryHasACause,
             NoSuchSnapshot { .. } => Rule::DeliveryHasACause,
             NotDeliveredLocally { .. } => Rule::DeliverLocally,
-            SharedId { .. } | SharedSnapshotId { .. } => Rule::MsgIdUnique,
+            SharedId { .. } | SharedSnapshotId { .. } | SharedAuthor { .. } => Rule::MsgIdUnique,
             TooEarly { .. } | Cycle { .. } => Rule::CausalDelivery,
             Misnamed { .. } | ReusedId { .. } => Rule::BroadcastOnlyValidMsgs,
             OfOp { objection, .. } | OfObject { objection, .. } => objection.rule(),
             TooLate { .. } => Rule::HbConsistent,
             Stuck { .. } | Error { .. } => Rule::SecProgress,
-            ReadsDiffer { .. } | StatesDiffer { .. } => Rule::SecConvergence,
-            WrongRead { .. } => Rule::ReadMatchesReference,
+            ReadsDiffer { .. } | StatesDiffer { .. } | VersionDiffers { .. } => {
+                Rule::SecConvergence
+            }
+            WrongRead { .. } | Jumped { .. } => Rule::ReadMatchesReference,
             BeforeDep { .. } | BeforeSendersEarlier { .. } => Rule::DeclaredOrder,
             EditLost { .. } => Rule::EditTakesEffect,
             NeverDelivered { .. } => Rule::EventualDelivery,
+            OthersHave { .. } | LastVersionsDiffer { .. } => Rule::Agreement,
+            NotDurable { .. } => Rule::Durability,
+            NotApplied { .. } => Rule::ReceivedIsApplied,
         }
     }
 
@@ -175,13 +227,31 @@ impl ViolationKind {
         match self {
             NotDeliveredLocally { ending, .. } => *ending == Ending::Restart,
             NeverBroadcast { .. } | NoSuchSnapshot { .. } => false,
-            StatesDiffer { .. } | NeverDelivered { .. } => false,
+            StatesDiffer { .. } | NeverDelivered { .. } | NotApplied { .. } => false,
+            OthersHave { .. } | LastVersionsDiffer { .. } => false,
+            VersionDiffers { .. } | SharedAuthor { .. } | Jumped { .. } | NotDurable { .. } => true,
             RepeatedBroadcast { .. } | RepeatedDelivery { .. } | OtherPayload { .. } => true,
             SharedId { .. } | SharedSnapshotId { .. } | Misnamed { .. } | ReusedId { .. } => true,
             TooEarly { .. } | TooLate { .. } | Cycle { .. } => true,
             BeforeDep { .. } | BeforeSendersEarlier { .. } => true,
             OfOp { .. } | OfObject { .. } | Stuck { .. } | Error { .. } => true,
             ReadsDiffer { .. } | WrongRead { .. } | EditLost { .. } => true,
+        }
+    }
+
+    /// How many more violations of its rule this one stands for.
+    pub(super) fn more(&self) -> u32 {
+        use ViolationKind::*;
+        if let NeverDelivered { more, .. } | OthersHave { more, .. } = *self { more } else { 0 }
+    }
+
+    /// The two states that give the same id to edit under, if it is about such a pair.
+    #[allow(dead_code)]
+    pub fn shared_author(&self) -> Option<[StateIx; 2]> {
+        if let ViolationKind::SharedAuthor { state, first } = *self {
+            Some([first, state])
+        } else {
+            None
         }
     }
 
@@ -218,7 +288,12 @@ pub(crate) enum Cause {
     Misread(ReadIx),
     /// The history keeps ignoring the advice of a rule on this object.
     Habit(Rule, HistoryIx, ObjectIx),
-    Lost(MsgIx),
+    /// Some node lacks the message, which breaks this rule.
+    Lost(Rule, MsgIx),
+    /// Two nodes edit under this id.
+    Author(IdIx),
+    /// The events of one line with `ranges` break this rule.
+    Line(Rule, EventIx),
     /// A mistake in how the run was recorded, which shows on many lines.
     Recording(Rule),
 }

@@ -40,6 +40,17 @@ pub(super) fn integer(field: &str, scanner: &mut Scanner) -> Read<i128> {
     }
 }
 
+/// An integer, or one in a string, as protobuf's JSON and log stores write 64-bit numbers.
+pub(super) fn integer_or_digits(field: &str, scanner: &mut Scanner) -> Read<i128> {
+    let text = scanner.clone().string().map(|text| text.raw).unwrap_or_default();
+    let digits = text.strip_prefix(b"-").unwrap_or(text);
+    let is_number = (1..=20).contains(&digits.len()) && digits.iter().all(u8::is_ascii_digit);
+    match is_number.then(|| json::integer(text)).flatten() {
+        Some(number) => Ok(number),
+        None => integer(field, scanner),
+    }
+}
+
 #[inline]
 fn any_integer(scanner: &mut Scanner) -> Read<Option<i128>> {
     if !matches!(scanner.peek(), Some(b'-' | b'0'..=b'9')) {

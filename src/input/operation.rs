@@ -122,6 +122,10 @@ impl Batch {
         self.typed("edit", &EDITS, scanner).map(|()| Span::new(start..start + 1))
     }
 
+    pub(super) fn edits(&mut self, scanner: &mut Scanner) -> Read<Span<RawOpIx>> {
+        self.each("edits", scanner, |batch, scanner| batch.typed("edits", &EDITS, scanner))
+    }
+
     fn each(
         &mut self,
         field: &str,

@@ -141,6 +141,27 @@ impl Network {
         self.past().lacking(&self.histories[history].view.delivered, message)
     }
 
+    /// Predecessors of `message` of which one was the last to be delivered by `history`, or one
+    /// that it lacks.
+    pub fn needed_before(&self, history: HistoryIx, message: MsgIx) -> Result<Vec<MsgIx>, MsgIx> {
+        let (view, none) = (&self.histories[history].view, Bits::default());
+        let (mut needed, mut met) =
+            (Vec::from_iter(self.past().lacking(&none, message)), Bits::default());
+        let mut next = 0;
+        while let Some(&before) = needed.get(next) {
+            if !view.delivered.contains(before) {
+                return Err(before);
+            }
+            // A history that has kept to the order has all that precedes what it has.
+            if view.missing.is_some() {
+                needed
+                    .extend(self.past().lacking(&none, before).filter(|&older| met.insert(older)));
+            }
+            next += 1;
+        }
+        Ok(needed)
+    }
+
     /// Each delivery of `history` that comes after one that it precedes, with that one.
     ///
     /// [`Self::deliver`] finds these as it goes, unless ≺ has a cycle.

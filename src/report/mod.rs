@@ -132,6 +132,15 @@ pub(crate) struct Counts {
     pub reads_held_to_reference: u64,
     /// Pairs of reads on the same messages.
     pub read_comparisons: u64,
+    /// In a window: reads that were held to the one before them.
+    pub reads_held_to_previous: u64,
+    /// `state` events, and those among them that had another of their version.
+    pub states: u64,
+    pub states_compared: u64,
+    /// Versions that `--follow` dropped to keep its memory flat.
+    pub forgotten_versions: u64,
+    /// Documents in which no node is known to lag, yet the nodes are not known to be level.
+    pub unsettled_docs: u64,
     pub lagging_nodes: u64,
     pub skipped_lines: u64,
     /// Findings, shown or not.
@@ -200,6 +209,14 @@ impl Report {
             runs: Vec::new(),
             errors: Vec::new(),
         }
+    }
+
+    /// `unjudged` says what a skipped rule has left unjudged.
+    pub(crate) fn set_status(&mut self, rule: Rule, status: Status, unjudged: Option<&str>) {
+        self.rules.insert(rule, status);
+        self.skipped.remove(&rule);
+        self.skipped
+            .extend(unjudged.map(|why| (rule, Skipped { incomplete: true, reason: why.into() })));
     }
 
     pub(crate) fn failure(error: Error) -> Self {

@@ -84,7 +84,7 @@ pub(crate) fn about(rule: Rule) -> About {
             "sec_convergence",
             "theorem, section 4.4",
             "Replicas that have delivered the same messages show the same state, at any time and \
-             whatever the order of delivery.",
+             whatever the order of delivery. So do `state` events of the same version.",
             "set xs = set ys ∧ op_history xs ∧ op_history ys  ⟹  \
              apply_operations xs = apply_operations ys"
         ),
@@ -129,6 +129,28 @@ pub(crate) fn about(rule: Rule) -> About {
             "By the end of the run every node has delivered every message. The model allows \
              messages to be lost, so the rule is off unless asked for.",
             "Broadcast m ∈ history j ∧ i is current  ⟹  Deliver m ∈ history i"
+        ),
+        Rule::Agreement => about!(
+            "agreement",
+            OURS,
+            "By the end of the run every node has every message that some node still has; in a log \
+             of `state` events, every node ends at the same version. An edit that died with its \
+             author does not count. The rule is off unless asked for, as a run may end at any time.",
+            "Deliver m ∈ history j ∧ i and j are current  ⟹  Deliver m ∈ history i"
+        ),
+        Rule::Durability => about!(
+            "durability",
+            OURS,
+            "When a node has loaded, it has every message that it had when it saved before a restart.",
+            "Deliver m ⊏i Saved ∧ j is a later history of the same node  ⟹  Deliver m ⊏j Loaded"
+        ),
+        Rule::ReceivedIsApplied => about!(
+            "received_is_applied",
+            OURS,
+            "A message or snapshot that has arrived does not stay in a buffer: once all that must \
+             come first is delivered and the node has read since, it is applied before the log ends.",
+            "Receive m ⊏i Read ∧ (∀m1 needed by m. Deliver m1 ⊏i Read) ∧ i is current  ⟹  \
+             Deliver m ∈ history i"
         ),
     }
 }

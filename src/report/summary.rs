@@ -44,12 +44,13 @@ pub(super) fn render(report: &Report, style: &Style) -> String {
 pub(super) fn checked(report: &Report) -> String {
     let counts = &report.counts;
     let mut parts = Vec::from_iter((counts.docs > 1).then(|| count(counts.docs, "document")));
-    parts.extend([
-        count(counts.nodes, "node"),
-        count(counts.messages, "message"),
-        count(counts.deliveries, "delivery"),
-        count(counts.reads, "read"),
-    ]);
+    parts.push(count(counts.nodes, "node"));
+    let others =
+        [(counts.messages, "message"), (counts.deliveries, "delivery"), (counts.reads, "read")];
+    // A log of states need not hear that it has no messages.
+    let others = others.into_iter().filter(|&(number, _)| number > 0 || counts.states == 0);
+    parts.extend(others.map(|(number, noun)| count(number, noun)));
+    parts.extend((counts.states > 0).then(|| count(counts.states, "state")));
     let skipped = (counts.skipped_lines > 0).then(|| count(counts.skipped_lines, "other line"));
     let skipped = skipped.map(|lines| format!("; skipped {lines}")).unwrap_or_default();
     format!("{}: {}{skipped}", count(counts.events, "event"), parts.join(", "))
@@ -79,10 +80,20 @@ pub(super) fn state(report: &Report) -> String {
     // Each row is one way of observing: a count, its noun, and the words that follow.
     let observations = [
         (counts.reads_held_to_reference, "read", "held to the reference"),
+        (counts.reads_held_to_previous, "read", "held to the read before"),
         (counts.read_comparisons, "comparison", "between reads"),
     ];
     let made = observations.into_iter().filter(|&(number, ..)| number > 0);
-    let made = Vec::from_iter(made.map(|(number, noun, how)| count(number, noun) + " " + how));
+    let mut made = Vec::from_iter(made.map(|(number, noun, how)| count(number, noun) + " " + how));
+    made.extend(match (counts.states, counts.states_compared) {
+        (0, _) => None,
+        (_, 0) => Some("no two states share a version, so no state was compared".into()),
+        (all, compared) => Some(format!(
+            "{} of {} compared with another of their version",
+            grouped(compared),
+            count(all, "state")
+        )),
+    });
     if !made.is_empty() {
         made.join(", ")
     } else if counts.reads == 0 {
@@ -114,8 +125,14 @@ pub(super) fn meaning(report: &Report) -> String {
     let warnings =
         (counts.warnings > 0).then(|| format!(", {}", count(counts.warnings, "warning")));
     let meaning = match report.verdict {
+        Verdict::Converged if counts.deliveries == 0 && counts.states > 0 => {
+            "every node ends at the same version".into()
+        }
         Verdict::Converged => "every node has delivered every message".into(),
         Verdict::Consistent if report.partial => "nothing provable is wrong in this window".into(),
+        Verdict::Consistent if counts.lagging_nodes == 0 => {
+            "no error, but the nodes are not known to end with the same messages".into()
+        }
         Verdict::Consistent => "no error, but not every message has reached every node".into(),
         Verdict::Violated => count(counts.errors, "error"),
         Verdict::Error => count(report.errors.len(), "input") + " could not be used",

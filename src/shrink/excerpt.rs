@@ -50,15 +50,17 @@ impl<'a> Excerpt<'a> {
         Self { doc, events, dropped_ops: HashSet::default(), target, mends: false, only_part: None }
     }
 
-    /// The trace, and how many events come before the target.
-    pub fn write(&self, header: &str, spelling: &dyn Spelling) -> (String, Option<usize>) {
+    /// The trace, and the numbers of the events that the target has become.
+    pub fn write(&self, header: &str, spelling: &dyn Spelling) -> (String, Vec<usize>) {
         let sends = self.events.iter().filter_map(|(_, event)| match event.step() {
             Step::Broadcast(send) => Some(send),
             _ => None,
         });
         let kept = Kept { excerpt: self, sends: sends.collect(), stand_ins: RefCell::default() };
-        let (mut text, mut target) = (format!("{header}\n"), None);
-        let lines = self.events.chunk_by(|(_, one), (_, next)| one.at == next.at);
+        let (mut text, mut target) = (format!("{header}\n"), Vec::new());
+        let lines = self.events.chunk_by(|(_, one), (_, next)| {
+            one.at == next.at && matches!(next.step(), Step::Error(_))
+        });
         for (written, line) in lines.enumerate() {
             let (node, event) = line[0];
             let error = line.iter().skip(1).find_map(|(_, event)| {
@@ -67,7 +69,7 @@ impl<'a> Excerpt<'a> {
             });
             text += &self.doc.write_step(node, (event.step(), error), spelling, &kept);
             text.push('\n');
-            target = target.or((Some(event.at) == self.target).then_some(written));
+            target.extend((Some(event.at) == self.target).then_some(written));
         }
         (text, target)
     }

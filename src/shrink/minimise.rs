@@ -19,8 +19,10 @@ pub(super) fn starts<'a>(
     let doc = judged.doc;
     let cited = finding.explanation.iter().flat_map(|point| &point.events).map(|cited| cited.event);
     let events = finding.sites().map(|site| site.event).chain(cited).flatten();
-    let mut named =
-        HashSet::from_iter(events.filter_map(|event| message_of(doc, judged.step_at(event)?)));
+    let quoted = HashSet::from_iter(events);
+    let all =
+        doc.logs.values().flat_map(|log| &log.events).filter(|event| quoted.contains(&event.at));
+    let mut named = HashSet::from_iter(all.filter_map(|event| message_of(doc, event.step())));
     if let Some((earlier, later)) = violation.kind.ordered_pair() {
         let network = &judged.execution.network;
         let links = network.chain(earlier, later).unwrap_or_default();
@@ -36,7 +38,9 @@ pub(super) fn starts<'a>(
     }
     let target = Some(violation.at);
     let start = |named: Option<HashSet<IdIx>>| -> Start<'a> {
+        let quoted = quoted.clone();
         let keep = move |_, _, event: Event| match event.step() {
+            Step::State(_) => quoted.contains(&event.at),
             Step::Read(_) | Step::Note(_) | Step::Error(_) => false,
             step => message_of(doc, step)
                 .zip(named.as_ref())
@@ -55,6 +59,10 @@ pub(super) fn starts<'a>(
 fn message_of(doc: &Doc, step: Step) -> Option<IdIx> {
     match step {
         Step::Broadcast(send) => Some(doc.sends[send].id),
+        Step::Receive(receipt) => match doc.receipts[receipt] {
+            Receipt::Message(id, _) => Some(id),
+            Receipt::Snapshot(_) => None,
+        },
         step => doc.delivered_by(step),
     }
 }

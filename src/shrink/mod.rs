@@ -55,7 +55,7 @@ impl Judge {
 
         let is_found = judged.roots(&self.options.levels).iter().any(|root| {
             let violation = &judged.violations[root.violation];
-            let is_here = excerpt.target.is_none() || target == Some(violation.at.ix());
+            let is_here = excerpt.target.is_none() || target.contains(&violation.at.ix());
             violation.kind.rule() == self.rule && is_here
         });
         let broken = broken_rules(&judged.violations, &self.options);
@@ -83,7 +83,7 @@ pub(crate) fn shrink(checker: &Checker, finding: &Finding, redact: bool) -> Resu
     let mut judged = checker.judged(doc);
     let violation = judged.violations[index].clone();
     let mut options = Options { header: Header::default(), ..checker.options.clone() };
-    options.reading = Reading { partial: options.reading.partial, ..Default::default() };
+    options.reading = Reading { partial: judged.execution.terms.partial, ..Default::default() };
     let tolerated = broken_rules(&judged.violations, &options);
     let mut judge = Judge {
         options,

@@ -18,7 +18,8 @@ pub(super) fn answers(
         WrongRead { read, .. } => vec![read],
         ReadsDiffer { read, other, .. } => vec![read, other],
         EditLost { read, .. } => Vec::from_iter([read].into_iter().chain(judged.read_before(read))),
-        Error { .. } => Vec::new(),
+        Jumped { read, previous, .. } => vec![read, previous],
+        Error { .. } | NotApplied { .. } => Vec::new(),
         OfOp { ref objection, .. } | OfObject { ref objection, .. } => {
             return Some(objection.rests_on(judged.doc)).filter(|(reads, _)| !reads.is_empty());
         }
@@ -29,7 +30,9 @@ pub(super) fn answers(
         }
         TooEarly { .. } | TooLate { .. } | Cycle { .. } | Stuck { .. } => return None,
         BeforeDep { .. } | BeforeSendersEarlier { .. } => return None,
-        StatesDiffer { .. } | NeverDelivered { .. } => return None,
+        StatesDiffer { .. } | NeverDelivered { .. } | OthersHave { .. } => return None,
+        VersionDiffers { .. } | LastVersionsDiffer { .. } | SharedAuthor { .. } => return None,
+        NotDurable { .. } => return None,
     };
     Some((reads, Vec::new()))
 }
@@ -43,10 +46,17 @@ pub(super) fn cuts<'a>(
     let (doc, target) = (judged.doc, Some(violation.at));
     let mut roots = Vec::from_iter(ops.into_iter().map(|op| doc.sent(op).at).chain(target));
     roots.extend(reads.iter().filter_map(|&read| Some(judged.execution.reads[read]?.at)));
+    if let ViolationKind::NotApplied { receipt } = violation.kind {
+        roots.extend(judged.last_look(violation.history));
+        roots.extend(match doc.receipts[receipt] {
+            Receipt::Message(id, _) => doc.send_of(id).map(|send| doc.sends[send].at),
+            Receipt::Snapshot(snapshot) => doc.taken(snapshot).map(|taken| taken.at),
+        });
+    }
     let past = past(judged, &roots);
     let whole_past = Excerpt::of(doc, target, |_, _, event| past.contains(&event.at));
 
-    let mut cuts = Vec::new();
+    let mut cuts = Vec::from_iter(stretch(judged, &reads, violation));
     // A digest, or a read under `opaque`, may depend on any operation.
     let is_by_value = !matches!(violation.kind, ViolationKind::ReadsDiffer { digests: true, .. });
     if let Some(&read) = reads.first().filter(|_| is_by_value && judged.execution.interprets()) {
@@ -70,6 +80,28 @@ pub(super) fn cuts<'a>(
     let mut starts = Vec::from_iter(cuts.into_iter().map(|cut| Box::new(|| cut) as Start));
     starts.push(Box::new(move || Excerpt { target, ..Excerpt::whole(doc) }));
     starts
+}
+
+/// In a window: two reads of one history, what it delivered between them, and those broadcasts.
+fn stretch<'a>(
+    judged: &JudgedDoc<'a>,
+    reads: &[ReadIx],
+    violation: &Violation,
+) -> Option<Excerpt<'a>> {
+    let (doc, &[late, early]) =
+        (judged.doc, reads.first_chunk().filter(|_| judged.execution.terms.partial)?);
+    let place = |read| doc.find_event(judged.execution.reads[read]?.at);
+    let ((node, from), (_, to)) = (place(early)?, place(late)?);
+    let between = doc.logs[node].events.get(from..=to)?;
+    let mut kept = HashSet::from_iter([between[0].at, violation.at]);
+    for event in between {
+        let sent = doc.delivered_by(event.step()).and_then(|id| doc.send_of(id));
+        kept.extend(sent.map(|send| doc.sends[send].at));
+        kept.extend(
+            (sent.is_some() || matches!(event.step(), Step::Broadcast(_))).then_some(event.at),
+        );
+    }
+    Some(Excerpt::of(doc, Some(violation.at), |_, _, event| kept.contains(&event.at)))
 }
 
 /// A part of the value in which a read is wrong, or in which two reads differ.
@@ -143,6 +175,9 @@ fn past(judged: &JudgedDoc, roots: &[EventIx]) -> HashSet<EventIx> {
             |event: &&Event| doc.delivered_by(event.step()).is_some_and(|id| sent.contains(&id));
         past.extend(after.iter().filter(is_local).map(|event| event.at));
         let held = &execution.network.histories[history];
+        // Under the preset, a log that does not start with a restart is a window.
+        let opening = held.events.start.checked_sub(1).filter(|_| execution.terms.settings.preset);
+        past.extend(opening.map(|index| doc.logs[held.node].events[index].at));
         past.extend(
             doc.logs[held.node].events.get(held.events.end).map(|restart| restart.at).filter(
                 |_| {

@@ -29,8 +29,14 @@ impl Adder<'_> {
 
     fn add_any(&mut self, record: &Record, node: NodeIx, at: EventIx) -> Result<()> {
         let extra = record.extra.map(|extra| &self.batch.extras[extra]);
-        if let Some(step) = self.step(record, extra, node, at)? {
-            self.doc.logs[node].events.push(Event::new(step, at));
+        let add = |adder: &mut Self, id| {
+            let step = adder.step(record, id, extra, node, at)?;
+            adder.doc.logs[node].events.extend(step.map(|step| Event::new(step, at)));
+            Ok(())
+        };
+        match extra.and_then(|extra| extra.ranges) {
+            Some(ranges) => self.each_id(ranges, |adder, id| add(adder, Some(id)))?,
+            None => add(self, None)?,
         }
         if let Some(error) = extra.and_then(|extra| extra.error) {
             let text = self.value(error);
@@ -39,43 +45,65 @@ impl Adder<'_> {
         Ok(())
     }
 
-    /// What a record does. One that only reports an error does nothing.
+    /// What a record does, with the id `in_range` if it has `ranges`. One that only reports an
+    /// error does nothing.
     #[inline(always)]
     fn step(
         &mut self,
         record: &Record,
+        in_range: Option<IdIx>,
         extra: Option<&Extra>,
         node: NodeIx,
         at: EventIx,
     ) -> Result<Option<Step>> {
         let failed = extra.is_some_and(|extra| extra.error.is_some());
-        Ok(Some(match (record.kind, record.id, extra) {
-            (Kind::Deliver, Some(id), _) => self.deliver(id, record.payload)?,
-            (Kind::Broadcast, Some(id), _) if !failed => {
+        let flag = extra.and_then(|extra| extra.flag);
+        let message = |adder: &mut Self| in_range.or_else(|| record.id.map(|id| adder.id(id)));
+        let snapshot =
+            |adder: &mut Self| Some(adder.doc.snapshot_ids.intern(adder.batch.padded(record.id?)));
+        Ok(match record.kind {
+            Kind::Broadcast | Kind::Read if failed => None,
+            Kind::Broadcast => {
                 self.doc.pairs_as_strings |= record.has_pairs;
-                self.broadcast(id, record.payload, extra, node, at)?
+                message(self)
+                    .map(|id| self.broadcast(id, record.payload, extra, node, at))
+                    .transpose()?
             }
-            (Kind::Read, _, Some(extra)) if !failed => self.read(extra),
-            (Kind::Snapshot, Some(id), _) => {
-                let snapshot = self.doc.snapshot_ids.intern(self.batch.padded(id));
+            Kind::Deliver => {
+                let Some(id) = message(self) else { return Ok(None) };
+                if flag == Some(Flag::Anonymous) {
+                    *self.doc.anonymous.reach(id) = true;
+                }
+                Some(self.deliver(id, record.payload)?)
+            }
+            Kind::Receive => {
+                let receipt = match flag == Some(Flag::Snapshot) {
+                    true => snapshot(self).map(Receipt::Snapshot),
+                    false => message(self).map(|id| Receipt::Message(id, self.deps(extra))),
+                };
+                receipt.map(|receipt| Step::Receive(self.doc.receipts.push(receipt)))
+            }
+            Kind::Read => extra.map(|extra| {
+                let read = self.shown(extra);
+                Step::Read(self.doc.reads.push(read))
+            }),
+            Kind::State => extra.and_then(|extra| self.state(extra, node, at)),
+            Kind::Snapshot => snapshot(self).map(|snapshot| {
                 match self.doc.snapshots.reach(snapshot) {
                     Some(_) => _ = self.doc.shared_snapshots.insert(snapshot),
                     first => *first = Some(Taken { node, at }),
                 }
                 Step::Snapshot(snapshot)
+            }),
+            Kind::Merge => snapshot(self).map(Step::Merge),
+            Kind::Restart => Some(Step::Restart),
+            Kind::Saved => Some(Step::Saved),
+            Kind::Loaded => Some(Step::Loaded),
+            Kind::Note => {
+                let text = extra.and_then(|extra| extra.value).map(|text| self.batch.text(text));
+                Some(Step::Note(self.doc.values.intern(text.unwrap_or(b"\"\""))))
             }
-            (Kind::Merge, Some(id), _) => {
-                Step::Merge(self.doc.snapshot_ids.intern(self.batch.padded(id)))
-            }
-            (Kind::Restart, ..) => Step::Restart,
-            (Kind::Note, ..) => {
-                let text = extra.and_then(|extra| extra.value);
-                Step::Note(
-                    self.doc.values.intern(text.map_or(&b"\"\""[..], |t| self.batch.text(t))),
-                )
-            }
-            _ => return Ok(None),
-        }))
+        })
     }
 
     #[inline(always)]
@@ -89,8 +117,7 @@ impl Adder<'_> {
     }
 
     #[inline(always)]
-    fn deliver(&mut self, id: Text, payload: Option<Payload>) -> Result<Step> {
-        let id = self.id(id);
+    fn deliver(&mut self, id: IdIx, payload: Option<Payload>) -> Result<Step> {
         let Some(payload) = payload else { return Ok(Step::Deliver(id)) };
         let tags = self.doc.tags.len();
         let ops = self.ops(payload, id)?;
@@ -106,13 +133,12 @@ impl Adder<'_> {
 
     fn broadcast(
         &mut self,
-        id: Text,
+        id: IdIx,
         payload: Option<Payload>,
         extra: Option<&Extra>,
         node: NodeIx,
         at: EventIx,
     ) -> Result<Step> {
-        let id = self.id(id);
         let ops = match payload {
             Some(payload) => self.ops(payload, id)?,
             None => Span::new(self.doc.ops.len()..self.doc.ops.len()),
@@ -126,13 +152,11 @@ impl Adder<'_> {
             *self.doc.batches.reach(send) = true;
         }
         ops.iter().try_for_each(|op| self.register(op))?;
-        if let Some(deps) = extra.and_then(|extra| extra.deps) {
-            let start = self.doc.deps.len();
-            for &dep in &self.batch.lists[deps] {
-                let dep = self.id(dep);
-                self.doc.deps.push(dep);
-            }
-            *self.doc.send_deps.reach(send) = Some(Span::new(start..self.doc.deps.len()));
+        if let deps @ Some(_) = self.deps(extra) {
+            *self.doc.send_deps.reach(send) = deps;
+        }
+        if extra.is_some_and(|extra| extra.flag == Some(Flag::UnknownOps)) {
+            self.doc.unknown_ops.insert(send);
         }
         if let Some(edits) = extra.and_then(|extra| extra.edits) {
             // An edit has no ids, so it makes no difference which object they would belong to.
@@ -144,11 +168,37 @@ impl Adder<'_> {
         Ok(Step::Broadcast(send))
     }
 
-    fn read(&mut self, extra: &Extra) -> Step {
+    #[inline]
+    fn deps(&mut self, extra: Option<&Extra>) -> Option<Span<DepIx>> {
+        let start = self.doc.deps.len();
+        for &dep in &self.batch.lists[extra?.deps?] {
+            let dep = self.id(dep);
+            self.doc.deps.push(dep);
+        }
+        Some(Span::new(start..self.doc.deps.len()))
+    }
+
+    fn keep(&mut self, text: Option<Text>) -> Option<ShownIx> {
+        text.map(|text| self.doc.shown.push(self.batch.text(text)))
+    }
+
+    fn shown(&mut self, extra: &Extra) -> Read {
         let object = self.doc.object(extra.object.map(|name| self.batch.padded(name)));
-        let mut keep = |text: Text| self.doc.shown.push(self.batch.text(text));
-        let (value, digest) = (extra.value.map(&mut keep), extra.digest.map(&mut keep));
-        Step::Read(self.doc.reads.push(Read { object, value, digest }))
+        Read { object, value: self.keep(extra.value), digest: self.keep(extra.digest) }
+    }
+
+    fn state(&mut self, extra: &Extra, node: NodeIx, at: EventIx) -> Option<Step> {
+        let version = self.doc.versions.intern(self.batch.padded(extra.version?));
+        let (shown, time) = (self.shown(extra), self.keep(extra.time));
+        let edits_as = extra.edits_as.map(|id| self.id(id));
+        Some(Step::State(self.doc.states.push(StateEvent {
+            node,
+            at,
+            version,
+            shown,
+            time,
+            edits_as,
+        })))
     }
 
     #[inline(always)]

@@ -1,7 +1,6 @@
 //! One document: an independent trace with its own nodes, messages and objects.
 
-use super::numbering::Numbering;
-use super::{Action, EventIx, Kind, Object, ObjectIx, Op, OpIx, Slot, SlotIx, TagIx};
+use super::{Action, EventIx, Log, Object, ObjectIx, Op, OpIx, Slot, SlotIx, Step, TagIx};
 use crate::collections::{
     Arena, HashMap, HashSet, Index, Interner, PaddedSlice, Span, Table, index,
 };
@@ -22,99 +21,14 @@ index! {
     /// A snapshot id.
     SnapshotIx;
     DepIx;
-}
+/// A `state` event.
+StateIx;
+VersionIx;
+/// A `receive` event.
+ReceiptIx; }
 
-/// The most of any one thing in a document, since an [`Event`] has 28 bits to name it.
+/// The most of any one thing in a document, since an [`Event`](super::Event) has 28 bits to name it.
 pub(crate) const MAX_ITEMS: usize = 1 << 28;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Step {
-    Broadcast(SendIx),
-    Deliver(IdIx),
-    DeliverCopy(CopyIx),
-    Read(ReadIx),
-    Snapshot(SnapshotIx),
-    Merge(SnapshotIx),
-    Restart,
-    Note(ValueIx),
-    /// The implementation reported this error.
-    Error(ValueIx),
-}
-
-impl Step {
-    /// `None` for an error, which is a field of another event.
-    pub fn kind(self) -> Option<Kind> {
-        Some(match self {
-            Step::Broadcast(_) => Kind::Broadcast,
-            Step::Deliver(_) | Step::DeliverCopy(_) => Kind::Deliver,
-            Step::Read(_) => Kind::Read,
-            Step::Snapshot(_) => Kind::Snapshot,
-            Step::Merge(_) => Kind::Merge,
-            Step::Restart => Kind::Restart,
-            Step::Note(_) => Kind::Note,
-            Step::Error(_) => return None,
-        })
-    }
-}
-
-/// A [`Step`] and its place in the input, in eight bytes.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Event {
-    step: u32,
-    pub at: EventIx,
-}
-
-impl Event {
-    #[inline]
-    pub fn new(step: Step, at: EventIx) -> Self {
-        let (kind, index) = match step {
-            Step::Broadcast(send) => (0, send.ix()),
-            Step::Deliver(id) => (1, id.ix()),
-            Step::DeliverCopy(copy) => (2, copy.ix()),
-            Step::Read(read) => (3, read.ix()),
-            Step::Snapshot(snapshot) => (4, snapshot.ix()),
-            Step::Merge(snapshot) => (5, snapshot.ix()),
-            Step::Restart => (6, 0),
-            Step::Note(text) => (7, text.ix()),
-            Step::Error(text) => (8, text.ix()),
-        };
-        Self { step: (index as u32) << 4 | kind, at }
-    }
-
-    #[inline]
-    pub fn step(self) -> Step {
-        let index = self.step as usize >> 4;
-        match self.step & 15 {
-            0 => Step::Broadcast(Index::new(index)),
-            1 => Step::Deliver(Index::new(index)),
-            2 => Step::DeliverCopy(Index::new(index)),
-            3 => Step::Read(Index::new(index)),
-            4 => Step::Snapshot(Index::new(index)),
-            5 => Step::Merge(Index::new(index)),
-            6 => Step::Restart,
-            7 => Step::Note(Index::new(index)),
-            _ => Step::Error(Index::new(index)),
-        }
-    }
-}
-
-/// All that one node did in a document, across restarts.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct Log {
-    pub events: Vec<Event>,
-    pub(super) numbering: Option<Box<Numbering>>,
-    pub(super) dirty: bool,
-    /// The id after the one delivered last, which is a good guess at the next.
-    pub(super) likely_next: u32,
-}
-
-impl Log {
-    /// A node that only left notes takes no part in the run.
-    pub fn is_notes_only(&self) -> bool {
-        let is_note = |event: &Event| matches!(event.step(), Step::Note(_));
-        !self.events.is_empty() && self.events.iter().all(is_note)
-    }
-}
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Sending {
@@ -135,6 +49,26 @@ pub(crate) struct Read {
     pub object: ObjectIx,
     pub value: Option<ShownIx>,
     pub digest: Option<ShownIx>,
+}
+
+/// A replica showed this at a version.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct StateEvent {
+    pub node: NodeIx,
+    pub at: EventIx,
+    pub version: VersionIx,
+    pub shown: Read,
+    pub time: Option<ShownIx>,
+    /// The actor or client id under which it edits.
+    pub edits_as: Option<IdIx>,
+}
+
+/// What reached an implementation.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Receipt {
+    /// With what the implementation must have before it applies the message, if that is given.
+    Message(IdIx, Option<Span<DepIx>>),
+    Snapshot(SnapshotIx),
 }
 
 /// The event that takes a snapshot.
@@ -165,6 +99,14 @@ pub(crate) struct Doc {
     pub copies: Table<CopyIx, PayloadCopy>,
     pub reads: Table<ReadIx, Read>,
     pub shown: Arena<ShownIx>,
+    pub states: Table<StateIx, StateEvent>,
+    pub versions: Interner<VersionIx>,
+    pub receipts: Table<ReceiptIx, Receipt>,
+    /// Broadcasts whose operations are not logged.
+    pub unknown_ops: HashSet<SendIx>,
+    /// Some line stands for the events of a range of ids.
+    pub has_ranges: bool,
+    pub(super) anonymous: Table<IdIx, bool>,
     pub snapshot_ids: Interner<SnapshotIx>,
     /// Snapshot ids that are taken more than once.
     pub shared_snapshots: HashSet<SnapshotIx>,
@@ -252,6 +194,25 @@ impl Doc {
         self.send_deps.get(send).copied().flatten().map_or(&[], |deps| &self.deps[deps])
     }
 
+    /// Whether a broadcast has `deps`, be they empty.
+    pub fn states_deps(&self, send: SendIx) -> bool {
+        self.send_deps.get(send).is_some_and(Option::is_some)
+    }
+
+    /// Whether a message has no sender by nature, and no operations.
+    #[inline]
+    pub fn is_anonymous(&self, id: IdIx) -> bool {
+        self.anonymous.get(id) == Some(&true) && self.send_of(id).is_none()
+    }
+
+    /// Whether something is delivered or merged that the logs do not show being sent.
+    pub fn has_orphans(&self) -> bool {
+        self.logs.values().flat_map(|log| &log.events).any(|event| match event.step() {
+            Step::Merge(snapshot) => self.taken(snapshot).is_none(),
+            step => self.delivered_by(step).is_some_and(|id| self.send_of(id).is_none()),
+        })
+    }
+
     /// The first event in the input that takes `snapshot`.
     pub fn taken(&self, snapshot: SnapshotIx) -> Option<Taken> {
         self.snapshots.get(snapshot).copied().flatten()
@@ -263,6 +224,15 @@ impl Doc {
         match step {
             Step::Deliver(id) => Some(id),
             Step::DeliverCopy(copy) => Some(self.copies[copy].id),
+            _ => None,
+        }
+    }
+
+    /// What a read or a state shows.
+    pub fn shown_at(&self, step: Step) -> Option<Read> {
+        match step {
+            Step::Read(read) => Some(self.reads[read]),
+            Step::State(state) => Some(self.states[state].shown),
             _ => None,
         }
     }

@@ -1,5 +1,6 @@
 //! The documents of a run, of which the small ones are built only when asked for.
 
+use std::borrow::Cow;
 use std::ops;
 use std::sync::OnceLock;
 
@@ -45,6 +46,16 @@ impl Docs {
         doc
     }
 
+    /// Whether a document of this name, or [`UNNAMED`], has had an event.
+    pub(super) fn has(&self, name: &[u8]) -> bool {
+        self.names.find(name).is_some()
+    }
+
+    /// The document that a batch is likely to be about, if it is built.
+    pub(super) fn find_built(&self, name: Option<&[u8]>) -> Option<&Doc> {
+        self.built(self.names.find(name.unwrap_or(UNNAMED))?)
+    }
+
     /// Puts a record aside, if its document can wait and adding it later cannot fail.
     #[inline(always)]
     pub(super) fn put_aside(
@@ -65,18 +76,22 @@ impl Docs {
             .iter()
             .map(|op| Datatype::of_kind(op.kind, declared))
             .all(|own| *datatype.get_or_insert(own) == own && !own.definition().named_by_value);
-        let waits = cannot_fail
-            && record.kind != Kind::Note
-            && entry.waiting < MAX_WAITING
-            && self.deferred.push(&mut entry.last, at, batch, record);
+        // Numbers are compared across documents, and ranges can pass a limit.
+        let is_usual = record
+            .extra
+            .map(|extra| &batch.extras[extra])
+            .is_none_or(|extra| extra.seq.is_none() && extra.ranges.is_none());
+        let waits =
+            cannot_fail && is_usual && record.kind != Kind::Note && entry.waiting < MAX_WAITING;
         if waits {
+            self.deferred.push(&mut entry.last, at, batch, record);
             (entry.datatype, entry.waiting) = (datatype, entry.waiting + 1);
         }
         waits
     }
 
     /// A document that waits, built for the caller alone.
-    pub fn build(&self, index: DocIx) -> Doc {
+    fn build(&self, index: DocIx) -> Doc {
         let mut doc = Doc::default();
         doc.name = Some(self.names.get(index)).filter(|name| *name != UNNAMED).map(<[u8]>::to_vec);
         let Entry { last, datatype, .. } = self.entries[index];
@@ -88,6 +103,11 @@ impl Docs {
             debug_assert!(added.is_ok(), "only records that cannot fail are put aside");
         }
         doc
+    }
+
+    /// A document, which is not kept if it has to be built.
+    pub fn peek(&self, index: DocIx) -> Cow<'_, Doc> {
+        self.built(index).map_or_else(|| Cow::Owned(self.build(index)), Cow::Borrowed)
     }
 
     /// The document, unless it still waits.

@@ -133,6 +133,17 @@ impl Id {
         id
     }
 
+    pub fn encode(&self) -> Vec<u8> {
+        let mut out = Vec::from_iter(self.is_array.then_some(ARRAY));
+        for part in &self.parts {
+            match part {
+                Part::Integer(value) => push_integer(*value, &mut out),
+                Part::String(text) => push_string(text, &mut out),
+            }
+        }
+        out
+    }
+
     /// The id as JSON; with `pairs_as_strings`, `[12,"ab"]` is written `"12@ab"`.
     pub fn to_json(&self, pairs_as_strings: bool) -> String {
         let spell = |part: &Part| match part {
@@ -155,17 +166,6 @@ impl Id {
 mod tests {
     use super::*;
 
-    fn encode(id: &Id) -> Vec<u8> {
-        let mut out = Vec::from_iter(id.is_array.then_some(ARRAY));
-        for part in &id.parts {
-            match part {
-                Part::Integer(value) => push_integer(*value, &mut out),
-                Part::String(text) => push_string(text, &mut out),
-            }
-        }
-        out
-    }
-
     #[test]
     fn bytes_sort_as_ids_do_and_decode_again() {
         let integers = [i64::MIN.into(), -1, 0, 9, 10, 255, 256, u64::MAX.into()];
@@ -180,8 +180,8 @@ mod tests {
             let pairs = parts.iter().map(|second| vec![first.clone(), second.clone()]);
             ids.extend(pairs.map(|parts| Id { is_array: true, parts }));
         }
-        assert!(ids.iter().map(encode).is_sorted_by(|low, high| low < high));
-        assert!(ids.iter().all(|id| Id::decode(&encode(id)) == *id));
+        assert!(ids.iter().map(Id::encode).is_sorted_by(|low, high| low < high));
+        assert!(ids.iter().all(|id| Id::decode(&id.encode()) == *id));
     }
 
     #[test]

@@ -12,22 +12,25 @@ impl Trace {
     /// Adds the `records` of `batch`, which came from `file`.
     pub fn add(&mut self, file: FileIx, batch: &Batch, records: &[Record]) -> Result<()> {
         let Some(last) = records.last() else { return Ok(()) };
-        let declared = self.settings.datatype.filter(|_| self.op_check.is_none());
         let end = Position { file, place: last.place };
         if self.positions.len() + records.len() > MAX_EVENTS {
             return Err(self.locate(too_many(MAX_EVENTS, "events in one run"), end));
         }
-        let likely = self.docs.named(records[0].doc.map(|name| batch.padded(name)));
-        if let Some(doc) = self.docs.built(likely).filter(|_| records.len() == batch.records.len())
-        {
+        let likely = self.docs.find_built(records[0].doc.map(|name| batch.text(name)));
+        if let Some(doc) = likely.filter(|_| records.len() == batch.records.len()) {
             let sent = records.iter().filter(|record| record.kind == Kind::Broadcast);
             let ids = sent.filter_map(|record| record.id).chain(batch.lists.values().copied());
             doc.ids.warm(ids.map(|id| batch.padded(id)));
         }
         for record in records {
             let position = Position { file, place: record.place };
-            let outcome = self.add_record(position, batch, record, declared);
-            outcome.map_err(|error| self.locate(error, position))?;
+            self.has_messages |= !record.kind.is_passive();
+            if self.watch(file, batch, record)? {
+                self.events += u64::from(record.kind != Kind::Note);
+                continue;
+            }
+            self.add_record(position, batch, record)
+                .map_err(|error| self.locate(error, position))?;
         }
         // Past the limit events name the wrong things, but none is judged before this test.
         let is_full = |doc: &Doc| {
@@ -48,13 +51,13 @@ impl Trace {
     }
 
     #[inline(always)]
-    fn add_record(
+    pub(super) fn add_record(
         &mut self,
         position: Position,
         batch: &Batch,
         record: &Record,
-        declared: Option<Datatype>,
     ) -> Result<()> {
+        let declared = self.settings.datatype.filter(|_| self.op_check.is_none());
         let at = self.positions.push(position);
         let index = self.docs.named(record.doc.map(|name| batch.padded(name)));
         // A user's datatype may refuse any operation, which must not go unnoticed until later.
@@ -101,6 +104,6 @@ impl Trace {
 }
 
 #[cold]
-fn too_many(limit: usize, what: &str) -> Error {
+pub(super) fn too_many(limit: usize, what: &str) -> Error {
     Error::new(format!("the limit is {} {what}", grouped(limit as u64)))
 }

@@ -9,23 +9,30 @@ mod doc;
 mod docs;
 pub(crate) mod id;
 mod ingest;
+#[allow(dead_code)]
+mod monitor;
 mod numbering;
 mod op;
+mod packed;
 mod position;
+mod ranges;
 mod raw_op;
 mod record;
 mod settings;
 mod spell;
+mod step;
 mod write;
 
 pub(crate) use doc::*;
 pub(crate) use docs::Docs;
+pub(crate) use monitor::{Monitor, Remembered};
 pub(crate) use op::*;
 pub(crate) use position::{EventIx, FileIx, Place, Position, Positions};
 pub(crate) use raw_op::{RawField, RawOp};
 pub(crate) use record::*;
-pub(crate) use settings::{FORMAT, Header, Settings, setting};
+pub(crate) use settings::{FORMAT, Header, PRESET, Settings, setting};
 pub use settings::{LocalDelivery, Order};
+pub(crate) use step::{Event, Log, Step};
 pub(crate) use write::{Selection, Spelling, Verbatim};
 
 use std::sync::{Arc, OnceLock};
@@ -57,6 +64,10 @@ pub(crate) struct Trace {
     pub repeats: Option<(Position, u64)>,
     /// Documents that gained events since the last [`Self::drain_dirty`].
     dirty: Vec<DocIx>,
+    /// If set, documents without messages wait there.
+    pub monitor: Option<Monitor>,
+    /// Some event has come whose meaning depends on the settings.
+    has_messages: bool,
     flags: Header,
     header: Header,
     op_check: Option<OpCheck>,
@@ -80,7 +91,7 @@ impl Trace {
     pub fn declare(&mut self, header: Header) -> Result<()> {
         self.header = self.header.agreeing(header, self.flags)?;
         let settings = self.flags.over(self.header).settings();
-        if self.events > 0 {
+        if self.has_messages {
             // Naming the datatype that the operations have shown anyway changes nothing.
             let mut objects = self.docs.values().flat_map(|doc| doc.objects.values());
             let shown = objects

@@ -25,10 +25,14 @@ pub(crate) enum Kind {
     Merge,
     Restart,
     Note,
+    State,
+    Receive,
+    Saved,
+    Loaded,
 }
 
 impl Kind {
-    pub const ALL: [Kind; 7] = [
+    pub const ALL: [Kind; 11] = [
         Kind::Broadcast,
         Kind::Deliver,
         Kind::Read,
@@ -36,10 +40,32 @@ impl Kind {
         Kind::Merge,
         Kind::Restart,
         Kind::Note,
+        Kind::State,
+        Kind::Receive,
+        Kind::Saved,
+        Kind::Loaded,
     ];
 
     pub fn name(self) -> &'static str {
-        ["broadcast", "deliver", "read", "snapshot", "merge", "restart", "note"][self as usize]
+        match self {
+            Kind::Broadcast => "broadcast",
+            Kind::Deliver => "deliver",
+            Kind::Read => "read",
+            Kind::Snapshot => "snapshot",
+            Kind::Merge => "merge",
+            Kind::Restart => "restart",
+            Kind::Note => "note",
+            Kind::State => "state",
+            Kind::Receive => "receive",
+            Kind::Saved => "saved",
+            Kind::Loaded => "loaded",
+        }
+    }
+
+    /// Whether a log of such events alone can be judged, whatever messages it leaves out.
+    #[inline]
+    pub fn is_passive(self) -> bool {
+        matches!(self, Kind::State | Kind::Note | Kind::Restart | Kind::Saved | Kind::Loaded)
     }
 
     pub fn named(text: &[u8]) -> Option<Self> {
@@ -73,12 +99,41 @@ pub(crate) struct Extra {
     pub seq: Option<i128>,
     pub deps: Option<Span<ListIx>>,
     pub object: Option<Text>,
-    /// A read's `value` or a note's `text`.
+    /// The `value` of a read or a state, or the `text` of a note.
     pub value: Option<Text>,
     pub digest: Option<Text>,
     pub error: Option<Text>,
     /// What the user asked for.
     pub edits: Option<Span<RawOpIx>>,
+    pub version: Option<Text>,
+    pub time: Option<Text>,
+    pub edits_as: Option<Text>,
+    /// In place of the record's id.
+    pub ranges: Option<Span<ListIx>>,
+    pub flag: Option<Flag>,
+}
+
+impl Extra {
+    /// Every field that is a text, with `time` last.
+    pub fn texts(&mut self) -> [&mut Option<Text>; 7] {
+        let Extra { object, value, digest, error, version, edits_as, time, .. } = self;
+        [object, value, digest, error, version, edits_as, time]
+    }
+}
+
+/// Something that is so of an event or not. No event can have two.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Flag {
+    /// What is received is a snapshot.
+    Snapshot,
+    /// What is delivered has no sender and no operations.
+    Anonymous,
+    /// What is broadcast has operations that are not logged.
+    UnknownOps,
+}
+
+impl Flag {
+    pub const ALL: [Flag; 3] = [Flag::Snapshot, Flag::Anonymous, Flag::UnknownOps];
 }
 
 #[derive(Default)]

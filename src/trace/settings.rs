@@ -4,6 +4,8 @@ use crate::datatype::Datatype;
 use crate::error::{Error, Result};
 
 pub(crate) const FORMAT: &str = "crdt-trace/1";
+/// The one value of `preset` that means something.
+pub(crate) const PRESET: &str = "crdt-library";
 
 macro_rules! setting {
     ($(#[$doc:meta])* $name:ident { $($(#[$about:meta])* $case:ident = $text:literal,)* }) => {
@@ -67,14 +69,25 @@ pub(crate) struct Header {
     pub datatype: Option<Datatype>,
     pub local_delivery: Option<LocalDelivery>,
     pub order: Option<Order>,
+    /// See [`Settings::preset`].
+    pub preset: bool,
 }
 
 impl Header {
+    /// What [`PRESET`] says.
+    pub const PRESET: Header = Header {
+        datatype: None,
+        local_delivery: Some(LocalDelivery::Implicit),
+        order: Some(Order::Deps),
+        preset: true,
+    };
+
     pub fn over(self, below: Self) -> Self {
         Self {
             datatype: self.datatype.or(below.datatype),
             local_delivery: self.local_delivery.or(below.local_delivery),
             order: self.order.or(below.order),
+            preset: self.preset || below.preset,
         }
     }
 
@@ -83,6 +96,7 @@ impl Header {
             datatype: self.datatype,
             local_delivery: self.local_delivery.unwrap_or(LocalDelivery::Explicit),
             order: self.order.unwrap_or(Order::Causal),
+            preset: self.preset,
         }
     }
 
@@ -110,6 +124,9 @@ pub(crate) struct Settings {
     pub datatype: Option<Datatype>,
     pub local_delivery: LocalDelivery,
     pub order: Order,
+    /// The logs come from recorders inside a library: a sender may be missing from them, and a
+    /// log that is whole starts with a restart.
+    pub preset: bool,
 }
 
 impl Default for Settings {
@@ -147,6 +164,7 @@ impl Settings {
         let fields = named
             .filter(|(ours, default)| ours != default)
             .filter_map(|(ours, _)| ours.1.map(|value| format!(r#","{}":"{value}""#, ours.0)));
-        format!(r#"{{"format":"{FORMAT}"{}}}"#, String::from_iter(fields))
+        let preset = self.preset.then(|| format!(r#","preset":"{PRESET}""#));
+        format!(r#"{{"format":"{FORMAT}"{}}}"#, String::from_iter(fields.chain(preset)))
     }
 }

@@ -112,6 +112,8 @@ impl Doc {
     ) -> String {
         let id = |id| spelling.id(self.ids.get(id));
         let snapshot = |snapshot| spelling.id(self.snapshot_ids.get(snapshot));
+        let deps =
+            |deps: &[IdIx]| array(deps.iter().copied().filter(|&dep| kept.has_dep(dep)).map(id));
         let mut line = Fields::new();
         line.maybe("doc", self.name.as_deref().map(|name| spelling.name(name)));
         line.put("node", spelling.name(self.node_names.get(node)));
@@ -119,13 +121,18 @@ impl Doc {
             Step::Broadcast(send) => {
                 let Sending { id: message, ops, .. } = self.sends[send];
                 line.word("event", "broadcast").put("id", id(message));
-                self.write_payload(&mut line, message, ops, self.is_batch(send), spelling, kept);
-                let deps =
-                    Vec::from_iter(self.deps_of(send).iter().filter(|&&dep| kept.has_dep(dep)));
-                line.maybe(
-                    "deps",
-                    (!deps.is_empty()).then(|| array(deps.iter().map(|&&dep| id(dep)))),
-                );
+                match self.unknown_ops.contains(&send) {
+                    true => _ = line.word("preset", PRESET),
+                    false => self.write_payload(
+                        &mut line,
+                        message,
+                        ops,
+                        self.is_batch(send),
+                        spelling,
+                        kept,
+                    ),
+                }
+                line.maybe("deps", self.states_deps(send).then(|| deps(self.deps_of(send))));
                 let write = |&action| self.write_action(action, None, false, spelling, kept).end();
                 match self.edits.get(&send).filter(|_| kept.has_edits()).map(|edits| &edits[..]) {
                     None => {}
@@ -133,23 +140,41 @@ impl Doc {
                     Some(edits) => _ = line.put("edits", array(edits.iter().map(write))),
                 }
             }
-            Step::Deliver(message) => _ = line.word("event", "deliver").put("id", id(message)),
+            Step::Deliver(message) => {
+                line.word("event", "deliver").put("id", id(message));
+                if self.is_anonymous(message) {
+                    line.put("anonymous", true).word("preset", PRESET);
+                }
+            }
             Step::DeliverCopy(copy) => {
                 let PayloadCopy { id: message, ops } = self.copies[copy];
                 line.word("event", "deliver").put("id", id(message));
                 self.write_payload(&mut line, message, ops, true, spelling, kept);
             }
             Step::Read(read) => {
-                let Read { object, value, digest } = self.reads[read];
-                let value = value.map(|text| self.shown.get(text));
-                let narrowed = value.and_then(|value| kept.narrowed(object, value));
-                let (value, digest) =
-                    (narrowed.as_deref().or(value), digest.filter(|_| narrowed.is_none()));
-                line.word("event", "read")
-                    .maybe("object", self.object_bytes(object).map(|name| spelling.name(name)))
-                    .maybe("value", value.map(|text| spelling.shown(object, text)))
-                    .maybe("digest", digest.map(|text| spelling.text(self.shown.get(text))));
+                self.write_shown(line.word("event", "read"), self.reads[read], spelling, kept)
             }
+            Step::State(state) => {
+                let StateEvent { version, shown, time, edits_as, .. } = self.states[state];
+                line.word("event", "state")
+                    .put("version", spelling.text(self.versions.get(version)));
+                self.write_shown(&mut line, shown, spelling, kept);
+                line.maybe("edits_as", edits_as.map(id));
+                line.maybe("time", time.map(|time| spelling.text(self.shown.get(time))));
+            }
+            Step::Receive(receipt) => {
+                line.word("event", "receive");
+                match self.receipts[receipt] {
+                    Receipt::Message(message, needed) => line
+                        .put("id", id(message))
+                        .maybe("deps", needed.map(|needed| deps(&self.deps[needed]))),
+                    Receipt::Snapshot(taken) => {
+                        line.put("id", snapshot(taken)).put("snapshot", true)
+                    }
+                };
+            }
+            Step::Saved => _ = line.word("event", "saved"),
+            Step::Loaded => _ = line.word("event", "loaded"),
             Step::Snapshot(taken) => _ = line.word("event", "snapshot").put("id", snapshot(taken)),
             Step::Merge(taken) => _ = line.word("event", "merge").put("id", snapshot(taken)),
             Step::Restart => _ = line.word("event", "restart"),
@@ -161,6 +186,23 @@ impl Doc {
             }
         }
         line.maybe("error", error.map(|text| spelling.text(self.values.get(text)))).end()
+    }
+
+    fn write_shown(
+        &self,
+        line: &mut Fields,
+        read: Read,
+        spelling: &dyn Spelling,
+        kept: &dyn Selection,
+    ) {
+        let Read { object, value, digest } = read;
+        let value = value.map(|text| self.shown.get(text));
+        let narrowed = value.and_then(|value| kept.narrowed(object, value));
+        let (value, digest) =
+            (narrowed.as_deref().or(value), digest.filter(|_| narrowed.is_none()));
+        line.maybe("object", self.object_bytes(object).map(|name| spelling.name(name)))
+            .maybe("value", value.map(|text| spelling.shown(object, text)))
+            .maybe("digest", digest.map(|text| spelling.text(self.shown.get(text))));
     }
 
     fn write_payload(

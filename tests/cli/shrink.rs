@@ -11,7 +11,7 @@ fn shrink(trace: &str, flags: &str) -> (Vec<Value>, Value) {
     assert_eq!(out.code, Some(0), "{}", out.err);
     let events =
         Vec::from_iter(folder.read("small").lines().skip(1).map(|line| line.parse().unwrap()));
-    (events, folder.check("small --deny eventual_delivery"))
+    (events, folder.check("small --deny eventual_delivery,agreement"))
 }
 
 #[test]

@@ -62,6 +62,8 @@ fn a_run_fails_exactly_when_a_denied_rule_is_broken() {
         let mut levels = RULES.map(|_| dice.of(&[Level::Allow, Level::Warn, Level::Deny]));
         // A restart can make it a warning, whatever its level.
         levels[Rule::DeliverLocally as usize] = dice.of(&[Level::Allow, Level::Warn]);
+        // Letting a delivery without a cause pass makes the run a window.
+        levels[Rule::DeliveryHasACause as usize] = Level::Deny;
         let level = |rule| levels[RULES.iter().position(|&known| known == rule).unwrap()];
 
         let mut expected = broken(&under([Level::Deny; RULES.len()]));

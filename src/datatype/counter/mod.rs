@@ -7,8 +7,9 @@ mod simulate;
 use super::reads::{Parts, both_blank};
 use super::reference::erase;
 use super::spec::operations;
-use super::{Datatype, Definition, OpSpec, Operations, Reads, Words, is_blank};
+use super::{Datatype, Definition, Misread, OpSpec, Operations, Reads, Stretch, Words, is_blank};
 use crate::json::whole_number;
+use crate::report::Finding;
 use crate::trace::{Action, Doc, Op, Spelling};
 
 pub(super) static DEFINITION: Definition = Definition {
@@ -80,6 +81,29 @@ impl Reads for Counter {
             Some(b'-' | b'0'..=b'9') => String::from_utf8_lossy(value).into_owned(),
             _ => spelling.text(value),
         }
+    }
+
+    fn follows(&self, stretch: &Stretch) -> Option<bool> {
+        let sum = explain::total(stretch.doc, stretch.ops);
+        Some(count(stretch.after) == Some(count(stretch.before)?.checked_add(sum)?))
+    }
+
+    fn explain_jump(
+        &self,
+        stretch: &Stretch,
+        misread: &Misread,
+        since: &str,
+        finding: &mut Finding,
+    ) {
+        let Some((before, shown)) = count(stretch.before).zip(count(stretch.after)) else {
+            return misread.wrong_shape("an integer", finding);
+        };
+        let (sum, node, of) =
+            (explain::total(stretch.doc, stretch.ops), misread.node(), misread.of());
+        finding.message = format!(
+            "{node} read {shown}{of}, but it read {before} on {since} and its deliveries since add up to {sum}"
+        );
+        explain::account_for(misread, shown, before.saturating_add(sum), finding);
     }
 
     fn may_be_text(&self) -> bool {

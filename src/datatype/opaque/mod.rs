@@ -9,7 +9,7 @@ pub use custom::Interpreter;
 
 use super::reads::Parts;
 use super::spec::operations;
-use super::{Datatype, Definition, OpSpec, Operations, Reads, Words};
+use super::{Datatype, Definition, OpSpec, Operations, Reads, Stretch, Words};
 use crate::trace::{Action, Doc, Op, Spelling, ValueIx};
 
 pub(super) static DEFINITION: Definition = Definition {
@@ -69,6 +69,10 @@ impl Reads for Opaque {
 
     fn redacted(&self, value: &[u8], spelling: &dyn Spelling) -> String {
         spelling.text(value)
+    }
+
+    fn follows(&self, _: &Stretch) -> Option<bool> {
+        None
     }
 
     fn may_be_text(&self) -> bool {

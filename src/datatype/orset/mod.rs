@@ -8,7 +8,7 @@ mod tags;
 use super::reads::{Parts, both_blank, elements_or_none, redacted_elements};
 use super::reference::erase;
 use super::spec::operations;
-use super::{Datatype, Definition, OpSpec, Operations, Reads, Words, array};
+use super::{Datatype, Definition, OpSpec, Operations, Reads, Stretch, Words, array};
 use crate::collections::HashSet;
 use crate::json;
 use crate::trace::{Action, Doc, Op, Order, Spelling, ValueIx};
@@ -104,6 +104,10 @@ impl Reads for Set {
 
     fn redacted(&self, value: &[u8], spelling: &dyn Spelling) -> String {
         redacted_elements(value, spelling).unwrap_or_else(|| spelling.text(value))
+    }
+
+    fn follows(&self, stretch: &Stretch) -> Option<bool> {
+        Some(stretch.changed_by_themselves(self)?.is_empty())
     }
 
     fn may_be_text(&self) -> bool {

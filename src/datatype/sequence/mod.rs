@@ -6,7 +6,7 @@ pub(super) mod simulate;
 
 use super::reads::{Parts, both_blank, elements_or_none, redacted_elements};
 use super::spec::operations;
-use super::{OpSpec, Operations, Reads, Words, array};
+use super::{OpSpec, Operations, Reads, Stretch, Words, array};
 use crate::collections::Bits;
 use crate::json;
 use crate::trace::{Action, Doc, Op, OpIx, SlotIx, Spelling};
@@ -115,6 +115,10 @@ impl Reads for Sequence {
 
     fn redacted(&self, value: &[u8], spelling: &dyn Spelling) -> String {
         redacted_elements(value, spelling).unwrap_or_else(|| spelling.value(value))
+    }
+
+    fn follows(&self, _: &Stretch) -> Option<bool> {
+        None
     }
 
     fn may_be_text(&self) -> bool {

@@ -101,10 +101,9 @@ impl JudgedDoc<'_> {
             moments.push((step, prefix, object));
         }
         let named = marks.iter_mut().zip(steps).filter(|(mark, _)| mark.role > Role::Context);
-        self.contrast(Vec::from_iter(named.filter_map(|(mark, step)| match step {
-            Step::Read(read) => Some((mark, read)),
-            _ => None,
-        })));
+        self.contrast(Vec::from_iter(
+            named.filter_map(|(mark, step)| Some((mark, doc.shown_at(step)?))),
+        ));
         let lanes = nodes.iter().zip(drawn).map(|(&node, drawn)| Lane {
             node: doc.spell_node(node),
             hidden_after: doc.logs[node].events.len() - drawn,

@@ -92,7 +92,7 @@ impl Wanted<'_> {
 /// The object that an event reads or first changes.
 pub(super) fn object_of(doc: &Doc, step: Step) -> Option<ObjectIx> {
     let send = match step {
-        Step::Read(read) => return Some(doc.reads[read].object),
+        Step::Read(_) | Step::State(_) => return Some(doc.shown_at(step)?.object),
         Step::Broadcast(send) => send,
         _ => doc.send_of(doc.delivered_by(step)?)?,
     };
@@ -126,14 +126,13 @@ impl JudgedDoc<'_> {
             _ if self.execution.terms.partial => "none: the log is only a window of the run".into(),
             _ if !self.execution.interprets() => "none: operations are opaque".into(),
             Some(stop) => format!("none from {} on, because {}", self.line(stop.at), stop.because),
-            None if object.is_none() => "none: the document has no operations".into(),
+            None if object.is_none() || self.doc.ops.is_empty() && self.doc.reads.is_empty() => {
+                "none: the document has no operations".into()
+            }
             None => "not computed, to save time; `crdtcheck replay --at LINE` prints it".into(),
         };
         let read = if let Step::Read(read) = step { Some(read) } else { None };
-        let shown = read.and_then(|read| {
-            let Read { value, digest, .. } = self.doc.reads[read];
-            value.or(digest)
-        });
+        let shown = self.doc.shown_at(step).and_then(|Read { value, digest, .. }| value.or(digest));
         MarkState {
             object: object.and_then(|object| self.doc.object_name(object)),
             delivered: prefix.len,
@@ -146,7 +145,9 @@ impl JudgedDoc<'_> {
     pub(super) fn add_references(&mut self, mut wanted: Vec<Wanted>, effort: &mut Effort) {
         wanted.retain(|Wanted { prefix, .. }| {
             let stop = self.execution.replicas[prefix.history].stop;
-            self.execution.interprets() && stop.is_none_or(|stop| prefix.len < stop.seen)
+            let has_reference = self.execution.interprets()
+                && !(self.doc.ops.is_empty() && self.doc.reads.is_empty());
+            has_reference && stop.is_none_or(|stop| prefix.len < stop.seen)
         });
         let group = |one: &Wanted| (one.turn(), one.prefix.history, one.object);
         wanted.sort_by_key(|one| (group(one), one.prefix.len));

@@ -20,17 +20,29 @@ impl JudgedDoc<'_> {
                 shown.map(|shown| brief(doc.shown.get(shown))).unwrap_or_default()
             }
             Step::Snapshot(id) | Step::Merge(id) => doc.spell_snapshot(id),
-            Step::Restart => String::new(),
+            Step::State(state) => {
+                let shown = doc.states[state].shown;
+                shown
+                    .value
+                    .or(shown.digest)
+                    .map(|shown| brief(doc.shown.get(shown)))
+                    .unwrap_or_default()
+            }
+            Step::Receive(receipt) => match doc.receipts[receipt] {
+                Receipt::Message(id, _) => doc.spell_id(id),
+                Receipt::Snapshot(id) => format!("snapshot {}", doc.spell_snapshot(id)),
+            },
+            Step::Restart | Step::Saved | Step::Loaded => String::new(),
             Step::Note(text) | Step::Error(text) => doc.spell_value(text),
         }
     }
 
     /// Long reads that a finding compares look alike when cut short, so this labels each with the
     /// stretch where it first differs from the first of them.
-    pub(super) fn contrast(&self, mut reads: Vec<(&mut Mark, ReadIx)>) {
+    pub(super) fn contrast(&self, mut reads: Vec<(&mut Mark, Read)>) {
         const LEAD: usize = 5;
         const SHOWN: usize = 16;
-        let value = |read: ReadIx| self.doc.reads[read].value.map(|text| self.doc.shown.get(text));
+        let value = |read: Read| read.value.or(read.digest).map(|text| self.doc.shown.get(text));
         reads.sort_by_key(|(mark, _)| std::cmp::Reverse(mark.role));
         let values = Vec::from_iter(reads.iter().filter_map(|&(_, read)| value(read)));
         let others = values.iter().filter(|other| **other != values[0]);
@@ -90,6 +102,15 @@ impl JudgedDoc<'_> {
             Step::Snapshot(_) => format!("takes the snapshot {subject}"),
             Step::Merge(_) => format!("merges the snapshot {subject}{from}"),
             Step::Restart => "restarts with an empty state".into(),
+            Step::State(state) => {
+                format!(
+                    "shows its state at the version {}",
+                    brief(doc.versions.get(doc.states[state].version))
+                )
+            }
+            Step::Receive(_) => format!("receives {subject}"),
+            Step::Saved => "has saved all that it has delivered".into(),
+            Step::Loaded => "has finished loading".into(),
             Step::Note(_) => format!("notes: {subject}"),
             Step::Error(_) => format!("fails: {subject}"),
         };

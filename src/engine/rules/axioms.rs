@@ -22,7 +22,7 @@ pub(in crate::engine) fn histories_distinct(
             let is_repeat = execution.network.histories[now.history].has(message);
             is_repeat.then(|| ViolationKind::RepeatedDelivery { message })
         }
-        Act::Copy(..) | Act::Snapshot(_) | Act::Merge(_) => None,
+        Act::Copy(..) | Act::Snapshot(_) | Act::Merge(_) | Act::EditAs { .. } => None,
     }
 }
 
@@ -40,7 +40,7 @@ pub(in crate::engine) fn delivery_has_a_cause(
         Act::Deliver(message) => {
             let sent = &execution.network.messages[message];
             let has_cause = sent.origin.is_some() || doc.send_of(sent.id).is_some();
-            (!has_cause && !execution.terms.partial)
+            (!has_cause && execution.expects_broadcasts)
                 .then(|| ViolationKind::NeverBroadcast { message })
         }
         Act::Copy(message, copy) => {
@@ -48,10 +48,9 @@ pub(in crate::engine) fn delivery_has_a_cause(
             let is_same = is_same_payload(execution, doc, sent, doc.copies[copy].ops);
             (!is_same).then_some(ViolationKind::OtherPayload { message, original })
         }
-        Act::Merge(snapshot) => {
-            doc.taken(snapshot).is_none().then_some(ViolationKind::NoSuchSnapshot { snapshot })
-        }
-        Act::Broadcast(_) | Act::Snapshot(_) => None,
+        Act::Merge(snapshot) => (doc.taken(snapshot).is_none() && execution.expects_broadcasts)
+            .then_some(ViolationKind::NoSuchSnapshot { snapshot }),
+        Act::Broadcast(_) | Act::Snapshot(_) | Act::EditAs { .. } => None,
     }
 }
 
@@ -65,7 +64,8 @@ fn original_payload(
     if execution.resends.is_shared(id) {
         return None;
     }
-    let send = doc.send_of(id).map(|send| doc.sends[send]);
+    let send =
+        doc.send_of(id).filter(|send| !doc.unknown_ops.contains(send)).map(|send| doc.sends[send]);
     match send.filter(|send| !execution.terms.settings.is_plain() || send.ops.len() > 0) {
         Some(send) => Some((send.ops, send.at)),
         None => {
@@ -74,7 +74,12 @@ fn original_payload(
     }
 }
 
-fn is_same_payload(execution: &Execution, doc: &Doc, sent: Span<OpIx>, copy: Span<OpIx>) -> bool {
+pub(super) fn is_same_payload(
+    execution: &Execution,
+    doc: &Doc,
+    sent: Span<OpIx>,
+    copy: Span<OpIx>,
+) -> bool {
     let is_same = |(sent, copy): (OpIx, OpIx)| match execution.references.get(doc.ops[sent].object)
     {
         _ if doc.ops[sent].object != doc.ops[copy].object => false,
@@ -109,7 +114,7 @@ pub(in crate::engine) fn deliver_locally(
 
 /// `Broadcast m1 ∈ history i ∧ Broadcast m2 ∈ history j ∧ msg_id m1 = msg_id m2  ⟹  i = j ∧ m1 = m2`
 ///
-/// The same goes for snapshots.
+/// The same goes for snapshots, and two nodes that edit under one id will come to break it.
 #[inline(always)]
 pub(in crate::engine) fn msg_id_unique(
     execution: &Execution,
@@ -127,6 +132,10 @@ pub(in crate::engine) fn msg_id_unique(
         Act::Snapshot(snapshot) => {
             let is_later = now.doc.taken(snapshot)?.at != now.at;
             is_later.then_some(ViolationKind::SharedSnapshotId { snapshot })
+        }
+        Act::EditAs { state, first } => {
+            let is_shared = now.doc.states[state].node != now.doc.states[first].node;
+            is_shared.then_some(ViolationKind::SharedAuthor { state, first })
         }
         Act::Deliver(_) | Act::Copy(..) | Act::Merge(_) => None,
     }

@@ -7,16 +7,20 @@ mod axioms;
 mod delivery;
 mod reads;
 pub(super) mod sec_convergence;
+mod storage;
 mod theorems;
+mod window;
 
 pub(super) use axioms::*;
 pub(super) use delivery::*;
 pub(super) use reads::*;
+pub(super) use storage::*;
 pub(super) use theorems::*;
+pub(super) use window::*;
 
 use super::{ViolationKind, Wait};
 use crate::network::{HistoryIx, MsgIx};
-use crate::trace::{CopyIx, EventIx, IdIx, SendIx, SnapshotIx};
+use crate::trace::{CopyIx, EventIx, IdIx, SendIx, SnapshotIx, StateIx};
 
 /// What a history is about to do.
 #[derive(Clone, Copy)]
@@ -27,6 +31,11 @@ pub(super) enum Act {
     Copy(MsgIx, CopyIx),
     Snapshot(SnapshotIx),
     Merge(SnapshotIx),
+    /// A state gives the id under which its node edits, as `first` was the first to do.
+    EditAs {
+        state: StateIx,
+        first: StateIx,
+    },
 }
 
 /// How a delivery stands to what should come first. The network, which keeps ≺ and each sender's

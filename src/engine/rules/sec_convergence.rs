@@ -9,7 +9,7 @@ use crate::collections::{HashMap, Index};
 use crate::datatype::agree;
 use crate::engine::reads::Form;
 use crate::engine::{Execution, ReadSite, ViolationKind};
-use crate::trace::{Doc, ReadIx};
+use crate::trace::{Doc, ReadIx, StateIx};
 
 /// Holds a read to the first ones on the same messages. Returns how many comparisons that took,
 /// and a disagreement, which points at the read that is later in the input.
@@ -40,6 +40,35 @@ pub(in crate::engine) fn of_read(
         (!agrees).then_some((later, ViolationKind::ReadsDiffer { read, other, digests }))
     });
     (comparisons, broken)
+}
+
+/// Holds each of the `state` events of one version and object to the first ones. Returns how many
+/// had something to be compared with, and each that differs after the one that it differs from.
+pub(in crate::engine) fn of_version(
+    execution: &Execution,
+    doc: &Doc,
+    group: &[StateIx],
+) -> (u64, Vec<[StateIx; 2]>) {
+    // The first in each form, and whether it has been compared yet.
+    let (mut firsts, mut compared, mut differing) = (Vec::<(StateIx, bool)>::new(), 0, Vec::new());
+    let forms = |state: StateIx| {
+        let shown = doc.states[state].shown;
+        (shown.value.map(|value| Form::of_value(doc.shown.get(value))), shown.digest.is_some())
+    };
+    for &state in group.iter().filter(|_| group.len() > 1) {
+        let (mut is_compared, mut other) = (false, None);
+        for (first, was_compared) in &mut firsts {
+            let Some(agrees) = execution.states_agree(doc, *first, state) else { continue };
+            compared += u64::from(!std::mem::replace(was_compared, true));
+            (is_compared, other) = (true, other.or((!agrees).then_some(*first)));
+        }
+        compared += u64::from(is_compared);
+        differing.extend(other.map(|other| [other, state]));
+        if firsts.iter().all(|&(first, _)| forms(first) != forms(state)) {
+            firsts.push((state, is_compared));
+        }
+    }
+    (compared, differing)
 }
 
 /// Compares the reference states in which histories with the same messages end.

@@ -184,7 +184,7 @@ fn labels(diagram: &Diagram, index: usize) -> Vec<Caption> {
     let (upper, lower) = match mark.kind {
         Some(Kind::Deliver) if follows_own_broadcast(diagram, index) => ("", ""),
         Some(Kind::Broadcast | Kind::Deliver) => (&*mark.gist, &*mark.subject),
-        Some(Kind::Restart) => ("", "restart"),
+        Some(Kind::Restart | Kind::Saved | Kind::Loaded) => ("", mark.kind_name()),
         _ => (mark.kind_name(), &*mark.subject),
     };
     let above = [(upper, "gist", -2 * ROW - 2), (lower, "subject", -ROW - 2)];

@@ -59,7 +59,10 @@ pub(super) fn breaking(rule: Rule, recipe: &Recipe) -> Result<PlantedFault> {
         | Rule::ReadMatchesReference
         | Rule::ListOrder
         | Rule::EditTakesEffect
-        | Rule::RgaIdOrder => of_the_datatype()?,
+        | Rule::RgaIdOrder
+        | Rule::Agreement
+        | Rule::Durability
+        | Rule::ReceivedIsApplied => of_the_datatype()?,
     };
     match fault.needs_two_nodes && recipe.nodes < 2 {
         true => Err(refuse("that takes --nodes 2 or more")),

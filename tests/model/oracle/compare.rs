@@ -96,10 +96,13 @@ fn compare(report: &Report, trace: &Trace) -> Result<(), String> {
     require(report.passed() != explained, "the verdict does not follow from the findings")?;
     require(findings.iter().all(|finding| !finding.message().is_empty()), "an empty message")?;
     require(!report.to_string().is_empty(), "no output")?;
-    let Some(model) = judge(trace) else {
+    let Some(mut model) = judge(trace) else {
         return require(report.verdict() == Verdict::Violated, "an impossible run passes");
     };
 
+    if trace.partial {
+        model.open.extend([Rule::SecConvergence, Rule::ReadMatchesReference]);
+    }
     for rule in RULES {
         let status = report.status(rule);
         let agreed = (status == Status::Violated) == model.broken.contains_key(&rule);

@@ -4,50 +4,16 @@
 //! objects that they touch. A new violation is put down to one of them, and may become one itself.
 //! In a run without violations there are no suspects, and nothing here has any work to do.
 
-use std::rc::Rc;
+mod suspects;
 
+use suspects::Suspects;
+
+use super::versions::Divergences;
 use super::{Awaited, Cause, Execution, Violation, ViolationKind};
 use crate::collections::{HashMap, Table};
 use crate::network::{HistoryIx, MsgIx, Prefix};
 use crate::rule::Rule;
-use crate::trace::{Doc, ObjectIx, ReadIx, SnapshotIx};
-
-/// The faults that a history's later trouble is put down to.
-#[derive(Clone, Default)]
-struct Suspects {
-    /// The first broken axiom or error.
-    first: Option<Cause>,
-    /// There was more than one.
-    several: bool,
-    /// By object, since its last correct read.
-    by_object: Option<Rc<HashMap<ObjectIx, Cause>>>,
-}
-
-impl Suspects {
-    fn note(&mut self, cause: Cause) {
-        self.several |= *self.first.get_or_insert(cause) != cause;
-    }
-
-    fn on(&self, object: ObjectIx) -> Option<Cause> {
-        self.by_object.as_ref()?.get(&object).copied()
-    }
-
-    fn set(&mut self, object: ObjectIx, cause: Cause) {
-        if self.on(object).is_none() {
-            Rc::make_mut(self.by_object.get_or_insert_default()).insert(object, cause);
-        }
-    }
-
-    fn clear(&mut self, object: ObjectIx) {
-        if self.on(object).is_some() {
-            Rc::make_mut(self.by_object.get_or_insert_default()).remove(&object);
-        }
-    }
-
-    fn is_empty(&self) -> bool {
-        self.first.is_none() && self.by_object.is_none()
-    }
-}
+use crate::trace::{Doc, NodeIx, ObjectIx, ReadIx, SnapshotIx, StateIx};
 
 #[derive(Default)]
 pub(super) struct Blame {
@@ -63,6 +29,15 @@ pub(super) struct Blame {
     /// The first suspect of the snapshot that is being merged.
     merging: Option<Cause>,
     first_cycle: Option<Cause>,
+    /// The first suspect of the history at each `state` event, where it had one.
+    states: HashMap<StateIx, Cause>,
+    /// The nodes that edit under an id that another uses too.
+    shared_authors: HashMap<NodeIx, Cause>,
+    pub divergences: Divergences,
+    /// The divergence that the version under comparison belongs to.
+    pub comparing: Option<Cause>,
+    /// The first loss of each message from a node's storage.
+    unsaved: HashMap<(NodeIx, MsgIx), Cause>,
 }
 
 /// A violation that has just been decided, and all that came before it.
@@ -118,7 +93,17 @@ impl Blame {
         match violation.kind {
             RepeatedBroadcast { .. } | NeverBroadcast { .. } | OtherPayload { .. } => None,
             NoSuchSnapshot { .. } | SharedId { .. } | SharedSnapshotId { .. } => None,
-            NeverDelivered { .. } => None,
+            NeverDelivered { .. } | SharedAuthor { .. } | NotApplied { .. } => None,
+            OthersHave { .. } => self.unknown_content(case),
+            LastVersionsDiffer { state, other } => self.of_states(doc, [state, other], false),
+            VersionDiffers { state, other } => {
+                self.comparing.or(self.of_states(doc, [state, other], true))
+            }
+            NotDurable { message, .. } => {
+                self.unsaved.get(&(execution.network.histories[history].node, message)).copied()
+            }
+            // A read that was wrong for a moment makes the next one jump back.
+            Jumped { previous, .. } => self.reads.get(previous).copied().flatten(),
             RepeatedDelivery { message } => {
                 let is_own = execution.network.messages[message].origin == Some(history);
                 match is_own && execution.terms.settings.implicit() {
@@ -230,11 +215,23 @@ impl Blame {
                         .or_insert(own);
                 }
             }
+            Jumped { read, .. } => *self.reads.reach(read) = Some(own),
+            SharedAuthor { state, first } => {
+                self.shared_authors
+                    .extend([state, first].map(|state| (doc.states[state].node, own)));
+            }
+            NotDurable { message, .. } => {
+                self.unsaved
+                    .entry((execution.network.histories[history].node, message))
+                    .or_insert(own);
+            }
+            VersionDiffers { .. } => _ = self.comparing.get_or_insert(own),
             // Others name these by a `Cause` of their own, or nothing follows from them.
             RepeatedBroadcast { .. } | NeverBroadcast { .. } | NoSuchSnapshot { .. } => {}
             NotDeliveredLocally { .. } | SharedId { .. } | SharedSnapshotId { .. } => {}
             TooLate { .. } | OfOp { .. } | OfObject { .. } | StatesDiffer { .. } => {}
-            EditLost { .. } | NeverDelivered { .. } => {}
+            EditLost { .. } | NeverDelivered { .. } | OthersHave { .. } => {}
+            LastVersionsDiffer { .. } | NotApplied { .. } => {}
         }
     }
 
@@ -281,6 +278,14 @@ impl Blame {
         self.merging.or(self.unknown_content(case))
     }
 
+    /// What trouble between two `state` events follows from. A broken axiom can change what a
+    /// replica `shows`, but does not keep it from a version.
+    fn of_states(&self, doc: &Doc, states: [StateIx; 2], shows: bool) -> Option<Cause> {
+        let author =
+            states.iter().find_map(|&state| self.shared_authors.get(&doc.states[state].node));
+        author.or(states.iter().find_map(|state| self.states.get(state)).filter(|_| shows)).copied()
+    }
+
     fn disagreement(&self, Case { doc, execution, .. }: Case, reads: [ReadIx; 2]) -> Option<Cause> {
         let [early, late] = reads;
         let of = |read| self.reads.get(read).copied().flatten();
@@ -321,78 +326,5 @@ impl Blame {
         let expected = execution.value_in(doc, object, &execution.replicas[history].states);
         let messages = Vec::from_iter(messages.into_iter().map(ops));
         Some(execution.references.get(object)?.is_unrelated(doc, [&expected, shown], &messages))
-    }
-}
-
-/// How suspicion travels with events that break no rule.
-impl Blame {
-    /// `is_known` says that the message has exactly one broadcast.
-    #[inline(always)]
-    pub fn delivered(
-        &mut self,
-        doc: &Doc,
-        execution: &Execution,
-        history: HistoryIx,
-        message: MsgIx,
-        is_known: bool,
-    ) {
-        if !self.flawed.is_empty()
-            && let Some(&cause) = self.flawed.get(&message)
-        {
-            self.suspect_message(doc, execution, history, message, cause);
-        }
-        if !is_known {
-            self.suspect_message(doc, execution, history, message, Cause::Unknown(message));
-        }
-    }
-
-    /// A correct read clears its object.
-    pub fn read(&mut self, doc: &Doc, execution: &Execution, read: ReadIx) {
-        let Some(site) = execution.reads[read] else { return };
-        let (history, object) = (site.after.history, doc.reads[read].object);
-        let Some(cause) = self.suspicion(execution, history, object).or(self.first(history)) else {
-            return;
-        };
-        *self.reads.reach(read) = Some(cause);
-        if site.right == Some(true) {
-            self.histories.reach(history).clear(object);
-        }
-    }
-
-    fn of(&self, history: HistoryIx) -> Option<Suspects> {
-        self.histories.get(history).filter(|suspects| !suspects.is_empty()).cloned()
-    }
-
-    pub fn snapshot(&mut self, history: HistoryIx, snapshot: SnapshotIx) {
-        self.snapshots.extend(self.of(history).map(|suspects| (snapshot, suspects)));
-    }
-
-    pub fn unknown_merge(&mut self, history: HistoryIx, snapshot: SnapshotIx) {
-        self.histories.reach(history).first.get_or_insert(Cause::Snapshot(snapshot));
-    }
-
-    pub fn begin_merge(&mut self, snapshot: SnapshotIx) {
-        self.merging = self.snapshots.get(&snapshot).and_then(|suspects| suspects.first);
-    }
-
-    pub fn end_merge(&mut self, history: HistoryIx, snapshot: SnapshotIx) {
-        self.merging = None;
-        let Some(theirs) = self.snapshots.get(&snapshot) else { return };
-        let ours = self.histories.reach(history);
-        ours.several |= theirs.several;
-        theirs.first.into_iter().for_each(|cause| ours.note(cause));
-        for (&object, &cause) in theirs.by_object.iter().flat_map(|causes| causes.iter()) {
-            ours.set(object, cause);
-        }
-    }
-
-    /// `history` starts where the one stood that first joined from `prefix`.
-    pub fn join_from(&mut self, history: HistoryIx, prefix: Option<Prefix>) {
-        let theirs = prefix.and_then(|prefix| self.joins.get(&prefix));
-        *self.histories.reach(history) = theirs.cloned().unwrap_or_default();
-    }
-
-    pub fn remember_join(&mut self, history: HistoryIx, prefix: Prefix) {
-        self.joins.extend(self.of(history).map(|suspects| (prefix, suspects)));
     }
 }

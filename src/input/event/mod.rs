@@ -1,14 +1,17 @@
 //! Parsing one record: an event, a header, or something else.
 
+mod extra;
+mod header;
+
 use super::Block;
-use super::fields::{Read, Seen, integer, must_be, optional, refuse};
+use super::fields::{Read, Refusal, Seen, optional, refuse};
 
 use crate::json::{Scanner, Unreadable};
-use crate::text::brief;
+
 use crate::trace::*;
 
 /// The fields of events and headers, which the constants below number.
-pub(super) const FIELDS: [&str; 18] = [
+pub(super) const FIELDS: [&str; 26] = [
     "node",
     "event",
     "id",
@@ -23,6 +26,14 @@ pub(super) const FIELDS: [&str; 18] = [
     "text",
     "error",
     "edit",
+    "edits",
+    "ranges",
+    "anonymous",
+    "snapshot",
+    "version",
+    "edits_as",
+    "time",
+    "preset",
     "format",
     "datatype",
     "local_delivery",
@@ -42,10 +53,21 @@ const DIGEST: usize = 10;
 const TEXT: usize = 11;
 const ERROR: usize = 12;
 const EDIT: usize = 13;
-const FORMAT_FIELD: usize = 14;
-const DATATYPE: usize = 15;
-const LOCAL_DELIVERY: usize = 16;
-const ORDER: usize = 17;
+const EDITS: usize = 14;
+const RANGES: usize = 15;
+const ANONYMOUS: usize = 16;
+const SNAPSHOT: usize = 17;
+const VERSION: usize = 18;
+const EDITS_AS: usize = 19;
+const TIME: usize = 20;
+const PRESET_FIELD: usize = 21;
+const FORMAT_FIELD: usize = 22;
+const DATATYPE: usize = 23;
+const LOCAL_DELIVERY: usize = 24;
+const ORDER: usize = 25;
+
+/// The fields that call for an [`Extra`]. Loggers put `version` and `time` on every line.
+const EXTRA: u32 = (1 << VERSION) - (1 << VALUE);
 
 pub(super) enum Line {
     /// The event is in the batch.
@@ -66,6 +88,8 @@ pub(super) struct Parser<'a> {
     /// The node that the events are listed under.
     listed_node: Option<Text>,
     file_node: Option<Text>,
+    /// A line of this block has given the preset, so later ones need not.
+    gave_preset: bool,
     /// The rare fields of the current record; an entry counts only if its field was seen.
     rare: [Option<Scanner<'a>>; FIELDS.len()],
 }
@@ -85,7 +109,14 @@ impl<'a> Parser<'a> {
     pub fn new(batch: &'a mut Batch, plain_ops: bool, block: &Block) -> Self {
         let listed_node = block.node.as_deref().map(|node| batch.keep(node));
         let file_node = block.source.node.as_deref().map(|node| batch.keep(node));
-        Self { batch, plain_ops, listed_node, file_node, rare: Default::default() }
+        Self {
+            batch,
+            plain_ops,
+            listed_node,
+            file_node,
+            gave_preset: false,
+            rare: Default::default(),
+        }
     }
 
     pub fn take_oddity(&mut self) -> Option<&'static str> {
@@ -148,11 +179,27 @@ impl<'a> Parser<'a> {
             true => self.header(&seen, is_header, scanner.at(object))?,
             false => None,
         };
+        let has_preset = seen.has(PRESET_FIELD) && self.has_preset();
+        let header = match has_preset {
+            true => Some(header.unwrap_or_default().over(Header::PRESET))
+                .filter(|_| header.is_some() || !self.gave_preset && common.kind.is_some()),
+            false => header,
+        };
         match (common.kind, header) {
-            (Some(kind), _) => self.event(kind, place, &seen, common)?,
+            (Some(kind), _) => match self.event(kind, place, &seen, common, has_preset) {
+                // Applications use these names too, and such lines used to be passed over.
+                Err(Refusal::Meaning(why)) if kind as u8 >= Kind::State as u8 && !has_preset => {
+                    return Ok(Line::Other {
+                        why: why.into(),
+                        name: Some(format!("\"{}\"", kind.name())),
+                    });
+                }
+                outcome => outcome?,
+            },
             (None, Some(header)) if !seen.has(EVENT) => return Ok(Line::Header(header)),
             (None, _) => return self.other(&seen),
         }
+        self.gave_preset |= has_preset;
         Ok(header.map_or(Line::Event, Line::EventWithHeader))
     }
 
@@ -211,7 +258,14 @@ impl<'a> Parser<'a> {
     }
 
     #[inline(always)]
-    fn event(&mut self, kind: Kind, place: Place, seen: &Seen, common: Common) -> Read<()> {
+    fn event(
+        &mut self,
+        kind: Kind,
+        place: Place,
+        seen: &Seen,
+        common: Common,
+        has_preset: bool,
+    ) -> Read<()> {
         [EVENT, NODE, DOC].into_iter().try_for_each(|field| seen.check(field))?;
         let node = match (common.node, self.listed_node) {
             (Some(own), Some(listed)) if self.batch.text(own) != self.batch.text(listed) => {
@@ -225,26 +279,23 @@ impl<'a> Parser<'a> {
                  --field node=POINTER from another field",
             );
         };
-        let extra = match seen.has_any(!0 << VALUE) {
-            true => Some(self.extra(kind, seen, &common)?).filter(|e| *e != Extra::default()),
+        let mut extra = match seen.has_any(EXTRA) || kind == Kind::State {
+            true => Some(self.extra(kind, seen, &common, has_preset)?)
+                .filter(|e| *e != Extra::default()),
             false => None,
         };
         let failed = extra.is_some_and(|extra| extra.error.is_some());
-        let mut record = Record {
-            place,
+        let has_ranges = extra.is_some_and(|extra| extra.ranges.is_some());
+        let (has_pairs, doc) = (self.batch.has_pairs, common.doc);
+        let mut record =
+            Record { place, kind, has_pairs, node, doc, id: None, payload: None, extra: None };
+        if matches!(
             kind,
-            has_pairs: self.batch.has_pairs,
-            node,
-            doc: common.doc,
-            id: None,
-            payload: None,
-            extra: None,
-        };
-
-        if matches!(kind, Kind::Broadcast | Kind::Deliver | Kind::Snapshot | Kind::Merge) {
+            Kind::Broadcast | Kind::Deliver | Kind::Snapshot | Kind::Merge | Kind::Receive
+        ) {
             seen.check(ID)?;
             record.id = common.id;
-            if record.id.is_none() && !failed {
+            if record.id.is_none() && !failed && !has_ranges {
                 return refuse(format!("a {} needs an `id`", kind.name()));
             }
         }
@@ -255,121 +306,32 @@ impl<'a> Parser<'a> {
                 (op, ops) => op.or(ops),
             };
         }
+        let shows_nothing = || extra.is_none_or(|extra| extra.value.or(extra.digest).is_none());
         match kind {
+            _ if has_ranges && record.payload.is_some_and(|payload| payload.ops.len() > 0) => {
+                return refuse("an event with `ranges` cannot have operations");
+            }
             _ if failed => {}
+            Kind::Broadcast if record.payload.is_none() && has_preset => {
+                extra.get_or_insert_default().flag = Some(Flag::UnknownOps);
+            }
             Kind::Broadcast if record.payload.is_none() && !self.plain_ops => {
                 return refuse(
                     "a broadcast needs `op` or `ops`; to check a CRDT without its operations, \
                      set the datatype to `opaque` in the header or with --datatype",
                 );
             }
-            Kind::Read if extra.is_none_or(|extra| extra.value.or(extra.digest).is_none()) => {
-                return refuse("a read needs a `value` or a `digest`");
+            Kind::State if extra.is_none_or(|extra| extra.version.is_none()) => {
+                return refuse("a state needs a `version`");
+            }
+            Kind::Read | Kind::State if shows_nothing() => {
+                return refuse(format!("a {} needs a `value` or a `digest`", kind.name()));
             }
             _ => {}
         }
         record.extra = extra.map(|extra| self.batch.extras.push(extra));
         self.batch.records.push(record);
         Ok(())
-    }
-
-    fn extra(&mut self, kind: Kind, seen: &Seen, common: &Common) -> Read<Extra> {
-        let value = common.value;
-        let mut extra =
-            Extra { seq: self.rare(seen, SEQ, |_, s| integer("seq", s))?, ..Extra::default() };
-        if kind == Kind::Note {
-            extra.value = self.rare(seen, TEXT, Batch::value)?;
-            return Ok(extra);
-        }
-        if !matches!(kind, Kind::Snapshot | Kind::Restart) {
-            extra.error = self.rare(seen, ERROR, |batch, scanner| match scanner.peek() {
-                Some(b'"') => batch.value(scanner),
-                _ => must_be("error", "a string", scanner.clone()),
-            })?;
-        }
-        if kind == Kind::Broadcast {
-            extra.deps = self.rare(seen, DEPS, |batch, s| batch.ids("deps", s))?;
-            if !self.plain_ops {
-                let mut ops =
-                    common.op.or(common.ops).into_iter().flat_map(|p| &self.batch.ops[p.ops]);
-                if seen.has(OBJECT) && ops.any(|op| op.object.is_none()) {
-                    self.batch.oddity =
-                        Some("`object` is ignored on a broadcast; it belongs in each operation");
-                }
-                extra.edits = self.rare(seen, EDIT, Batch::edit)?;
-            }
-        } else if kind == Kind::Read {
-            seen.check(VALUE)?;
-            extra.value = value;
-            extra.object = self.rare(seen, OBJECT, |batch, s| batch.string("object", s))?;
-            let digest = self.rare(seen, DIGEST, Batch::value)?;
-            // Beside a value, `null` is how a serialiser leaves the digest out.
-            let is_null = digest.is_none() && seen.has(DIGEST) && value.is_none();
-            extra.digest = if is_null { Some(self.batch.keep(b"null")) } else { digest };
-        }
-        Ok(extra)
-    }
-
-    #[cold]
-    fn header(
-        &mut self,
-        seen: &Seen,
-        is_header: bool,
-        mut object: Scanner,
-    ) -> Read<Option<Header>> {
-        let format = self.rare(seen, FORMAT_FIELD, Batch::value)?;
-        match format.map(|format| self.batch.text(format)) {
-            Some(text) if text == format!("\"{FORMAT}\"").as_bytes() => {}
-            Some(text) if is_header || text.starts_with(b"\"crdt-") => {
-                return refuse(format!("the format {} is not \"{FORMAT}\"", brief(text)));
-            }
-            _ if is_header => {}
-            _ => return Ok(None),
-        }
-        object.members(|value, key| {
-            let plain = |name: &[u8]| Vec::from_iter(name.to_ascii_lowercase().into_iter().filter(u8::is_ascii_alphabetic));
-            let is_near = |name: &&str| key.raw != name.as_bytes() && plain(key.raw) == plain(name.as_bytes());
-            if FIELDS[DATATYPE..].iter().any(is_near) {
-                self.batch.oddity = Some("a header field is ignored; they are spelled datatype, local_delivery and order");
-            }
-            value.value().map(drop)
-        })?;
-        Ok(Some(Header {
-            datatype: self.setting(seen, DATATYPE, Datatype::named)?,
-            local_delivery: self.setting(seen, LOCAL_DELIVERY, LocalDelivery::named)?,
-            order: self.setting(seen, ORDER, Order::named)?,
-        }))
-    }
-
-    fn setting<T>(
-        &mut self,
-        seen: &Seen,
-        field: usize,
-        named: fn(&[u8]) -> Result<T, String>,
-    ) -> Read<Option<T>> {
-        self.rare(seen, field, |_, scanner| {
-            let name = scanner.clone().string().map(|name| name.text()).unwrap_or_default();
-            named(&name).or_else(|names| {
-                must_be(FIELDS[field], &format!("one of {names}"), scanner.clone())
-            })
-        })
-    }
-
-    #[cold]
-    fn other(&mut self, seen: &Seen) -> Read<Line> {
-        let name = self.rare(seen, EVENT, Batch::value)?.map(|name| brief(self.batch.text(name)));
-        let why = match &name {
-            Some(name) => format!(
-                "{name} is not an event ({}); --event KIND=THEIR_NAME maps other names",
-                Kind::ALL.map(Kind::name).join(", ")
-            ),
-            // Passing over a header would change what every event means.
-            None if seen.has(LOCAL_DELIVERY) || seen.has(DATATYPE) && !seen.has(NODE) => {
-                return refuse(format!("a header needs \"format\":\"{FORMAT}\""));
-            }
-            None => "this record has no `event`; --root and --field find it elsewhere".into(),
-        };
-        Ok(Line::Other { why, name })
     }
 }
 

@@ -1,0 +1,118 @@
+//! A history's suspects, and how they travel with events that break no rule.
+
+use std::rc::Rc;
+
+use super::*;
+
+/// The faults that a history's later trouble is put down to.
+#[derive(Clone, Default)]
+pub(super) struct Suspects {
+    /// The first broken axiom or error.
+    pub first: Option<Cause>,
+    /// There was more than one.
+    pub several: bool,
+    /// By object, since its last correct read.
+    by_object: Option<Rc<HashMap<ObjectIx, Cause>>>,
+}
+
+impl Suspects {
+    pub fn note(&mut self, cause: Cause) {
+        self.several |= *self.first.get_or_insert(cause) != cause;
+    }
+
+    pub fn on(&self, object: ObjectIx) -> Option<Cause> {
+        self.by_object.as_ref()?.get(&object).copied()
+    }
+
+    pub fn set(&mut self, object: ObjectIx, cause: Cause) {
+        if self.on(object).is_none() {
+            Rc::make_mut(self.by_object.get_or_insert_default()).insert(object, cause);
+        }
+    }
+
+    pub fn clear(&mut self, object: ObjectIx) {
+        if self.on(object).is_some() {
+            Rc::make_mut(self.by_object.get_or_insert_default()).remove(&object);
+        }
+    }
+
+    fn is_empty(&self) -> bool {
+        self.first.is_none() && self.by_object.is_none()
+    }
+}
+
+impl Blame {
+    /// `is_known` says that the message has exactly one broadcast, or needs none.
+    #[inline(always)]
+    pub fn delivered(
+        &mut self,
+        doc: &Doc,
+        execution: &Execution,
+        history: HistoryIx,
+        message: MsgIx,
+        is_known: bool,
+    ) {
+        if !self.flawed.is_empty()
+            && let Some(&cause) = self.flawed.get(&message)
+        {
+            self.suspect_message(doc, execution, history, message, cause);
+        }
+        if !is_known {
+            self.suspect_message(doc, execution, history, message, Cause::Unknown(message));
+        }
+    }
+
+    /// A correct read clears its object.
+    pub fn read(&mut self, doc: &Doc, execution: &Execution, read: ReadIx) {
+        let Some(site) = execution.reads[read].filter(|_| !execution.terms.partial) else { return };
+        let (history, object) = (site.after.history, doc.reads[read].object);
+        let Some(cause) = self.suspicion(execution, history, object).or(self.first(history)) else {
+            return;
+        };
+        *self.reads.reach(read) = Some(cause);
+        if site.right == Some(true) {
+            self.histories.reach(history).clear(object);
+        }
+    }
+
+    pub fn state(&mut self, history: HistoryIx, state: StateIx) {
+        self.states.extend(self.first(history).map(|cause| (state, cause)));
+    }
+
+    fn of(&self, history: HistoryIx) -> Option<Suspects> {
+        self.histories.get(history).filter(|suspects| !suspects.is_empty()).cloned()
+    }
+
+    pub fn snapshot(&mut self, history: HistoryIx, snapshot: SnapshotIx) {
+        self.snapshots.extend(self.of(history).map(|suspects| (snapshot, suspects)));
+    }
+
+    pub fn unknown_merge(&mut self, history: HistoryIx, snapshot: SnapshotIx) {
+        self.histories.reach(history).first.get_or_insert(Cause::Snapshot(snapshot));
+    }
+
+    pub fn begin_merge(&mut self, snapshot: SnapshotIx) {
+        self.merging = self.snapshots.get(&snapshot).and_then(|suspects| suspects.first);
+    }
+
+    pub fn end_merge(&mut self, history: HistoryIx, snapshot: SnapshotIx) {
+        self.merging = None;
+        let Some(theirs) = self.snapshots.get(&snapshot) else { return };
+        let ours = self.histories.reach(history);
+        ours.several |= theirs.several;
+        theirs.first.into_iter().for_each(|cause| ours.note(cause));
+        for (&object, &cause) in theirs.by_object.iter().flat_map(|causes| causes.iter()) {
+            ours.set(object, cause);
+        }
+    }
+
+    /// `history` starts where the one stood that first joined from `prefix`.
+    pub fn join_from(&mut self, history: HistoryIx, prefix: Option<Prefix>) {
+        let theirs = prefix.and_then(|prefix| self.joins.get(&prefix));
+        *self.histories.reach(history) = theirs.cloned().unwrap_or_default();
+    }
+
+    pub fn remember_join(&mut self, history: HistoryIx, prefix: Prefix) {
+        self.joins.extend(self.of(history).map(|suspects| (prefix, suspects)));
+    }
+}
