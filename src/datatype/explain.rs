@@ -2,11 +2,11 @@
 
 use super::Objects;
 use super::reference::Reference;
-use crate::collections::Index;
+use crate::collections::{HashMap, HashSet, Index};
 use crate::network::HistoryIx;
 use crate::report::{Finding, Focus, Point, PointKind, Site};
 use crate::rule::Rule;
-use crate::text::brief;
+use crate::text::{brief, count, grouped, listed};
 use crate::trace::{Doc, EventIx, ObjectIx, OpIx, ReadIx, SlotIx};
 
 /// How many differences of one read are traced to their operations.
@@ -15,6 +15,12 @@ pub(super) const MAX_DIFFERENCES: usize = 3;
 pub(super) trait Explain: Reference {
     /// Says why a read does not show `state`.
     fn wrong_read(&self, misread: &Misread, state: &Self::State, finding: &mut Finding);
+
+    /// Says why an implementation may have failed to apply some operations.
+    /// Returns whether it found a reason.
+    fn failed(&self, _attempt: &Attempt, _finding: &mut Finding) -> bool {
+        false
+    }
 
     /// Two of the operations that a history `applied`, in that order, which do not commute.
     fn clash(&self, doc: &Doc, applied: &[OpIx]) -> Option<[OpIx; 2]>;
@@ -102,6 +108,9 @@ pub(crate) trait Evidence {
     /// Names a merge between `undo` and the read, of a snapshot that holds `original` but not `undo`.
     fn add_stale_merge(&self, misread: &Misread, original: OpIx, undo: OpIx, to: &mut Finding);
 
+    /// The reader's last merge, unless it has read the object correctly since.
+    fn last_merge(&self, misread: &Misread) -> Option<LastMerge>;
+
     /// `the insert of "h" (id 3)`
     fn op(&self, op: OpIx) -> String {
         self.doc().words(op).in_full()
@@ -116,6 +125,23 @@ pub(crate) trait Evidence {
         let send = self.doc().sent(op);
         Site { focus: Focus::Op(op.ix() - send.ops.range().start), ..self.site(send.at, label) }
     }
+}
+
+/// A merge, and the operations on one object that its snapshot holds.
+pub(crate) struct LastMerge {
+    pub at: EventIx,
+    /// Those that the merging history had already.
+    pub known: Vec<OpIx>,
+    pub new: Vec<OpIx>,
+}
+
+/// Operations on one object at which an implementation reported an error.
+pub(crate) struct Attempt<'a> {
+    pub evidence: &'a dyn Evidence,
+    pub history: HistoryIx,
+    pub ops: &'a [OpIx],
+    /// The operations on the object that the history had applied before, in order.
+    pub applied: &'a [OpIx],
 }
 
 /// A wrong read under examination.
@@ -181,6 +207,72 @@ impl Misread<'_> {
         let text = format!("{shown} is there, though {node} has not delivered {named}");
         let point = (PointKind::Undelivered, text, &[self.evidence.doc().sent(op).at][..]);
         self.add_difference(point, value, Some((op, "not delivered yet")), finding);
+    }
+
+    /// Says how many of some `unit` the read lacks, and how many it has too many.
+    pub(super) fn add_totals(&self, unit: &str, missing: usize, extra: usize, to: &mut Finding) {
+        let sides =
+            [(missing, "missing"), (extra, "too many")].into_iter().filter(|side| side.0 > 0);
+        let sides = sides.map(|(all, fate)| {
+            format!("{} {} {fate}", count(all, unit), if all == 1 { "is" } else { "are" })
+        });
+        let text = format!("in all, {}", listed(sides, 2));
+        to.explanation
+            .extend((missing + extra > 0).then(|| self.evidence.point(PointKind::More, text, &[])));
+    }
+
+    /// Says so if the read repeats every element equally often, or every one of a merged snapshot.
+    /// `is_from` tells whether an item of `expected` comes from one of some operations.
+    pub(super) fn add_repetition<T: AsRef<[u8]>>(
+        &self,
+        [expected, shown]: [&[T]; 2],
+        is_from: impl Fn(usize, &HashSet<OpIx>) -> bool,
+        finding: &mut Finding,
+    ) -> bool {
+        let Some(surplus @ 2..) = shown.len().checked_sub(expected.len()) else { return false };
+        let copies_of = |places: Vec<usize>| {
+            let copies = (places.len() > 1 && surplus % places.len() == 0)
+                .then(|| surplus / places.len())?;
+            let mut balance = HashMap::<&[u8], isize>::default();
+            let again = places.iter().map(|&at| (&expected[at], copies as isize));
+            let items = expected.iter().map(|item| (item, 1)).chain(again);
+            for (item, times) in items.chain(shown.iter().map(|item| (item, -1))) {
+                *balance.entry(item.as_ref()).or_default() += times;
+            }
+            balance.values().all(|&left| left == 0).then_some(copies + 1)
+        };
+        let merge = self.evidence.last_merge(self);
+        let of_merge = |groups: &[&[OpIx]]| {
+            let ops = HashSet::from_iter(groups.concat());
+            copies_of(Vec::from_iter((0..expected.len()).filter(|&at| is_from(at, &ops))))
+        };
+        let all =
+            copies_of(Vec::from_iter(0..expected.len())).map(|times| ("every element", times));
+        let Some((which, times)) = all.or_else(|| {
+            let LastMerge { known, new, .. } = merge.as_ref()?;
+            let held =
+                of_merge(&[known, new]).map(|times| ("every element of the snapshot", times));
+            held.or_else(|| Some(("every element that both sides had", of_merge(&[known])?)))
+        }) else {
+            return false;
+        };
+        let times = match times {
+            2 => "twice".into(),
+            3 => "three times".into(),
+            _ => format!("{} times", grouped(times as u64)),
+        };
+        finding.message = format!("{} shows {which} {times}", self.reader());
+        let at = merge.map(|merge| merge.at);
+        let since = at.map(|at| format!(" since the merge on {}", self.evidence.line(at)));
+        let text = format!("{which} shows {times}{}", since.unwrap_or_default());
+        finding.explanation.push(self.evidence.point(PointKind::Repeated, text, at.as_slice()));
+        finding.related.extend(at.map(|at| self.evidence.site(at, "the merge")));
+        finding.help = match at {
+            Some(_) => "a merge or a load must know by its id an element that is already there",
+            None => "apply each operation once: look for a log or a batch that is replayed",
+        }
+        .into();
+        true
     }
 
     /// A read of the wrong shape, such as a string for a counter.

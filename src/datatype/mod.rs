@@ -17,7 +17,7 @@ mod sequence;
 pub(crate) mod simulate;
 mod spec;
 
-pub(crate) use explain::{Evidence, Misread, Objection, Words};
+pub(crate) use explain::{Attempt, Evidence, LastMerge, Misread, Objection, Words};
 pub(crate) use opaque::Custom;
 pub use opaque::Interpreter;
 pub(crate) use reads::{Reads, Stretch, agree, array, is_blank};

@@ -6,7 +6,7 @@ use std::any::Any;
 use std::rc::Rc;
 
 use super::explain::Explain;
-use super::{Misread, Objection, Objects};
+use super::{Attempt, Misread, Objection, Objects};
 use crate::report::Finding;
 use crate::trace::{Doc, OpIx, SlotIx};
 
@@ -78,6 +78,7 @@ pub(crate) trait AnyReference: Any {
     fn same(&self, doc: &Doc, one: &State, other: &State) -> bool;
     fn is_copy(&self, doc: &Doc, sent: OpIx, copy: OpIx) -> bool;
     fn wrong_read(&self, misread: &Misread, state: &State, finding: &mut Finding);
+    fn failed(&self, attempt: &Attempt, finding: &mut Finding) -> bool;
     fn clash(&self, doc: &Doc, applied: &[OpIx]) -> Option<[OpIx; 2]>;
     fn is_unrelated(&self, doc: &Doc, values: [&[u8]; 2], messages: &[Vec<OpIx>]) -> bool;
 }
@@ -129,6 +130,10 @@ impl<R: Explain + 'static> AnyReference for Erased<R> {
 
     fn wrong_read(&self, misread: &Misread, state: &State, finding: &mut Finding) {
         self.reference.wrong_read(misread, typed(state, &self.initial), finding);
+    }
+
+    fn failed(&self, attempt: &Attempt, finding: &mut Finding) -> bool {
+        self.reference.failed(attempt, finding)
     }
 
     fn clash(&self, doc: &Doc, applied: &[OpIx]) -> Option<[OpIx; 2]> {

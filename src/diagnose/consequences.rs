@@ -39,7 +39,11 @@ impl JudgedDoc<'_> {
 
                 let evidence =
                     effect.explanation.into_iter().filter(|point| point.kind != PointKind::Since);
-                finding.explanation.extend(evidence.take(3));
+                let is_cause =
+                    |kind| matches!(kind, PointKind::ArrivedLate | PointKind::DeletedAnchor);
+                let evidence =
+                    evidence.enumerate().filter(|(at, point)| *at < 3 || is_cause(point.kind));
+                finding.explanation.extend(evidence.map(|(_, point)| point));
                 finding.diff = effect.diff;
             }
         }
@@ -145,17 +149,17 @@ impl JudgedDoc<'_> {
         Some([op(pair[0])?, op(pair[1])?])
     }
 
-    /// Why the reference states after the same messages differ.
+    /// Says why the reference states after the same messages differ, if it can.
     pub(super) fn add_clash(
         &mut self,
         prefixes: [Prefix; 2],
         object: ObjectIx,
         finding: &mut Finding,
-    ) {
+    ) -> bool {
         let known = prefixes.into_iter().find_map(|prefix| self.clash(prefix, object));
-        if let Some(pair) = known.or_else(|| self.tried_clash(prefixes, object)) {
-            self.add_non_commuting(pair, prefixes.map(|prefix| prefix.history), finding);
-        }
+        let Some(pair) = known.or_else(|| self.tried_clash(prefixes, object)) else { return false };
+        self.add_non_commuting(pair, prefixes.map(|prefix| prefix.history), finding);
+        true
     }
 
     pub(super) fn final_states_differ(

@@ -5,11 +5,13 @@ use crate::collections::common_ends;
 use crate::datatype::Evidence;
 use crate::json;
 use crate::report::{Diff, DiffSide, Point, PointKind};
-use crate::text::{brief, shorten};
+use crate::text::{brief, count, shorten};
 use crate::trace::ObjectIx;
 
 /// Characters of context on each side of a difference.
 const CONTEXT: usize = 24;
+/// How many places at which two values differ are counted.
+const MAX_COUNTED: usize = 1001;
 
 impl JudgedDoc<'_> {
     /// Each side is a name and a canonical value; the expected one comes first.
@@ -24,16 +26,75 @@ impl JudgedDoc<'_> {
         Diff { object: self.doc.object_name(object), expected, observed }
     }
 
-    /// The first place inside two values at which they differ.
-    pub(super) fn places(&self, object: ObjectIx, sides: [(&str, &[u8]); 2]) -> Option<Point> {
+    /// The first places inside two values at which they differ.
+    pub(super) fn places(&self, object: ObjectIx, sides: [(&str, &[u8]); 2]) -> Vec<Point> {
+        let [(first, one), (second, other)] = sides;
+        // Where a datatype reads as an array, an index names no element.
         let is_plain = self.execution.datatype(self.doc, object).is_none_or(|own| own.is_plain());
-        let place = json::differences(sides[0].1, sides[1].1, 1).pop();
-        let place = place.filter(|place| is_plain && !place.pointer.is_empty())?;
-        let [one, other] = [place.one, place.other].map(|has| has.map_or("nothing".into(), brief));
-        let (at, [(first, _), (second, _)]) = (shorten(&place.pointer, 120), sides);
-        let text = format!("at {at}, {first} has {one} and {second} has {other}");
-        Some(Point { pointer: Some(place.pointer), ..self.point(PointKind::DiffersAt, text, &[]) })
+        if !is_plain && !one.starts_with(b"{") {
+            return Vec::new();
+        }
+        let at = |pointer: String, text: String| Point {
+            pointer: Some(pointer),
+            ..self.point(PointKind::DiffersAt, text, &[])
+        };
+        let mut places = json::differences(one, other, MAX_COUNTED);
+        places.retain(|place| !place.pointer.is_empty());
+        if let Some(array) = reordered_at(one, other) {
+            let inside = format!("{array}/");
+            if places.iter().all(|place| place.pointer.starts_with(&inside)) {
+                let pointer = places.swap_remove(0).pointer;
+                let of =
+                    if array.is_empty() { array } else { format!(" at {}", shorten(&array, 120)) };
+                let text = format!(
+                    "the arrays{of} have the same elements in different orders, and first differ at {}",
+                    shorten(&pointer, 120)
+                );
+                return vec![at(pointer, text)];
+            }
+        }
+        // One element too many shifts all that follow, so of many places only the first tells much.
+        let (all, shown) = (places.len(), if places.len() > 3 { 1 } else { 3 });
+        let mut points = Vec::from_iter(places.into_iter().take(shown).map(|place| {
+            let [one, other] =
+                [place.one, place.other].map(|has| has.map_or("nothing".into(), brief));
+            let text = format!(
+                "at {}, {first} has {one} and {second} has {other}",
+                shorten(&place.pointer, 120)
+            );
+            at(place.pointer, text)
+        }));
+        if all > shown {
+            let bound = if all == MAX_COUNTED { "at least " } else { "" };
+            let text = format!("they differ in {bound}{}", count(all - shown, "more place"));
+            points.push(self.point(PointKind::More, text, &[]));
+        }
+        points
     }
+}
+
+/// The pointer of an array around the first difference of two values, which both have with the
+/// same elements.
+pub(super) fn reordered_at<'a>(mut one: &'a [u8], mut other: &'a [u8]) -> Option<String> {
+    let (first, mut pointer) = (json::differences(one, other, 1).pop()?.pointer, String::new());
+    for step in first.split('/').skip(1).take(16) {
+        let sorted = |value| {
+            let mut elements = json::elements(value)?;
+            elements.sort_unstable();
+            Some(elements)
+        };
+        if sorted(one).is_some_and(|ours| Some(ours) == sorted(other)) {
+            return Some(pointer);
+        }
+        let inside = |value| match json::members(value) {
+            Some(members) => {
+                Some(members.into_iter().find(|(key, _)| json::pointer_step(key)[1..] == *step)?.1)
+            }
+            None => json::elements(value)?.get(step.parse::<usize>().ok()?).copied(),
+        };
+        (one, other, pointer) = (inside(one)?, inside(other)?, format!("{pointer}/{step}"));
+    }
+    None
 }
 
 /// The smallest pieces in which JSON text is compared: an array's elements, else characters.

@@ -3,7 +3,7 @@
 use std::cell::OnceCell;
 
 use crate::collections::HashMap;
-use crate::datatype::{Evidence, Misread};
+use crate::datatype::{Evidence, LastMerge, Misread};
 use crate::engine::{Execution, Root, Run, Tally, Versions, Violation, fold};
 use crate::network::{HistoryIx, Link, MsgIx, Prefix, Reason};
 use crate::report::{ChainStep, Cited, Finding, Point, PointKind, Site};
@@ -23,7 +23,11 @@ pub(crate) struct JudgedDoc<'a> {
     pub(super) versions: OnceCell<Versions>,
     /// The first broadcast with each look of an id, once a hint has needed it.
     pub(super) sends_by_looks: OnceCell<HashMap<u64, SendIx>>,
+    /// The reads, sorted by their set of messages and their object, once a finding has needed them.
+    pub(super) reads_by_set: OnceCell<Vec<(SetAndObject, ReadIx)>>,
 }
+
+type SetAndObject = ([u64; 2], ObjectIx);
 
 impl<'a> JudgedDoc<'a> {
     pub fn new(trace: &'a Trace, (index, doc): (DocIx, &'a Doc), run: Run) -> Self {
@@ -37,6 +41,7 @@ impl<'a> JudgedDoc<'a> {
             tally,
             versions: OnceCell::new(),
             sends_by_looks: OnceCell::new(),
+            reads_by_set: OnceCell::new(),
         }
     }
 
@@ -187,6 +192,10 @@ impl Evidence for JudgedDoc<'_> {
         to: &mut Finding,
     ) {
         self.find_element(history, object, slot, to);
+    }
+
+    fn last_merge(&self, misread: &Misread) -> Option<LastMerge> {
+        self.find_last_merge(misread)
     }
 
     fn add_stale_merge(&self, misread: &Misread, original: OpIx, undo: OpIx, to: &mut Finding) {

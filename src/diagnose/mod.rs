@@ -1,12 +1,16 @@
 //! From violations to findings that explain themselves, and the questions users ask next.
 
 mod axioms;
+mod came_early;
+mod causes;
 mod compare;
 mod consequences;
+mod contrast;
 mod describe;
 mod diagram;
 mod diff;
-
+mod disagreement;
+mod guesses;
 mod hints;
 mod judged;
 mod missing;
@@ -18,6 +22,7 @@ mod relate;
 mod replay;
 mod versions;
 mod window;
+mod wrong_read;
 
 pub(crate) use compare::Comparison;
 pub(crate) use diagram::{Effort, quote_marks};
@@ -51,6 +56,7 @@ impl JudgedDoc<'_> {
         };
         self.describe(&violation, &mut finding);
         self.add_consequences(root, &mut finding);
+        self.add_came_early(&violation, &mut finding);
         self.add_hints(&violation, &mut finding);
 
         let mut quoted = vec![finding.site.event];

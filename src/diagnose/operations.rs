@@ -1,12 +1,17 @@
 //! Wording for operations that should not have been sent, cannot be applied, or miss their mark.
 
+use std::ops::Range;
+
 use super::JudgedDoc;
-use crate::datatype::{Evidence, Failure};
+use crate::datatype::{Attempt, Evidence, Failure};
 use crate::engine::ViolationKind;
-use crate::network::{HistoryIx, MsgIx};
+use crate::network::{HistoryIx, MsgIx, Prefix};
 use crate::report::{Finding, Focus, PointKind};
 use crate::text::{listed, shorten};
 use crate::trace::*;
+
+/// How many of the objects that a failed delivery touches are examined.
+const MAX_OBJECTS: usize = 8;
 
 impl JudgedDoc<'_> {
     fn created_id(&self, op: OpIx) -> String {
@@ -141,9 +146,44 @@ impl JudgedDoc<'_> {
             "a CRDT must be able to make every legal edit and apply every delivered message",
         );
         finding.site.focus = Focus::Field("error");
+        let (before, attempted) = self.attempted(history, at);
+        let ops =
+            attempted.iter().flat_map(|&message| self.execution.ops_of(self.doc, message).iter());
+        let mut ops = Vec::from_iter(ops);
+        ops.sort_by_key(|&op| self.doc.ops[op].object);
+        let by_object =
+            ops.chunk_by(|&one, &next| self.doc.ops[one].object == self.doc.ops[next].object);
+        for ops in by_object.take(MAX_OBJECTS) {
+            let object = self.doc.ops[ops[0]].object;
+            let Some(reference) = self.execution.references.get(object) else { continue };
+            let applied = &self.ops_in(before, object);
+            if reference.failed(&Attempt { evidence: self, history, ops, applied }, finding) {
+                return;
+            }
+        }
         let sent = self.step_at(at).and_then(|step| self.doc.send_of(self.doc.delivered_by(step)?));
         let op = sent.and_then(|send| self.doc.sends[send].ops.iter().next());
         finding.related.extend(op.map(|op| self.op_site(op, "it was applying this")));
+    }
+
+    /// What `history` had delivered before the event `at`, and the messages which that delivers.
+    fn attempted(&self, history: HistoryIx, at: EventIx) -> (Prefix, Vec<MsgIx>) {
+        let network = &self.execution.network;
+        let positions = match self.step_at(at) {
+            Some(Step::Merge(_)) => {
+                let merge = network.histories[history].merges.iter().find(|merge| merge.at == at);
+                merge.map(|merge| merge.positions.clone())
+            }
+            step => {
+                let id = step.and_then(|step| self.doc.delivered_by(step));
+                let message = id.and_then(|id| self.execution.message(id));
+                let position = message
+                    .and_then(|own| network.log(network.whole(history)).position(|m| m == own));
+                position.map(|position| position as u32..position as u32 + 1)
+            }
+        };
+        let Range { start, end } = positions.unwrap_or_default();
+        (Prefix { history, len: start }, network.log_from(Prefix { history, len: end }, start))
     }
 
     pub(super) fn edit_lost(

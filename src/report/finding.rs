@@ -173,6 +173,19 @@ pub(crate) enum PointKind {
     LastVersion,
     Unflushed,
     DiffersAt,
+    OppositeOrders,
+    AuthorAndReceiver,
+    SameOrder,
+    Changed,
+    ByMerge,
+    Witness,
+    BeforeMerge,
+    OnlySnapshot,
+    ReverseOrder,
+    ArrivedLate,
+    Repeated,
+    DeletedAnchor,
+    CameEarly,
 }
 
 /// One sentence of an explanation, and the facts in it.

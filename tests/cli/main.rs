@@ -1,6 +1,7 @@
 //! The real binary, run as a user would run it.
 
 mod bad_input;
+mod causes;
 mod compatibility;
 mod diagnosis;
 mod docs;

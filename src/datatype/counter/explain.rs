@@ -4,7 +4,7 @@ use super::amount;
 use super::reference::Sum;
 use crate::collections::HashSet;
 use crate::datatype::explain::Explain;
-use crate::datatype::{Evidence, Misread};
+use crate::datatype::{Evidence, LastMerge, Misread};
 use crate::json::whole_number;
 use crate::report::{Finding, PointKind};
 use crate::text::listed;
@@ -95,6 +95,9 @@ pub(super) fn account_for(misread: &Misread, shown: i128, expected: i128, findin
         }
         return;
     }
+    if add_merged_twice(misread, off, finding) {
+        return;
+    }
     let (kind, why) = match [64, 32, 16].into_iter().find(|bits| off % (1 << bits) == 0) {
         Some(bits) => (
             PointKind::Overflow,
@@ -110,6 +113,26 @@ pub(super) fn account_for(misread: &Misread, shown: i128, expected: i128, findin
         format!("it is off by {off}, {why}"),
         &[],
     ));
+}
+
+/// A merge that counts its snapshot again, or the part of it that both sides had.
+fn add_merged_twice(misread: &Misread, off: i128, finding: &mut Finding) -> bool {
+    let evidence = misread.evidence;
+    let Some(LastMerge { at, known, new }) = evidence.last_merge(misread) else { return false };
+    let [known, new] = [known, new].map(|ops| total(evidence.doc(), &ops));
+    let what = match off {
+        _ if off == known => "what both sides had",
+        _ if off == known + new => "its whole snapshot",
+        _ => return false,
+    };
+    let line = evidence.line(at);
+    let text =
+        format!("it is off by {off}, exactly as if the merge on {line} counted {what} twice");
+    finding.explanation.push(evidence.point(PointKind::Repeated, text, &[at]));
+    finding.related.push(evidence.site(at, "the merge"));
+    finding.help =
+        "a merge or a load must count each message once, even if both sides have it".into();
+    true
 }
 
 fn add_culprit(

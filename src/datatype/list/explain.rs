@@ -3,8 +3,8 @@
 use super::order::Constraint;
 use super::reference::{List, State};
 use crate::datatype::explain::Explain;
-use crate::datatype::sequence::explain::{add_differences, align, reused_id};
-use crate::datatype::{Evidence, Misread, Objection};
+use crate::datatype::sequence::explain::{add_deleted_anchor, add_differences, align, reused_id};
+use crate::datatype::{Attempt, Evidence, Misread, Objection};
 use crate::network::HistoryIx;
 use crate::report::{Finding, PointKind};
 use crate::rule::Rule;
@@ -16,6 +16,10 @@ impl Explain for List {
         if let Some(sides) = align(misread, self.elements(misread.evidence.doc(), state), finding) {
             add_differences(misread, &sides, None, finding);
         }
+    }
+
+    fn failed(&self, attempt: &Attempt, finding: &mut Finding) -> bool {
+        add_deleted_anchor(attempt, finding)
     }
 
     fn clash(&self, doc: &Doc, applied: &[OpIx]) -> Option<[OpIx; 2]> {

@@ -10,6 +10,8 @@ pub use custom::Interpreter;
 use super::reads::Parts;
 use super::spec::operations;
 use super::{Datatype, Definition, OpSpec, Operations, Reads, Stretch, Words};
+use crate::json::Scanner;
+use crate::text::shorten;
 use crate::trace::{Action, Doc, Op, Spelling, ValueIx};
 
 pub(super) static DEFINITION: Definition = Definition {
@@ -46,7 +48,15 @@ impl Operations for Opaque {
     }
 
     fn words(&self, doc: &Doc, op: Op) -> Words {
-        Words { link: None, ..Words::of("operation", doc.spell_value(text(op.action))) }
+        // A string describes an edit in words, which escapes would only obscure.
+        let words = match Scanner::new(doc.values.get(text(op.action))).string() {
+            Ok(string) => Words::of(
+                "edit",
+                format!("“{}”", shorten(&String::from_utf8_lossy(&string.text()), 100)),
+            ),
+            Err(_) => Words::of("operation", doc.spell_value(text(op.action))),
+        };
+        Words { link: None, ..words }
     }
 
     fn edit_words(&self, doc: &Doc, edit: Action) -> String {

@@ -1,5 +1,7 @@
 //! Tracing each wrong member of a set to its adds and removes.
 
+use std::cell::OnceCell;
+
 use smallvec::SmallVec;
 
 use super::reference::{OrSet, State};
@@ -12,7 +14,7 @@ use crate::json;
 use crate::network::HistoryIx;
 use crate::report::{Finding, PointKind};
 use crate::rule::Rule;
-use crate::text::{brief, listed};
+use crate::text::{brief, count, listed};
 use crate::trace::{Doc, Op, OpIx, ReadIx, SlotIx, TagIx};
 
 /// A remove names other tags than its sender holds.
@@ -65,11 +67,28 @@ impl Explain for OrSet {
         };
         let ([extra, missing, repeated], reader) =
             (wrong_members(&shown, &expected), misread.reader());
+        let doc = misread.evidence.doc();
+        let adds = OnceCell::new();
+        let is_from = |at: usize, ops: &HashSet<OpIx>| {
+            let adds = adds.get_or_init(|| adds_by_value(doc, &misread.applied));
+            adds.get(expected[at]).is_some_and(|adds| adds.iter().any(|add| ops.contains(add)))
+        };
+        if misread.add_repetition([&expected, &shown], is_from, finding) {
+            return;
+        }
+        let others = |values: &[&[u8]]| match values.len() {
+            ..=MAX_DIFFERENCES => String::new(),
+            all => format!(" and {}", count(all - 1, "other value")),
+        };
         finding.message = match (extra.first(), missing.first(), repeated.first()) {
             (Some(value), ..) => {
-                format!("{reader} has {}, which should not be in the set", brief(value))
+                format!(
+                    "{reader} has {}{}, which should not be in the set",
+                    brief(value),
+                    others(&extra)
+                )
             }
-            (_, Some(value), _) => format!("{reader} lacks {}", brief(value)),
+            (_, Some(value), _) => format!("{reader} lacks {}{}", brief(value), others(&missing)),
             (.., value) => format!("{reader} has {} twice", brief(value.unwrap_or(&&[][..]))),
         };
         for value in extra.iter().take(MAX_DIFFERENCES) {
@@ -81,7 +100,15 @@ impl Explain for OrSet {
         if let Some(value) = repeated.first() {
             let text = format!("{} is listed more than once", brief(value));
             misread.add_difference((PointKind::Duplicate, text, &[]), value, None, finding);
-            finding.help = "list each value once, however many tags it has".into();
+            let (adds, _) = ops_with(doc, misread.applied.iter().copied(), value);
+            finding.help = match adds.len() {
+                0 | 1 => "a set holds each value once: look for an add that is applied twice",
+                _ => "list each value once, however many tags it has",
+            }
+            .into();
+        }
+        if missing.len().max(extra.len()) > MAX_DIFFERENCES || repeated.len() > 1 {
+            misread.add_totals("value", missing.len(), extra.len() + repeated.len(), finding);
         }
     }
 
@@ -105,6 +132,16 @@ impl Explain for OrSet {
         let mut touched = touched.map(|value| doc.values.get(value));
         shown != expected && touched.all(|value| shown.contains(value) == expected.contains(value))
     }
+}
+
+fn adds_by_value<'a>(doc: &'a Doc, ops: &[OpIx]) -> HashMap<&'a [u8], Vec<OpIx>> {
+    let mut adds = HashMap::<_, Vec<_>>::default();
+    for &op in ops {
+        if let Operation::Add { value, .. } = Operation::of(doc.ops[op].action) {
+            adds.entry(doc.values.get(value)).or_default().push(op);
+        }
+    }
+    adds
 }
 
 /// The adds and the removes of `value` among `ops`.

@@ -3,14 +3,16 @@
 use super::reference::{Rga, State};
 use crate::collections::common_ends;
 use crate::datatype::explain::Explain;
-use crate::datatype::sequence::explain::{add_differences, align, reused_id};
-use crate::datatype::{Evidence, Misread, Objection};
+use crate::datatype::sequence::explain::{
+    add_deleted_anchor, add_differences, add_lost_anchor, align, reused_id,
+};
+use crate::datatype::{Attempt, Evidence, Misread, Objection};
 use crate::network::HistoryIx;
 use crate::report::{Finding, Point, PointKind};
 use crate::rule::Rule;
 use crate::text::brief;
 use crate::trace::id::Id;
-use crate::trace::{Doc, OpIx, ReadIx, SlotIx};
+use crate::trace::{Doc, OpIx, ReadIx, SlotIx, Step};
 
 impl Explain for Rga {
     fn wrong_read(&self, misread: &Misread, state: &State, finding: &mut Finding) {
@@ -24,6 +26,10 @@ impl Explain for Rga {
         finding.message =
             format!("{} has {other} before {one}, which is the wrong order", misread.reader());
         wrong_order(misread, pair, finding);
+    }
+
+    fn failed(&self, attempt: &Attempt, finding: &mut Finding) -> bool {
+        add_deleted_anchor(attempt, finding)
     }
 
     fn clash(&self, doc: &Doc, applied: &[OpIx]) -> Option<[OpIx; 2]> {
@@ -76,18 +82,53 @@ fn wrong_order(misread: &Misread, pair: [SlotIx; 2], finding: &mut Finding) {
         finding,
     );
     finding.related.push(evidence.op_site(loser, "goes second"));
-    if rivals.is_some() && is_greater {
-        let [high, low] =
-            [first, second].map(|slot| Id::decode(doc.slot_id(object, slot)).to_json(true));
-        finding.help = match high < low {
-            true => "these ids sort the other way as text: compare their numbers as numbers",
-            false => {
-                "an insert must skip the greater ids behind its anchor, and what follows those; \
-                 if the library is not an RGA, check it as the datatype `list`"
-            }
-        }
-        .into();
+    add_lost_anchor(misread, winner, finding);
+    add_lost_anchor(misread, loser, finding);
+    if finding.help.is_empty() {
+        let by_ids = (rivals.is_some() && is_greater).then_some([first, second]);
+        finding.help = order_help(misread, [winner, loser], by_ids);
     }
+}
+
+/// What the evidence suggests when the first of two `inserts` should show first. `by_ids` has their
+/// elements, if the ids decide.
+fn order_help(misread: &Misread, inserts: [OpIx; 2], by_ids: Option<[SlotIx; 2]>) -> String {
+    let (evidence, doc, node) = (misread.evidence, misread.evidence.doc(), misread.node());
+    let [winner, loser] = inserts.map(|insert| misread.applied.iter().position(|&op| op == insert));
+    if winner.max(loser) < Some(misread.vouched) {
+        return "both were there at the last correct read, so look at what has moved elements since"
+            .into();
+    }
+    let as_text = |slot| Id::decode(doc.slot_id(misread.object, slot)).to_json(true);
+    let cause = match by_ids {
+        Some([high, low]) if as_text(high) < as_text(low) => {
+            return "these ids sort the other way as text: compare their numbers as numbers".into();
+        }
+        Some(_) if winner < loser => format!(
+            "{node} got the smaller id last and put it first: an insert must skip the greater ids \
+             behind its anchor, and what follows those"
+        ),
+        Some(_) => format!(
+            "{node} got the greater id last and put it second, so skipping too little is not the \
+             cause: look at how ids are compared"
+        ),
+        None => "an insert belongs behind its anchor: look at how the anchor is found".into(),
+    };
+    let is_unseen = |insert| {
+        let event = evidence.op_delivery(misread.history, insert).and_then(|at| doc.find_event(at));
+        let step = event.map(|(node, index)| doc.logs[node].events[index].step());
+        event.is_some_and(|(node, _)| node != doc.sent(insert).node)
+            && matches!(step, Some(Step::Deliver(_)))
+    };
+    let on_the_way = match inserts.into_iter().any(is_unseen) {
+        true => {
+            "; an id may also have changed on the way, which logging `ops` on deliveries would show"
+        }
+        false => "",
+    };
+    let other_kind =
+        by_ids.map(|_| "; if the library is not an RGA, check it as the datatype `list`");
+    format!("{cause}{on_the_way}{}", other_kind.unwrap_or_default())
 }
 
 /// An insert's `id` is not above `top`, which its sender's list holds.

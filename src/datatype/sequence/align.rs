@@ -2,10 +2,10 @@
 
 use std::ops::Range;
 
-use similar::{Algorithm, DiffTag, capture_diff_slices};
+use similar::DiffTag;
+use similar::algorithms::{Capture, Compact, Replace, myers};
 
-use crate::collections::HashSet;
-use crate::collections::common_ends;
+use crate::collections::{HashMap, HashSet, common_ends};
 use crate::datatype::array;
 use crate::json::{self, Scanner};
 use crate::trace::SlotIx;
@@ -71,13 +71,29 @@ impl Sides {
         let is_cut = old.len().min(new.len()) > MAX_ALIGNED;
         let [old, new] = [old, new].map(|items| if is_cut { &items[..MAX_ALIGNED] } else { items });
         let shift = |range: Range<usize>| start + range.start..start + range.end;
-        let mut steps = capture_diff_slices(Algorithm::Myers, old, new);
+        // `capture_diff_slices` does the same, but would compile five other algorithms too.
+        let mut hook = Compact::new(Replace::new(Capture::new()), old, new);
+        let Ok(()) = myers::diff(&mut hook, old, 0..old.len(), new, 0..new.len());
+        let mut steps = hook.into_inner().into_inner().into_ops();
         // The cut itself makes the last stretch differ.
         if is_cut && steps.len() > 1 {
             steps.pop();
         }
         let changes = steps.into_iter().filter(|step| step.tag() != DiffTag::Equal);
         Vec::from_iter(changes.map(|step| (shift(step.old_range()), shift(step.new_range()))))
+    }
+
+    /// How many items the read lacks and how many it has too many, whatever their order.
+    pub fn totals(&self) -> (usize, usize) {
+        let (start, end) = common_ends(&self.expected, &self.shown);
+        let mut balance = HashMap::<&[u8], isize>::default();
+        for (items, sign) in [(&self.expected, 1), (&self.shown, -1)] {
+            for item in &items[start..items.len() - end] {
+                *balance.entry(item).or_default() += sign;
+            }
+        }
+        let sum = |sign: isize| balance.values().map(|left| (left * sign).max(0) as usize).sum();
+        (sum(1), sum(-1))
     }
 
     /// Two items of `expected`, the earlier first, that the read has the other way round.

@@ -2,16 +2,19 @@
 
 use std::ops::Range;
 
-use super::Sides;
 use super::align::letters;
+use super::{Operation, Sides};
 use crate::collections::{HashMap, HashSet};
 use crate::datatype::explain::MAX_DIFFERENCES;
-use crate::datatype::{Evidence, Misread, Objection};
+use crate::datatype::{Attempt, Evidence, Misread, Objection};
 use crate::network::HistoryIx;
 use crate::report::{Finding, PointKind};
 use crate::rule::Rule;
 use crate::text::{brief, count};
 use crate::trace::{Doc, OpIx, ReadIx, SlotIx};
+
+/// Up to this many wrong items need no total.
+const MAX_COUNTED_BY_EYE: usize = 8;
 
 /// The sender's list does not have the anchor or target of `op`.
 pub(in crate::datatype) struct NoElement {
@@ -48,6 +51,54 @@ pub(in crate::datatype) fn reused_id(doc: &Doc, applied: &[OpIx]) -> Option<[OpI
     applied.iter().find_map(|&op| Some([inserted.insert(doc.ops[op].action.creates()?, op)?, op]))
 }
 
+/// Names a delete that had taken what one of the attempted operations refers to, if there is one.
+pub(in crate::datatype) fn add_deleted_anchor(attempt: &Attempt, finding: &mut Finding) -> bool {
+    let Attempt { evidence, history, ops, applied } = *attempt;
+    let doc = evidence.doc();
+    let deletes = applied.iter().rev().filter_map(|&op| Some((doc.ops[op].action.target()?, op)));
+    let deletes = HashMap::from_iter(deletes);
+    let mut pairs = ops.iter().filter_map(|&op| {
+        let slot = Operation::of(doc.ops[op].action).position()?;
+        Some((op, slot, *deletes.get(&slot)?))
+    });
+    let first = pairs.clone().next();
+    let concurrent =
+        pairs.by_ref().take(4).find(|&(op, _, delete)| evidence.are_concurrent(op, delete));
+    let Some((op, slot, delete)) = concurrent.or(first) else { return false };
+    let (object, sent) = (doc.ops[op].object, doc.sent(delete).at);
+    let delivery = evidence.op_delivery(history, delete).unwrap_or(sent);
+    let text = format!(
+        "{} {} {} (id {}), which the {}delete on {} had removed; {} applied that first, {}",
+        evidence.op_on_line(op),
+        if doc.ops[op].action.target().is_some() { "is aimed at" } else { "is anchored at" },
+        brief(doc.slot_value(object, slot)),
+        doc.spell_slot(object, slot),
+        if concurrent.is_some() { "concurrent " } else { "" },
+        evidence.line(sent),
+        evidence.node(history),
+        evidence.by(delivery)
+    );
+    let events = [doc.sent(op).at, sent, delivery];
+    finding.explanation.push(evidence.point(PointKind::DeletedAnchor, text, &events));
+    finding.related.push(evidence.op_site(op, "refers to the deleted element"));
+    finding.related.push(evidence.op_site(delete, "deleted here"));
+    finding.help = "its tombstone may have been dropped too early: keep a deleted element until \
+                    every operation that can refer to it has been delivered"
+        .into();
+    true
+}
+
+/// An insert that is lost or misplaced may have found its anchor gone.
+pub(in crate::datatype) fn add_lost_anchor(misread: &Misread, insert: OpIx, finding: &mut Finding) {
+    // One that a correct read has shown was placed well.
+    let Some(at) = misread.applied[misread.vouched..].iter().position(|&op| op == insert) else {
+        return;
+    };
+    let (evidence, history) = (misread.evidence, misread.history);
+    let applied = &misread.applied[..misread.vouched + at];
+    add_deleted_anchor(&Attempt { evidence, history, ops: &[insert], applied }, finding);
+}
+
 /// The read beside the reference's `elements`, unless it has the wrong shape, which is then said.
 pub(in crate::datatype) fn align(
     misread: &Misread,
@@ -68,6 +119,15 @@ pub(in crate::datatype) fn add_differences(
     order: Option<&[SlotIx]>,
     finding: &mut Finding,
 ) {
+    let doc = misread.evidence.doc();
+    let is_from = |at: usize, ops: &HashSet<OpIx>| {
+        doc.creator(misread.object, sides.slots[at]).is_some_and(|insert| ops.contains(&insert))
+    };
+    // The letters of one element say nothing of other elements.
+    let has_several = sides.slots.first() != sides.slots.last();
+    if has_several && misread.add_repetition([&sides.expected, &sides.shown], is_from, finding) {
+        return;
+    }
     let (differences, reader) = (sides.differences(order.is_some()), misread.reader());
     // Last first, so that the message ends up being about the first.
     for (missing, extra) in differences.iter().take(MAX_DIFFERENCES).cloned().rev() {
@@ -89,6 +149,11 @@ pub(in crate::datatype) fn add_differences(
     if let more @ 1.. = differences.len().saturating_sub(MAX_DIFFERENCES) {
         let text = format!("they differ in {}", count(more, "more place"));
         finding.explanation.push(misread.evidence.point(PointKind::More, text, &[]));
+    }
+    let (missing, extra) = sides.totals();
+    if differences.len() > MAX_DIFFERENCES || missing + extra > MAX_COUNTED_BY_EYE {
+        let unit = if sides.is_text { "character" } else { "element" };
+        misread.add_totals(unit, missing, extra, finding);
     }
     finding.related.reverse();
 }
@@ -125,6 +190,7 @@ fn missing_elements(
         );
         let point = (PointKind::Missing, text, &events[..]);
         misread.add_difference(point, &value, Some((insert, "inserted here")), finding);
+        add_lost_anchor(misread, insert, finding);
     }
     value
 }
