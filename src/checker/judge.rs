@@ -152,6 +152,7 @@ fn fold_same_culprit(findings: &mut Vec<Finding>) -> Vec<Finding> {
 impl Checker {
     pub(crate) fn report(&mut self) -> Result<Report> {
         self.settle()?;
+        self.excuse_garbled_operations();
         let options = self.options.clone();
         let mut watched = Share::new(&options);
         self.end_monitoring(&mut |scratch, doc| watched.judge(scratch, doc, None))?;
@@ -182,10 +183,10 @@ impl Checker {
             )
         });
         shares.push(watched);
-        Ok(self.conclude(shares))
+        self.conclude(shares)
     }
 
-    fn conclude(&self, shares: Vec<Share>) -> Report {
+    fn conclude(&self, shares: Vec<Share>) -> Result<Report> {
         let mut all = Share::new(&self.options);
         for share in shares {
             share.statuses.into_iter().for_each(|statuses| all.add_statuses(statuses));
@@ -217,7 +218,7 @@ impl Checker {
             }
             _ => Verdict::Converged,
         };
-        report.counts.skipped_lines = self.loader.skipped;
+        report.counts.skipped_lines = self.loader.skipped();
         report.warnings = self.loader.warnings(&self.trace);
         report.notes = self.loader.notes(&self.trace, &all.file_orders);
         report.notes.extend(forgotten);
@@ -235,6 +236,6 @@ impl Checker {
         report.notes.extend(all.stops.into_iter().take(MAX_STOPS).map(|(_, stop)| stop));
         report.tidy(self.options.max_findings);
         quote(&mut report.findings, &self.trace, |positions| self.loader.quote(positions));
-        report
+        self.second_look(report, &all.file_orders)
     }
 }

@@ -6,6 +6,7 @@ mod judge;
 #[allow(dead_code)]
 mod monitor;
 mod options;
+mod second_look;
 
 pub(crate) use illustrate::MAX_DIAGRAMS;
 pub use options::Options;
@@ -107,7 +108,7 @@ impl Checker {
             live: LiveRuns::default(),
             monitoring: Default::default(),
             pushed: (
-                Arc::new(Source::new(name.into(), None, None, true)),
+                Arc::new(Source::text(name.into())),
                 Place { offset: 0, line: 1 },
             ),
             refusal: None,
@@ -152,10 +153,7 @@ impl Checker {
         let Self { options, trace, loader, live, .. } = self;
         trace.docs.may_wait = true;
         let mut keep_up = |trace: &mut Trace| live.keep_up(trace, options, drop);
-        let outcome = input::sources(paths, options.reading.node_from_file)
-            .and_then(|sources| {
-                input::read(&sources, options.threads(), loader, trace, &mut keep_up)
-            })
+        let outcome = input::read(paths, options.threads(), loader, trace, &mut keep_up)
             .and_then(|()| trace.settle());
         self.remember(outcome)
     }
@@ -175,7 +173,7 @@ impl Checker {
         if self.trace.events > 0 {
             return Ok(());
         }
-        let why = match (self.loader.skipped, self.loader.warnings(&self.trace).pop()) {
+        let why = match (self.loader.skipped(), self.loader.warnings(&self.trace).pop()) {
             (0, None) => String::new(),
             (0, Some(warning)) => format!(" ({warning})"),
             _ => ": every line was skipped; check --root, --field and --event".into(),

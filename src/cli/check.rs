@@ -1,16 +1,13 @@
 //! `crdtcheck check`
 
 use std::path::PathBuf;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
 
 use super::input::{InputFlags, load};
 use super::output::OutputFlags;
-use super::terminal;
+use super::{signals, terminal};
 use crate::checker::{Checker, Options};
 use crate::collections::HashSet;
-use crate::error::{Error, Result};
-
+use crate::error::Result;
 use crate::report::{Finding, PathVerdict, Report, Status, text};
 use crate::rule::Rule;
 use crate::trace::EventIx;
@@ -90,15 +87,7 @@ impl Args {
         options: Options,
         announced: &mut HashSet<(Option<EventIx>, Rule)>,
     ) -> Result<Checker> {
-        let stop = Arc::new(AtomicBool::new(false));
-        let handler_stop = stop.clone();
-        ctrlc::set_handler(move || {
-            // A second Ctrl-C means now.
-            if handler_stop.swap(true, Ordering::Relaxed) {
-                std::process::exit(130);
-            }
-        })
-        .map_err(|why| Error::new(format!("cannot wait for Ctrl-C: {why}")))?;
+        let stop = signals::stop_flag()?;
         terminal::reassure("following; the report comes on Ctrl-C\n");
         let mut checker = Checker::new(options);
         checker.follow(&self.paths, stop, &mut |finding: &Finding| {
@@ -109,6 +98,12 @@ impl Args {
                 terminal::tell(&(text::finding(finding, &terminal::error_style()) + "\n"));
             }
         })?;
-        Ok(checker)
+        let again = checker.loader.is_out_of_order.then(|| checker.read_again(None)).flatten();
+        let Some(again) = again.transpose()? else { return Ok(checker) };
+        terminal::tell(
+            "lines came after later ones, so the report is on a new reading of the files\n",
+        );
+        announced.clear();
+        Ok(again)
     }
 }

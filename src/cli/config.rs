@@ -4,8 +4,10 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use serde::Deserialize;
+use toml::de::{DeTable, DeValue};
 
 use crate::error::{Error, Result};
+use crate::input::{FileOrder, decoded};
 use crate::rule::{Level, Rule};
 use crate::trace::{Datatype, LocalDelivery, Order};
 
@@ -25,6 +27,9 @@ pub(super) struct Config {
     pub skip_other_lines: bool,
     #[serde(alias = "node-from-file")]
     pub node_from_file: bool,
+    pub prefix: Option<String>,
+    #[serde(alias = "file-order")]
+    pub file_order: Option<FileOrder>,
     pub decode: Vec<String>,
     #[serde(alias = "field")]
     pub fields: BTreeMap<String, String>,
@@ -57,11 +62,39 @@ pub(super) fn find() -> Option<PathBuf> {
 }
 
 pub(super) fn load(path: &Path) -> Result<Config> {
-    let text = std::fs::read_to_string(path);
+    // Windows PowerShell's `>` writes UTF-16.
+    let bytes = std::fs::File::open(path).and_then(|file| decoded(Box::new(file)));
+    let text = bytes.and_then(std::io::read_to_string);
     let text = text.map_err(|cause| Error::io("read it", path.display(), &cause))?;
-    toml::from_str(&text).map_err(|why| {
+    let parsed = DeTable::parse(&text).and_then(|mut table| {
+        fold_case(table.get_mut());
+        Config::deserialize(toml::de::Deserializer::from(table))
+    });
+    parsed.map_err(|why| {
         let before = why.span().and_then(|span| text.get(..span.start)).unwrap_or_default();
         let line = before.matches('\n').count() as u64 + 1;
         Error::new(why.message().trim()).in_file(path.display()).on_line(line)
     })
+}
+
+/// Takes the names of rules, levels and settings in any letter case, as the flags do.
+fn fold_case(table: &mut DeTable) {
+    let fold = |value: &mut DeValue| {
+        if let DeValue::String(word) = value {
+            word.to_mut().make_ascii_lowercase();
+        }
+    };
+    for (key, value) in table.iter_mut() {
+        match (&*key.get_ref().replace('-', "_"), value.get_mut()) {
+            ("datatype" | "local_delivery" | "order" | "file_order", value) => fold(value),
+            ("rules", DeValue::Table(rules)) => {
+                for (mut rule, mut level) in std::mem::take(rules) {
+                    *rule.get_mut() = rule.get_ref().to_ascii_lowercase().replace('-', "_").into();
+                    fold(level.get_mut());
+                    rules.insert(rule, level);
+                }
+            }
+            _ => {}
+        }
+    }
 }

@@ -8,7 +8,7 @@ use super::levels::LevelFlags;
 use super::terminal::Progress;
 use crate::checker::{Checker, Options};
 use crate::error::{Error, Result};
-use crate::input::{Mapping, sources};
+use crate::input::{FileOrder, Found, Mapping, Pattern, Reading, files};
 use crate::text::listed;
 use crate::trace::{Datatype, Doc, DocIx, Header, LocalDelivery, Order};
 
@@ -39,15 +39,24 @@ pub(super) struct InputFlags {
     /// This field's JSON stands inside a string
     #[arg(long, value_name = "NAME", value_delimiter = ',')]
     decode: Vec<String>,
+    /// Text before the JSON, as a regular expression that may have the groups `node` and `time`
+    #[arg(long, value_name = "REGEX", allow_hyphen_values = true)]
+    prefix: Option<String>,
     /// Pass over lines that are no events, and count them
     #[arg(long)]
     skip_other_lines: bool,
     /// Events without a node belong to the node that their file is named after
     #[arg(long)]
     node_from_file: bool,
+    /// How to order the files of a node whose events have no `seq` [default: auto]
+    #[arg(long, ignore_case = true, value_name = "ORDER")]
+    file_order: Option<FileOrder>,
     /// Each line starts with FILE:LINE:, as from `grep -Hn` or `grep -HnZ`; findings give that place
     #[arg(long, conflicts_with = "node_from_file")]
     located: bool,
+    /// The lines come from `crdtcheck split`, which has applied the flags on their shape already
+    #[arg(long)]
+    from_split: bool,
     /// Read settings from this file [default: the nearest crdtcheck.toml]
     #[arg(long, value_name = "FILE")]
     config: Option<PathBuf>,
@@ -89,12 +98,21 @@ impl InputFlags {
         }
         let reading = &mut options.reading;
         reading.partial = self.partial || config.partial;
+        if self.from_split {
+            *reading = Reading { located: true, is_split: true, ..reading.clone() };
+            return Ok(options);
+        }
+        reading.file_order = self.file_order.or(config.file_order).unwrap_or_default();
         reading.skip_other_lines = self.skip_other_lines || config.skip_other_lines;
         reading.node_from_file = self.node_from_file || config.node_from_file;
         reading.located = self.located;
-        reading.mapping = configured_mapping(&config).map_err(|error| {
-            path.iter().fold(error, |error, path| error.in_file(path.display()))
-        })?;
+        let in_config =
+            |error| path.iter().fold(error, |it: Error, path| it.in_file(path.display()));
+        reading.prefix = match &self.prefix {
+            Some(pattern) => Some(Pattern::new(pattern)?),
+            None => config.prefix.as_deref().map(Pattern::new).transpose().map_err(in_config)?,
+        };
+        reading.mapping = configured_mapping(&config).map_err(in_config)?;
         let mapping = &mut reading.mapping;
         self.root.iter().try_for_each(|root| mapping.set_root(root))?;
         self.field.iter().try_for_each(|(name, place)| mapping.set_field(name, place))?;
@@ -121,7 +139,7 @@ fn configured_mapping(config: &Config) -> Result<Mapping> {
 }
 
 pub(super) fn load(mut options: Options, paths: &[PathBuf]) -> Result<Checker> {
-    let progress = Progress::new(|| sources(paths, false).ok()?.iter().map(|s| s.size()).sum());
+    let progress = Progress::new(|| files(paths).ok()?.iter().map(Found::len).sum());
     options.reading.progress = progress.as_ref().map(Progress::counter);
     let mut checker = Checker::new(options);
     checker.read(paths)?;

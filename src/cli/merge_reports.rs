@@ -4,8 +4,9 @@ use std::io::{BufReader, Read};
 use std::path::PathBuf;
 
 use super::output::OutputFlags;
+use super::split::json_values;
 use crate::error::{Error, Result};
-use crate::input::{Source, sources};
+use crate::input::{Remarks, Source, files};
 use crate::report::{FORMAT, Report, Verdict};
 
 /// Combine JSON reports on different documents into one verdict and exit code
@@ -19,31 +20,47 @@ pub(super) struct Args {
     /// Files or folders of reports, or - for standard input; a file may hold several
     #[arg(required = true, value_name = "PATH")]
     paths: Vec<PathBuf>,
+    /// Files or folders from `split --remarks`, one for each run of `split`; the report gets them
+    #[arg(long, value_name = "PATH")]
+    remarks: Vec<PathBuf>,
     #[command(flatten)]
     output: OutputFlags,
 }
 
 impl Args {
     pub fn run(self) -> Result<u8> {
-        self.output.prepare(&self.paths)?;
+        self.output.prepare(&[&self.paths[..], &self.remarks].concat())?;
         self.output.emit(&self.merge().unwrap_or_else(Report::failure), None)
     }
 
     fn merge(&self) -> Result<Report> {
-        let (mut all, sources) = (Report::empty(), sources(&self.paths, false)?);
-        for source in &sources {
-            absorb_all(source, &mut all).map_err(|error| error.in_file(&source.name))?;
+        let (mut all, sources) = (Report::empty(), files(&self.paths)?);
+        for source in sources.iter().map(Source::file) {
+            absorb_all(&source, &mut all).map_err(|error| error.in_file(&source.name))?;
         }
         if sources.is_empty() {
             return Err(Error::new("there are no reports in the input"));
         }
+        absorb_remarks(json_values(&self.remarks, "the remarks of `split`")?, &mut all);
         all.tidy(self.output.max_findings());
         Ok(all)
     }
 }
 
+fn absorb_remarks(tasks: Vec<Remarks>, all: &mut Report) {
+    let mut unmatched = tasks.first().map(|first| first.unmatched.clone()).unwrap_or_default();
+    for remarks in tasks {
+        unmatched.retain(|warning| remarks.unmatched.contains(warning));
+        remarks.errors.into_iter().for_each(|error| all.absorb(Report::failure(error)));
+        all.warnings.extend(remarks.warnings);
+        all.notes.extend(remarks.notes);
+        all.counts.skipped_lines = all.counts.skipped_lines.saturating_add(remarks.skipped_lines);
+    }
+    all.warnings.extend(unmatched);
+}
+
 fn absorb_all(source: &Source, all: &mut Report) -> Result<()> {
-    let text = source.text().map_err(|cause| Error::io("read it", &source.name, &cause))?;
+    let text = source.content().map_err(|cause| Error::io("read it", &source.name, &cause))?;
     let mut text = BufReader::new(text);
     let mut head = Vec::new();
     // A failure here comes up again in the parser, with its cause.

@@ -14,6 +14,8 @@ mod output;
 mod replay;
 mod schema;
 mod shrink;
+mod signals;
+mod split;
 mod terminal;
 mod test;
 mod validate;
@@ -54,6 +56,7 @@ enum Command {
     Diff(diff::Args),
     Shrink(shrink::Args),
     Generate(generate::Args),
+    Split(split::Args),
     MergeReports(merge_reports::Args),
     Explain(explain::Args),
     Validate(validate::Args),
@@ -87,6 +90,7 @@ impl Command {
             Command::Diff(args) => args.run(),
             Command::Shrink(args) => args.run(),
             Command::Generate(args) => args.run(),
+            Command::Split(args) => args.run(),
             Command::MergeReports(args) => args.run(),
             Command::Explain(args) => args.run(),
             Command::Validate(args) => args.run(),

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use super::terminal;
 use crate::checker::{Checker, MAX_DIAGRAMS};
 use crate::error::{Error, Result};
-use crate::input::sources;
+use crate::input::files;
 use crate::report::{Report, github, html, junit, sarif, text};
 use crate::text::Style;
 
@@ -167,10 +167,10 @@ pub(super) fn check_writable(path: &Path, inputs: &[PathBuf]) -> Result<()> {
         return refuse("cannot write it: it is a folder, or its folder does not exist");
     }
     let target = path.is_file().then(|| same_file::Handle::from_path(path).ok()).flatten();
-    let sources = inputs.chunks(1).filter_map(|input| sources(input, false).ok()).flatten();
-    let mut handles = sources.filter_map(|source| match &source.path {
-        Some(path) => path.is_file().then(|| same_file::Handle::from_path(path).ok())?,
-        None => same_file::Handle::stdin().ok(),
+    let files = inputs.chunks(1).filter_map(|input| files(input).ok()).flatten();
+    let mut handles = files.filter_map(|file| match file.is_stdin() {
+        false => file.state.and_then(|_| same_file::Handle::from_path(&file.path).ok()),
+        true => same_file::Handle::stdin().ok(),
     });
     match target.is_some_and(|target| handles.any(|input| input == target)) {
         true => refuse("this is one of the inputs; write the output elsewhere"),

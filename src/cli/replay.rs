@@ -8,7 +8,7 @@ use crate::checker::Checker;
 use crate::diagnose::NodeState;
 use crate::error::{Error, Result};
 use crate::report::text::{BOLD, Style};
-use crate::text::{printable, shorten};
+use crate::text::{count, printable, shorten};
 use crate::trace::{Doc, FileIx};
 
 /// Print each node's reference state
@@ -85,7 +85,13 @@ fn limit(checker: &Checker, at: &str) -> Result<(FileIx, u64)> {
         .iter()
         .filter(|(_, file)| name.is_none_or(|name| Path::new(file).ends_with(name)));
     match (files.next(), files.next()) {
-        (Some((file, _)), None) => Ok((file, line)),
+        (Some((file, name)), None) => match checker.loader.lines_in(file) {
+            Some(lines) if line > lines => Err(Error::new(format!(
+                "--at {at} is past the end of {name}, which has {}",
+                count(lines, "line")
+            ))),
+            _ => Ok((file, line)),
+        },
         (None, _) => Err(Error::new(format!("--at {at}: that file is not among the inputs"))),
         _ => Err(Error::new("there are several files, so say which: --at FILE:LINE")),
     }

@@ -7,7 +7,7 @@ use super::output::AnswerFormat;
 use super::terminal;
 use crate::checker::Checker;
 use crate::error::{Error, Result};
-use crate::input::{blocks, sources};
+use crate::input::{Plan, blocks};
 use crate::report::Report;
 use crate::report::text::YELLOW;
 use crate::schema::Records;
@@ -33,8 +33,8 @@ impl Args {
     pub fn run(self) -> Result<u8> {
         let mut checker = Checker::new(self.input.options()?);
         let (records, reading) = (Records::new()?, checker.options.reading.clone());
-        let sources = sources(&self.paths, reading.node_from_file)?;
-        checker.loader.look_for_headers(&sources, &mut checker.trace)?;
+        let sources =
+            checker.loader.expect(Plan::new(&self.paths, &reading)?, &mut checker.trace)?;
         // The parser runs too, for what a schema cannot say, such as two datatypes in one object.
         let (mut errors, mut refusal, mut valid) = (Vec::new(), None, 0);
         let mut sink = |block| {
@@ -47,7 +47,7 @@ impl Args {
                 false => Ok(()),
             }
         };
-        let stop = sources.iter().try_for_each(|source| blocks(source, &reading, &mut sink)).err();
+        let stop = blocks(&sources, &reading, &mut sink).err();
         errors.truncate(MAX_ERRORS);
         if let Some(refusal) = refusal {
             // Of two complaints about one record, the parser's says what to do.

@@ -7,6 +7,9 @@ use super::Source;
 use crate::error::Result;
 use crate::trace::Place;
 
+/// Where every file starts.
+pub(super) const START: Place = Place { offset: 0, line: 1 };
+
 /// Takes the blocks of a source, in order.
 pub(super) type Sink<'a> = &'a mut dyn FnMut(Block) -> Result<()>;
 
@@ -16,6 +19,8 @@ pub(crate) struct Block {
     pub node: Option<Vec<u8>>,
     pub text: Vec<u8>,
     pub frames: Vec<Frame>,
+    /// Some frames may be lines that do not start as a record does.
+    pub(super) has_text_lines: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -41,6 +46,20 @@ pub(crate) enum Role {
     Rootless,
     /// The mapping gave this line's `event` name to no kind of event.
     Unmapped,
+    /// No text: the user should know this of the line.
+    Remark(Remark),
+}
+
+/// Those on a character that Docker lost come in the order of their harm.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Remark {
+    /// The event's node is the name of a logger.
+    NodeIsLogger,
+    /// The event's node is a host on which another program has logged events too.
+    HostHasPrograms,
+    GarbledState,
+    GarbledOperation,
+    GarbledName,
 }
 
 impl Frame {
@@ -53,7 +72,25 @@ impl Frame {
 impl Block {
     pub fn of(source: &Arc<Source>, text: Vec<u8>, place: Place, role: Role) -> Self {
         let frames = vec![Frame::new(0..text.len(), place, role)];
-        Self { source: source.clone(), node: None, text, frames }
+        Self { text, frames, ..Self::empty(source) }
+    }
+
+    pub(super) fn empty(source: &Arc<Source>) -> Self {
+        let (text, frames) = (Vec::new(), Vec::new());
+        Self { source: source.clone(), node: None, text, frames, has_text_lines: true }
+    }
+
+    /// A block of some of these frames.
+    pub(super) fn part(&self, frames: &[Frame]) -> Self {
+        let mut part = Self { node: self.node.clone(), ..Self::empty(&self.source) };
+        frames.iter().for_each(|&frame| part.push(self.text_of(frame), frame.place, frame.role));
+        part
+    }
+
+    pub(super) fn push(&mut self, text: &[u8], place: Place, role: Role) {
+        let start = self.text.len();
+        self.text.extend_from_slice(text);
+        self.frames.push(Frame::new(start..self.text.len(), place, role));
     }
 
     #[inline]

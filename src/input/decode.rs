@@ -1,64 +1,176 @@
 //! Compression and encodings, told by content, undone into UTF-8.
 
-use std::io::{self, BufRead, BufReader, Cursor, Read};
+use std::fs::File;
+use std::io::{self, BufRead, BufReader, Cursor, Read, Seek};
 
-const BUFFER: usize = 128 << 10;
+use flate2::bufread::GzDecoder;
+
+const BUFFER: usize = 32 << 10;
 /// A rotated log is sometimes compressed again; an archive that holds itself must still end.
 const MAX_LAYERS: usize = 3;
+/// The most that `zstd --long` offers: a window of 2 GiB, of which only the part in use costs memory.
+const MAX_WINDOW_LOG: u32 = if usize::BITS < 64 { 30 } else { 31 };
 const LEADING_SURROGATES: std::ops::Range<u16> = 0xd800..0xdc00;
 
-pub(super) fn decoded<'a>(mut bytes: Box<dyn Read + 'a>) -> io::Result<Box<dyn Read + 'a>> {
-    for _ in 0..=MAX_LAYERS {
+type Bytes<'a> = Box<dyn Read + 'a>;
+
+/// What the first four bytes say.
+#[derive(PartialEq)]
+enum Form {
+    Gzip,
+    Zstd,
+    OtherArchive,
+    Utf32,
+    Utf16 {
+        is_big_endian: bool,
+    },
+    /// A writer that goes on at its old offset leaves them in a file that was emptied under it.
+    Zeros,
+    Plain,
+}
+
+impl Form {
+    fn of(head: &[u8]) -> Self {
+        match head {
+            [0x1f, 0x8b, ..] => Self::Gzip,
+            [0x28, 0xb5, 0x2f, 0xfd] | [0x50..=0x5f, 0x2a, 0x4d, 0x18] => Self::Zstd,
+            [b'P', b'K', 3, 4] | [0xfd, b'7', b'z', b'X'] | [b'B', b'Z', b'h', b'1'..=b'9'] => {
+                Self::OtherArchive
+            }
+            [0xff, 0xfe, 0, 0] | [0, 0, 0xfe, 0xff] => Self::Utf32,
+            [0xff, 0xfe, ..] | [1..=255, 0, 1..=255, 0] => Self::Utf16 { is_big_endian: false },
+            [0xfe, 0xff, ..] | [0, 1..=255, 0, 1..=255] => Self::Utf16 { is_big_endian: true },
+            [0, ..] => Self::Zeros,
+            _ => Self::Plain,
+        }
+    }
+
+    /// The form of `bytes`, and all of them again.
+    fn sniff(mut bytes: Bytes) -> io::Result<(Self, Bytes)> {
         let mut head = Vec::new();
         bytes.by_ref().take(4).read_to_end(&mut head)?;
-        let whole = Cursor::new(head.clone()).chain(bytes);
-        let buffered = |whole| BufReader::with_capacity(BUFFER, whole);
-        let utf16 = |whole, is_big_endian| -> io::Result<Box<dyn Read + 'a>> {
-            let mut bytes = buffered(whole);
-            if let [0xff, 0xfe, ..] | [0xfe, 0xff, ..] = head[..] {
-                bytes.read_exact(&mut [0; 2])?;
+        Ok((Self::of(&head), Box::new(Cursor::new(head).chain(bytes))))
+    }
+
+    fn of_file(file: &mut File) -> io::Result<Self> {
+        file.rewind()?;
+        let form = Self::sniff(Box::new(&*file))?.0;
+        file.rewind().map(|()| form)
+    }
+}
+
+/// Whether the file's bytes are its text as they are. Leaves the file at its start.
+pub(super) fn is_plain(file: &mut File) -> io::Result<bool> {
+    Ok(Form::of_file(file)? == Form::Plain)
+}
+
+/// Whether the file is compressed. Leaves the file at its start.
+pub(super) fn is_packed(file: &mut File) -> io::Result<bool> {
+    Ok(matches!(Form::of_file(file)?, Form::Gzip | Form::Zstd))
+}
+
+/// `bytes` without their compression.
+pub(super) fn unpacked(mut bytes: Bytes) -> io::Result<Bytes> {
+    for _ in 0..=MAX_LAYERS {
+        bytes = match Form::sniff(bytes)? {
+            (Form::Gzip, whole) => {
+                Box::new(Archive("gzip", Members(Some(GzDecoder::new(buffered(whole))))))
             }
-            Ok(Box::new(Utf16 {
-                bytes,
-                is_big_endian,
-                undecoded: Vec::new(),
-                text: Cursor::default(),
-            }))
-        };
-        bytes = match head[..] {
-            [0x1f, 0x8b, ..] => {
-                Box::new(Archive("gzip", flate2::bufread::MultiGzDecoder::new(buffered(whole))))
+            (Form::Zstd, whole) => {
+                let mut decoder = zstd::Decoder::with_buffer(buffered(whole))?;
+                decoder.window_log_max(MAX_WINDOW_LOG)?;
+                Box::new(Archive("zstd", decoder))
             }
-            [0x28, 0xb5, 0x2f, 0xfd] | [0x50..=0x5f, 0x2a, 0x4d, 0x18] => {
-                Box::new(Archive("zstd", zstd::Decoder::with_buffer(buffered(whole))?))
-            }
-            [0xff, 0xfe, 0, 0] | [0, 0, 0xfe, 0xff] => {
-                return Err(refusal("the text is UTF-32; save it as UTF-8 or UTF-16"));
-            }
-            [b'P', b'K', 3, 4] | [0xfd, b'7', b'z', b'X'] | [b'B', b'Z', b'h', b'1'..=b'9'] => {
-                return Err(refusal("of archives only gzip and zstd are read; unpack this one"));
-            }
-            [0xff, 0xfe, ..] | [1..=255, 0, 1..=255, 0] => return utf16(whole, false),
-            [0xfe, 0xff, ..] | [0, 1..=255, 0, 1..=255] => return utf16(whole, true),
-            _ => return Ok(Box::new(whole)),
+            (_, whole) => return Ok(whole),
         };
     }
     Err(refusal("the file is compressed more than three times over"))
+}
+
+/// The text that `bytes` stand for, in UTF-8.
+pub(crate) fn decoded(bytes: Bytes) -> io::Result<Bytes> {
+    let mut sniffed = Form::sniff(unpacked(bytes)?)?;
+    if let (Form::Zeros, whole) = sniffed {
+        let mut rest = buffered(whole);
+        pass_zeros(&mut rest)?;
+        sniffed = Form::sniff(Box::new(rest))?;
+    }
+    match sniffed {
+        (Form::Utf32, _) => Err(refusal("the text is UTF-32; save it as UTF-8 or UTF-16")),
+        (Form::OtherArchive, _) => {
+            Err(refusal("of archives only gzip and zstd are read; unpack this one"))
+        }
+        (Form::Utf16 { is_big_endian }, whole) => {
+            let mut bytes = buffered(whole);
+            if let [0xff, 0xfe, ..] | [0xfe, 0xff, ..] = bytes.fill_buf()? {
+                bytes.consume(2);
+            }
+            let (undecoded, text) = (Vec::new(), Cursor::default());
+            Ok(Box::new(Utf16 { bytes, is_big_endian, undecoded, text }))
+        }
+        (_, whole) => Ok(whole),
+    }
+}
+
+/// Returns how many there were.
+pub(super) fn pass_zeros(bytes: &mut impl BufRead) -> io::Result<u64> {
+    let mut passed = 0;
+    loop {
+        match bytes.fill_buf()?.iter().take_while(|&&byte| byte == 0).count() {
+            0 => return Ok(passed),
+            zeros => {
+                bytes.consume(zeros);
+                passed += zeros as u64;
+            }
+        }
+    }
+}
+
+fn buffered(bytes: Bytes) -> BufReader<Bytes> {
+    BufReader::with_capacity(BUFFER, bytes)
 }
 
 fn refusal(why: impl Into<String>) -> io::Error {
     io::Error::new(io::ErrorKind::InvalidData, why.into())
 }
 
-/// Words a decompressor's errors for the user.
+/// The members of a gzip file in turn. Tapes and block devices pad them with zeros.
+struct Members<R>(Option<GzDecoder<R>>);
+
+impl<R: BufRead> Read for Members<R> {
+    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        while let Some(member) = self.0.as_mut().filter(|_| !out.is_empty()) {
+            if let len @ 1.. = member.read(out)? {
+                return Ok(len);
+            }
+            pass_zeros(member.get_mut())?;
+            self.0 = match member.get_mut().fill_buf()?.first() {
+                None => None,
+                Some(0x1f) => self.0.take().map(|ended| GzDecoder::new(ended.into_inner())),
+                Some(_) => return Err(refusal("other data follows its end")),
+            };
+        }
+        Ok(0)
+    }
+}
+
+/// Words a decompressor's errors for the user. One that ends early keeps its kind.
 struct Archive<R>(&'static str, R);
 
 impl<R: Read> Read for Archive<R> {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        let name = self.0;
         self.1.read(out).map_err(|cause| match cause.kind() {
             io::ErrorKind::Interrupted => cause,
-            io::ErrorKind::UnexpectedEof => refusal(format!("the {} archive is truncated", self.0)),
-            _ => refusal(format!("the {} archive is damaged or truncated ({cause})", self.0)),
+            kind @ io::ErrorKind::UnexpectedEof => {
+                io::Error::new(kind, format!("the {name} archive is truncated"))
+            }
+            _ if cause.to_string().contains("memory") => refusal(format!(
+                "the {name} archive needs a larger window than there is memory for, or than the \
+                 limit of {} GiB; unpack it first",
+                1 << (MAX_WINDOW_LOG - 30)
+            )),
+            _ => refusal(format!("the {name} archive is damaged or truncated ({cause})")),
         })
     }
 }

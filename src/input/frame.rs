@@ -6,7 +6,7 @@
 use std::io::{self, Read};
 use std::sync::Arc;
 
-use super::block::{Block, Frame, Role, Sink};
+use super::block::{Block, Frame, Role, START, Sink};
 use super::syntax::{too_deep, too_long};
 use super::{MAX_RECORD, Source};
 use crate::error::{Error, Result};
@@ -34,6 +34,8 @@ pub(super) struct Framer<'a> {
     /// Receives all that is passed while a document is read for the first time.
     pub(super) copy: Option<Copy>,
     one_line_records: usize,
+    /// The frames so far hold a line that was framed as plain text.
+    has_text_lines: bool,
     /// How many bytes have been read.
     read: usize,
     ended: bool,
@@ -71,21 +73,24 @@ impl<'a> Framer<'a> {
             buffer: Vec::new(),
             start: 0,
             end: 0,
-            place: Place { offset: 0, line: 1 },
+            place: START,
             frames: Vec::new(),
             node: None,
             copy: None,
             one_line_records: 0,
+            has_text_lines: false,
             read: 0,
             ended: false,
         }
     }
 
-    pub fn run(mut self) -> Result<()> {
+    /// Returns the place where the text ends.
+    pub fn run(mut self) -> Result<Place> {
         let outcome = self.records();
         // An error in the records before comes first.
         self.flush()?;
-        outcome.map_err(|error| error.in_file(&self.source.name).on_line(self.place.line))
+        outcome.map_err(|error| error.in_file(&self.source.name).on_line(self.place.line))?;
+        Ok(self.place)
     }
 
     fn records(&mut self) -> Result<()> {
@@ -154,6 +159,7 @@ impl<'a> Framer<'a> {
         let mut searched = 0;
         loop {
             if let Some(len) = memchr::memchr(b'\n', &self.rest()[searched..]) {
+                self.has_text_lines = true;
                 self.frame(
                     searched + len,
                     if self.place.line == 1 { Role::Opening } else { Role::Record },
@@ -162,6 +168,7 @@ impl<'a> Framer<'a> {
             }
             searched = self.rest().len();
             if !self.more()? {
+                self.has_text_lines = true;
                 self.frame(searched, Role::Cut);
                 return Ok(());
             }
@@ -176,7 +183,8 @@ impl<'a> Framer<'a> {
                 Some(byte) if byte.is_ascii_whitespace() => at += 1,
                 Some(byte) => return Ok(matches!(byte, b'{' | b']')),
                 None if self.more()? => {}
-                None => return Ok(true),
+                // Past the first line, a last `[` is the start of a prefix.
+                None => return Ok(self.place.line == 1),
             }
         }
     }
@@ -279,7 +287,9 @@ impl<'a> Framer<'a> {
         (self.start, self.end) = (0, self.buffer.len());
         let room = self.frames.len() + self.frames.len() / 8;
         let frames = std::mem::replace(&mut self.frames, Vec::with_capacity(room));
-        (self.sink)(Block { source: self.source.clone(), node: self.node.clone(), text, frames })
+        let (source, node) = (self.source.clone(), self.node.clone());
+        let has_text_lines = std::mem::take(&mut self.has_text_lines);
+        (self.sink)(Block { source, node, text, frames, has_text_lines })
     }
 
     /// Reads on and tells whether there was more. It may wait, so it hands over the frames first.

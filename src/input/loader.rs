@@ -1,38 +1,105 @@
 //! Adding parsed blocks to a trace, and remembering what the user should know about the reading.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::path::PathBuf;
 use std::sync::Arc;
 
+use super::account::Account;
 use super::block::Block;
 use super::frame::Framer;
-use super::parse::{Aside, Parsed, Skipped};
+use super::parse::{Aside, Parsed};
 use super::pipeline::{blocks, stopped};
-use super::source::record_text;
-use super::{Reading, Source};
+use super::source::{Evidence, record_text};
+use super::{Doubt, FileOrder, Plan, Reading, Source};
 use crate::collections::Table;
 use crate::error::Result;
-use crate::text::{count, grouped, listed};
+use crate::text::{count, listed};
 use crate::trace::{Batch, Doc, Event, FileIx, Place, Position, Trace};
 
 #[derive(Default)]
 pub(crate) struct Loader {
     pub reading: Reading,
-    /// Lines passed over under `--skip-other-lines`.
-    pub skipped: u64,
+    /// Lines of a followed log came after later ones, so only reading it again gives their order.
+    pub is_out_of_order: bool,
+    account: Account,
     /// Every source that was to be read, also those without a record.
     names: Vec<String>,
     sources: Table<FileIx, Arc<Source>>,
-    skipped_names: BTreeMap<String, u64>,
-    damaged: Option<(Position, u64)>,
-    cut_lines: Vec<(Position, &'static str)>,
-    /// Each with its first place.
-    oddities: BTreeMap<&'static str, Position>,
+    doubts: Vec<Doubt>,
+    repeated_header: Option<String>,
+    input: Input,
     spare: Batch,
+}
+
+/// Whether all that was read can be read again.
+#[derive(Default)]
+enum Input {
+    #[default]
+    Nothing,
+    Paths(Vec<PathBuf>),
+    Gone,
 }
 
 impl Loader {
     pub fn new(reading: Reading) -> Self {
         Self { reading, ..Self::default() }
+    }
+
+    /// Prepares for the files of `plan`, and returns their sources.
+    pub fn expect(&mut self, plan: Plan, trace: &mut Trace) -> Result<Vec<Arc<Source>>> {
+        let sources = plan.sources();
+        // Located lines count for the files that they name.
+        for (source, file) in sources.iter().zip(&plan.files) {
+            if !self.reading.located || file.found.len() == Some(0) {
+                self.account.expect(source);
+            }
+        }
+        self.account.notes.extend(plan.notes);
+        self.account.warnings.extend(plan.warnings);
+        self.doubts.extend(plan.doubts);
+        self.look_for_headers(&sources, trace).map(|()| sources)
+    }
+
+    pub(super) fn expect_pipe(&mut self, source: &Arc<Source>) {
+        self.input = Input::Gone;
+        if !self.reading.located {
+            self.account.expect(source);
+        }
+    }
+
+    /// `paths` hold what was just read, unless it cannot be had again.
+    pub(super) fn remember(&mut self, paths: Option<Vec<PathBuf>>) {
+        let is_all = matches!(self.input, Input::Nothing);
+        self.input = paths.filter(|_| is_all).map_or(Input::Gone, Input::Paths);
+    }
+
+    /// The paths that give the whole input again, if any do.
+    pub fn paths(&self) -> Option<&[PathBuf]> {
+        if let Input::Paths(paths) = &self.input { Some(paths) } else { None }
+    }
+
+    /// How many lines were passed over under `--skip-other-lines`.
+    pub fn skipped(&self) -> u64 {
+        self.account.skipped
+    }
+
+    /// How many lines `file` has, if it was read to its end.
+    pub fn lines_in(&self, file: FileIx) -> Option<u64> {
+        self.sources[file].lines.get().copied()
+    }
+
+    /// Whether Docker has changed a character of some operation.
+    pub fn has_garbled_operation(&self) -> bool {
+        !self.account.garbled.is_empty()
+    }
+
+    pub fn is_garbled(&self, file: &str, line: u64) -> bool {
+        self.account.garbled.iter().any(|it| it.0 == file && it.1 == line)
+    }
+
+    /// Where a file has a header line again, after events.
+    pub fn repeated_header(&self) -> Option<&str> {
+        self.repeated_header.as_deref()
     }
 
     pub fn take(&mut self, block: Block, trace: &mut Trace) -> Result<()> {
@@ -50,10 +117,11 @@ impl Loader {
         trace: &mut Trace,
     ) -> Result<()> {
         source.keep(text);
+        self.input = Input::Gone;
         let mut sink = |block| self.take(block, trace);
         let mut framer = Framer::new(&mut text, source, false, &mut sink);
         framer.place = place;
-        framer.run()
+        framer.run().map(drop)
     }
 
     /// Returns the batch, so that its buffers can be used again.
@@ -61,6 +129,7 @@ impl Loader {
         let source = &parsed.block.source;
         let file = *source.file.get_or_init(|| {
             trace.files.push(source.name.clone());
+            self.account.expect(source);
             self.sources.push(source.clone())
         });
         let (mut events_taken, mut asides_taken) = (0, 0);
@@ -76,9 +145,21 @@ impl Loader {
                 &parsed.batch,
                 records.get(events_taken..events).unwrap_or_default(),
             )?;
+            if events > events_taken {
+                self.account.gave_events(&parsed.block.source);
+            }
             let Some((_, place, aside)) = aside else {
                 return parsed.error.map_or(Ok(parsed.batch), Err);
             };
+            // A header that is only a stamp on an event has that event's place.
+            let is_alone = records.get(events).is_none_or(|next| next.place != *place);
+            if matches!(aside, Aside::Header(_))
+                && is_alone
+                && self.account.has_events(&parsed.block.source)
+            {
+                let place = || trace.cite(Position { file, place: *place });
+                self.repeated_header.get_or_insert_with(place);
+            }
             self.aside(aside, Position { file, place: *place }, &parsed.block, trace)?;
             (events_taken, asides_taken) = (events, asides_taken + 1);
         }
@@ -96,34 +177,28 @@ impl Loader {
                 trace.declare(*header).map_err(|error| trace.locate(error, at))?;
             }
             Aside::Listed => trace.add_idle_node(block.node.clone().unwrap_or_default()),
-            Aside::Oddity(what) => _ = self.oddities.entry(what).or_insert(at),
-            Aside::CutFirstLine => self.cut_lines.push((at, "first")),
-            Aside::CutLastLine => {
-                trace.cut_files.insert(at.file);
-                self.cut_lines.push((at, "last"));
-            }
-            Aside::Skipped(skipped) => {
-                self.skipped += 1;
-                match skipped {
-                    Skipped::Damaged => self.damaged.get_or_insert((at, 0)).1 += 1,
-                    Skipped::Named(name) if self.skipped_names.len() < 100 => {
-                        *self.skipped_names.entry(name.clone()).or_default() += 1;
-                    }
-                    _ => {}
-                }
-            }
+            Aside::CutLastLine => _ = trace.cut_files.insert(at.file),
+            _ => {}
         }
+        self.account.add(aside, &block.source, at.place.line);
         Ok(())
     }
 
     /// Applies the header at the top of each file, so that the order of files does not matter.
-    pub fn look_for_headers(&mut self, sources: &[Arc<Source>], trace: &mut Trace) -> Result<()> {
+    pub(super) fn look_for_headers(
+        &mut self,
+        sources: &[Arc<Source>],
+        trace: &mut Trace,
+    ) -> Result<()> {
         self.names.extend(sources.iter().map(|source| source.name.clone()));
         let reading = Reading { progress: None, ..self.reading.clone() };
         for source in sources.iter().filter(|source| sources.len() > 1 && !source.is_stream()) {
             let mut first = None;
             // Any error in the file comes up again when it is read in full.
-            let _ = blocks(source, &reading, &mut |mut block| {
+            let _ = blocks(std::slice::from_ref(source), &reading, &mut |mut block| {
+                if block.frames.is_empty() {
+                    return Ok(());
+                }
                 block.frames.truncate(16);
                 first = Some(block.parse(&reading, true, Batch::default()));
                 Err(stopped())
@@ -146,31 +221,28 @@ impl Loader {
 
     /// What may have been lost in the reading.
     pub fn warnings(&self, trace: &Trace) -> Vec<String> {
-        let mut warnings = Vec::from_iter(self.cut_lines.iter().map(|&(at, which)| {
-            format!("{}: the {which} line is cut short and was left out", trace.cite(at))
-        }));
-        warnings.extend(self.damaged.map(|(first, lines)| {
-            format!(
-                "{}: a skipped line looks like a damaged event or one with a prefix ({} in all), \
-                 so events may be missing",
-                trace.cite(first),
-                count(lines, "such line")
-            )
-        }));
-        warnings
-            .extend(self.oddities.iter().map(|(what, &at)| format!("{}: {what}", trace.cite(at))));
+        let mut warnings = self.barren_files(trace, true);
+        warnings.extend(self.account.warnings());
         warnings.extend(self.reading.mapping.unmatched());
+        if self.is_out_of_order {
+            warnings.push(
+                "lines of a log were read after later ones, and not all of its files are still \
+                 there to be read again; a finding may rest on that"
+                    .into(),
+            );
+        }
         warnings
+    }
+
+    /// Without any event the whole input is refused, so no file needs to be singled out.
+    fn barren_files(&self, trace: &Trace, as_warnings: bool) -> Vec<String> {
+        let files = self.account.barren_files(&self.reading).into_iter();
+        Vec::from_iter(files.filter(|it| it.0 == as_warnings && trace.events > 0).map(|it| it.1))
     }
 
     /// The choices that were made in the reading.
     pub fn notes(&self, trace: &Trace, FileOrders(orders): &FileOrders) -> Vec<String> {
-        let mut notes = Vec::new();
-        if !self.skipped_names.is_empty() {
-            let names = self.skipped_names.iter();
-            let names = listed(names.map(|(name, n)| format!("{name} ({})", grouped(*n))), 6);
-            notes.push(format!("skipped lines have these `event` names: {names}"));
-        }
+        let mut notes = self.account.notes();
         if let Some((first, repeats)) = trace.repeats {
             notes.push(format!(
                 "dropped {} with the same `seq` and content as an earlier one, the first at {}",
@@ -179,16 +251,39 @@ impl Loader {
             ));
         }
         notes.extend(orders.iter().take(8).map(|(files, nodes)| {
+            let evidence = files.last().map(|&file| self.sources[file].evidence);
             format!(
-                "events of {} span files and have no `seq`; they were read in this order: {}",
+                "events of {} span files and have no `seq`; they were read in this order: {} ({})",
                 listed(nodes, 4),
-                listed(files.iter().map(|&file| &trace.files[file]), 12)
+                listed(files.iter().map(|&file| &trace.files[file]), 12),
+                match evidence.unwrap_or(Evidence::Names) {
+                    Evidence::Names => "by their names; --file-order sets another",
+                    Evidence::Times => "by their file times; --file-order sets another",
+                    Evidence::Stamps => "by their time stamps; --file-order sets another",
+                    Evidence::Flag => "as --file-order says",
+                    Evidence::Arrival => "as they appeared",
+                }
             )
         }));
         if orders.len() > 8 {
             notes.push(format!("{} span files too", count(orders.len() - 8, "more log")));
         }
+        notes.extend(self.barren_files(trace, false));
         notes
+    }
+
+    /// The choices of order that may be wrong, now that it is known which nodes span which files.
+    pub fn doubts(&self, trace: &Trace, FileOrders(orders): &FileOrders) -> Vec<Doubt> {
+        let runs_back = |files: &&Vec<FileIx>| {
+            let sources = || files.iter().map(|&file| &self.sources[file]);
+            let has_guess = sources().any(|source| source.evidence == Evidence::Names);
+            has_guess && !sources().filter_map(|source| source.first_stamp).is_sorted()
+        };
+        let is_free = self.reading.file_order == FileOrder::Auto;
+        let against_stamps = orders.keys().find(runs_back).filter(|_| is_free).map(|files| {
+            Doubt::against_stamps(files.iter().map(|&file| (&trace.files[file]).into()).collect())
+        });
+        Vec::from_iter(self.doubts.iter().cloned().chain(against_stamps))
     }
 
     /// The source text of the events at `positions`, where it can still be had.
@@ -220,9 +315,7 @@ impl FileOrders {
         {
             let (mut files, mut rest) = (Vec::new(), &log.events[..]);
             while let Some(current) = rest.first().map(file) {
-                // A followed log keeps its name when it is rotated.
-                let is_new = files.iter().all(|&known| trace.files[known] != trace.files[current]);
-                files.extend(is_new.then_some(current));
+                files.extend((!files.contains(&current)).then_some(current));
                 rest = &rest[rest.partition_point(|event| file(event) == current).max(1)..];
             }
             if files.len() > 1 {

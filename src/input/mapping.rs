@@ -4,15 +4,12 @@ use std::borrow::Cow;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
-use super::MAX_RECORD;
-use super::block::{Block, Frame, Role};
+use super::block::Role;
 use super::event::FIELDS;
+use super::stamp::{Reach, Stamp};
 use crate::error::{Error, Result};
 use crate::json::{self, Scanner};
-use crate::trace::{FORMAT, Kind, Place};
-
-/// Docker splits a line into pieces of 16 KiB, of which only the last has the line end.
-const DOCKER_PIECE: usize = 16_000;
+use crate::trace::{FORMAT, Kind};
 
 /// The keys and indexes of a JSON pointer (RFC 6901).
 type Pointer = Vec<String>;
@@ -26,6 +23,8 @@ pub(crate) struct Mapping {
     events: Vec<(Kind, String, Used)>,
     /// Fields whose JSON stands inside a string.
     decoded: Vec<&'static str>,
+    /// It only orders files, so it changes no line.
+    time: Option<Pointer>,
 }
 
 impl Mapping {
@@ -34,9 +33,8 @@ impl Mapping {
     }
 
     pub fn set_field(&mut self, name: &str, place: &str) -> Result<()> {
-        // Never trusted, and shown only as part of its line.
         if name == "time" {
-            return pointer(place).map(drop);
+            return pointer(place).map(|place| self.time = Some(place));
         }
         let name = field(name)?;
         self.fields.retain(|(mapped, ..)| *mapped != name);
@@ -79,6 +77,33 @@ impl Mapping {
         unused.map(|(setting, _)| format!("{setting} matched no line"))
     }
 
+    /// The same mapping, whose matches do not count as this one's.
+    pub(super) fn untracked(&self) -> Self {
+        let mut copy = self.clone();
+        let fields = copy.fields.iter_mut().map(|field| &mut field.2);
+        let events = copy.events.iter_mut().map(|event| &mut event.2);
+        fields.chain(events).for_each(|used| *used = Used::default());
+        copy
+    }
+
+    pub(super) fn has_time(&self) -> bool {
+        self.time.is_some()
+    }
+
+    /// The time of `line`: under `--field time`, or else in a usual field of the line or its root.
+    pub(super) fn stamp(&self, line: &[u8]) -> Option<Stamp> {
+        let root = || self.root_in(line).map(|root| inner_json(&root).map_or(root, Cow::Owned));
+        let Some(place) = &self.time else {
+            return Stamp::in_usual_field(line).or_else(|| Stamp::in_usual_field(&root()?));
+        };
+        let stamp = Stamp::in_value(&find(line, &root().unwrap_or_default(), place)?);
+        stamp.filter(|stamp| stamp.reach > Reach::TimeOfDay)
+    }
+
+    pub(super) fn root_in<'a>(&self, line: &'a [u8]) -> Option<Cow<'a, [u8]>> {
+        resolve(line, &self.root)
+    }
+
     fn kind_called(&self, name: &[u8]) -> Option<Kind> {
         let mut events = self.events.iter();
         let (kind, _, used) =
@@ -88,7 +113,7 @@ impl Mapping {
     }
 
     /// Appends `line`, whose event stands in `root`, in our shape.
-    fn rewrite(&self, line: &[u8], root: &[u8], out: &mut Vec<u8>) -> Role {
+    pub(super) fn rewrite(&self, line: &[u8], root: &[u8], out: &mut Vec<u8>) -> Role {
         let start = out.len();
         let mut members = Vec::new();
         let _ = Scanner::new(root).members(|scanner, key| {
@@ -99,7 +124,7 @@ impl Mapping {
             Ok(())
         });
         for (name, place, used) in &self.fields {
-            let value = resolve(root, place).or_else(|| resolve(line, place));
+            let value = find(line, root, place);
             used.fetch_or(value.is_some(), Ordering::Relaxed);
             members.extend(value.map(|value| (*name, value)));
         }
@@ -128,84 +153,8 @@ impl Mapping {
     }
 }
 
-/// Applies a mapping to the blocks of one source, in order.
-pub(super) struct Mapper<'a> {
-    mapping: &'a Mapping,
-    /// Lines of which only the first pieces have come, by Docker's `stream`.
-    unfinished: Vec<(Vec<u8>, Place, Vec<u8>)>,
-}
-
-impl<'a> Mapper<'a> {
-    pub fn new(mapping: &'a Mapping) -> Self {
-        Self { mapping, unfinished: Vec::new() }
-    }
-
-    pub fn map(&mut self, mut block: Block) -> Block {
-        if self.mapping.is_empty() {
-            return block;
-        }
-        let (mut text, mut frames) = (Vec::with_capacity(block.text.len()), Vec::new());
-        for &frame in &block.frames {
-            let mut rest = block.text_of(frame);
-            loop {
-                let (start, mut scanner) = (text.len(), Scanner::new(rest));
-                let is_object = frame.role == Role::Record && scanner.peek() == Some(b'{');
-                let Some(line) = scanner.value().ok().filter(|_| is_object) else {
-                    text.extend_from_slice(rest);
-                    frames.push(Frame::new(start..text.len(), frame.place, frame.role));
-                    break;
-                };
-                if let Some((place, role)) = self.line(line, frame.place, &mut text) {
-                    frames.push(Frame::new(start..text.len(), place, role));
-                }
-                rest = rest[scanner.offset()..].trim_ascii_start();
-                if rest.is_empty() {
-                    break;
-                }
-            }
-        }
-        (block.text, block.frames) = (text, frames);
-        block
-    }
-
-    /// The pieces of lines that never ended.
-    pub fn leftovers(self) -> impl Iterator<Item = (Place, Vec<u8>)> {
-        self.unfinished.into_iter().map(|(_, place, text)| (place, text))
-    }
-
-    fn line(&mut self, line: &[u8], mut place: Place, out: &mut Vec<u8>) -> Option<(Place, Role)> {
-        let is_header = |text: &[u8]| {
-            member(text, "format").and_then(string_in).is_some_and(|f| f == FORMAT.as_bytes())
-        };
-        let mut root = resolve(line, &self.mapping.root);
-        if let Some(mut text) = root.as_deref().and_then(string_in) {
-            let is_piece = text.len() >= DOCKER_PIECE && !text.ends_with(b"\n");
-            let stream = || member(line, "stream").unwrap_or_default();
-            if let Some(at) = self.unfinished.iter().position(|(known, ..)| known == stream()) {
-                let piece = text;
-                (_, place, text) = self.unfinished.swap_remove(at);
-                text.extend(piece);
-            }
-            let may_wait = is_piece && text.len() < MAX_RECORD && self.unfinished.len() < 2;
-            if may_wait && !(text.ends_with(b"}") && Scanner::whole(&text).is_ok()) {
-                self.unfinished.push((stream().to_vec(), place, text));
-                return None;
-            }
-            root = Scanner::whole(&text).ok().map(|inner| inner.to_vec().into());
-        }
-        let role = match root.as_deref().filter(|root| root.starts_with(b"{")) {
-            Some(root) if !is_header(root) => self.mapping.rewrite(line, root, out),
-            Some(header) => {
-                out.extend_from_slice(header);
-                Role::Record
-            }
-            None => {
-                out.extend_from_slice(line);
-                if is_header(line) { Role::Record } else { Role::Rootless }
-            }
-        };
-        Some((place, role))
-    }
+pub(super) fn is_header(object: &[u8]) -> bool {
+    member(object, "format").and_then(string_in).is_some_and(|name| name == FORMAT.as_bytes())
 }
 
 fn field(name: &str) -> Result<&'static str> {
@@ -223,6 +172,16 @@ fn pointer(text: &str) -> Result<Pointer> {
     Ok(text.split('/').skip(1).map(|key| key.replace("~1", "/").replace("~0", "~")).collect())
 }
 
+/// A field's value: under the root, or else in the whole line.
+fn find<'a>(line: &'a [u8], root: &'a [u8], pointer: &[String]) -> Option<Cow<'a, [u8]>> {
+    resolve(root, pointer).or_else(|| resolve(line, pointer)).or_else(|| {
+        // `tracing` shows the innermost span as `span`, and all from the outermost as `spans`.
+        let (_, within) = pointer.split_first().filter(|(first, _)| *first == "span")?;
+        let spans = json::elements(member(line, "spans")?)?;
+        spans.into_iter().rev().find_map(|span| resolve(span, within))
+    })
+}
+
 /// The value at `pointer`. A string on the way is read as the JSON inside it.
 fn resolve<'a>(text: &'a [u8], pointer: &[String]) -> Option<Cow<'a, [u8]>> {
     let Some((key, rest)) = pointer.split_first() else { return Some(text.into()) };
@@ -233,7 +192,7 @@ fn resolve<'a>(text: &'a [u8], pointer: &[String]) -> Option<Cow<'a, [u8]>> {
     }
 }
 
-fn member<'a>(object: &'a [u8], name: &str) -> Option<&'a [u8]> {
+pub(super) fn member<'a>(object: &'a [u8], name: &str) -> Option<&'a [u8]> {
     let mut found = None;
     let outcome = Scanner::new(object).members(|scanner, key| {
         let value = scanner.value()?;
@@ -243,7 +202,7 @@ fn member<'a>(object: &'a [u8], name: &str) -> Option<&'a [u8]> {
     outcome.ok().and(found)
 }
 
-fn string_in(value: &[u8]) -> Option<Vec<u8>> {
+pub(super) fn string_in(value: &[u8]) -> Option<Vec<u8>> {
     Some(Scanner::new(value).string().ok()?.text().into_owned())
 }
 

@@ -1,7 +1,7 @@
 //! Parsing a block: events, headers, and the lines that are neither.
 
 use super::Reading;
-use super::block::{Block, Frame, Role};
+use super::block::{Block, Frame, Remark, Role};
 use super::event::{Line, Parser};
 use super::fields::Refusal;
 use super::syntax::{is_cut, not_utf8, syntax_error, too_deep};
@@ -9,6 +9,9 @@ use crate::error::{Error, Result};
 use crate::json::{Scanner, Unreadable};
 use crate::text::brief;
 use crate::trace::{Batch, Header, Kind, Place};
+
+pub(super) const GARBLED: &str =
+    "Docker cut this long line inside a character and wrote U+FFFD in its place";
 
 /// What a block holds besides events.
 pub(super) enum Aside {
@@ -18,6 +21,7 @@ pub(super) enum Aside {
     CutFirstLine,
     /// A field is ignored that was probably meant to count.
     Oddity(&'static str),
+    Remark(Remark),
     /// A line passed over under `--skip-other-lines`.
     Skipped(Skipped),
 }
@@ -84,6 +88,12 @@ impl<'a> Lines<'a> {
         let (text, mut scanner) = (&padded[..len], Scanner::leading(padded, len));
         match frame.role {
             Role::Listed => return self.aside(frame.place, Aside::Listed),
+            Role::Remark(Remark::GarbledName) => {
+                return Err(Error::new(format!(
+                    "{GARBLED} in a name or an id, so the event is lost"
+                )));
+            }
+            Role::Remark(remark) => return self.aside(frame.place, Aside::Remark(remark)),
             Role::Cut if is_cut(text) => return self.aside(frame.place, Aside::CutLastLine),
             Role::Opening | Role::Cut if text.get(257..262) == Some(b"ustar") => {
                 return Err(Error::new("this is a tar archive; unpack it and name its folder"));
@@ -149,7 +159,13 @@ impl<'a> Lines<'a> {
             }
             Err(Refusal::Meaning(why)) => Err(Error::new(why)),
             Err(Refusal::Unreadable(Unreadable::TooDeep)) => Err(too_deep()),
-            Err(_) => self.other(place, guess(text), syntax_error(text, place)),
+            Err(_) => {
+                let (skipped, mut error) = (guess(text), syntax_error(text, place));
+                if matches!(skipped, Skipped::Damaged) && !text.starts_with(b"{") {
+                    error.0.message += "; --prefix describes text before the JSON";
+                }
+                self.other(place, skipped, error)
+            }
         }
     }
 

@@ -1,20 +1,22 @@
 //! Reading sources in order, with framing and parsing on other threads than the checker's.
 
 use std::io::{self, Read};
+use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::mpsc::{Receiver, SyncSender, TrySendError, sync_channel};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::thread;
 
-use super::block::{Block, Role, Sink};
+use super::block::{Block, START, Sink};
 use super::decode::decoded;
 use super::frame::Framer;
 use super::located::Locator;
-use super::mapping::Mapper;
 use super::parse::Parsed;
-use super::{Loader, Reading, Source};
+use super::unwrap::Unwrapper;
+use super::{Loader, Plan, Reading, Source};
+use crate::collections::HashMap;
 use crate::error::{Error, Result};
-use crate::trace::{Batch, Trace};
+use crate::trace::{Batch, Place, Trace};
 
 /// One checker thread cannot keep up with more parsing threads than these and the reader.
 const MAX_HELPERS: usize = 3;
@@ -30,46 +32,86 @@ impl<R: Read, F: FnMut(&[u8])> Read for Watched<R, F> {
     }
 }
 
-/// Cuts a source into blocks of records in our shape.
-pub(crate) fn blocks(source: &Arc<Source>, reading: &Reading, sink: Sink) -> Result<()> {
-    let bytes = source.open().map_err(|cause| Error::io("read it", &source.name, &cause))?;
-    blocks_from(bytes, source, reading, sink)
+/// Cuts `sources` into blocks of records in our shape.
+pub(crate) fn blocks(sources: &[Arc<Source>], reading: &Reading, sink: Sink) -> Result<()> {
+    let last_files = HashMap::from_iter(sources.iter().map(|source| (&source.log, source)));
+    let mut unfinished_logs = HashMap::<_, Shaper>::default();
+    for source in sources {
+        let bytes = source.open().map_err(|cause| Error::io("read it", &source.name, &cause))?;
+        let report = |run: &[u8]| reading.progress.iter().for_each(|tell| tell(run.len() as u64));
+        let mut shaper = unfinished_logs.remove(&source.log).unwrap_or_default();
+        let mut shaped = |block| shaper.shape(block, reading, sink);
+        let bytes = Watched(bytes, report);
+        let (_, lines) = frame(bytes, source, START, reading.skip_other_lines, &mut shaped)?;
+        source.lines.get_or_init(|| lines);
+        match Arc::ptr_eq(last_files[&source.log], source) {
+            true => shaper.finish(reading, sink)?,
+            false => _ = unfinished_logs.insert(&source.log, shaper),
+        }
+    }
+    Ok(())
 }
 
-pub(super) fn blocks_from(
+/// Cuts the part of `source` that starts at `place` into frames.
+///
+/// Returns the place where it ends, and the number of its last line.
+pub(super) fn frame(
     bytes: impl Read,
     source: &Arc<Source>,
-    reading: &Reading,
+    place: Place,
+    lenient: bool,
     sink: Sink,
-) -> Result<()> {
-    let report = |run: &[u8]| reading.progress.iter().for_each(|tell| tell(run.len() as u64));
-    let text = decoded(Box::new(Watched(bytes, report)));
+) -> Result<(Place, u64)> {
+    let text = decoded(Box::new(bytes));
     let text = text.map_err(|cause| Error::io("read it", &source.name, &cause))?;
-    let mut text = Watched(text, |run: &[u8]| source.keep(run));
-    let mut mapper = Mapper::new(&reading.mapping);
-    let mut locator = reading.located.then(Locator::default);
-    let mut mapped = |block| match &mut locator {
-        Some(locator) => locator.split(&block, &mut |part| sink(mapper.map(part))),
-        None => sink(mapper.map(block)),
-    };
-    Framer::new(&mut text, source, reading.skip_other_lines, &mut mapped).run()?;
-    mapper.leftovers().try_for_each(|(place, text)| sink(Block::of(source, text, place, Role::Cut)))
+    let mut ends_a_line = false;
+    let mut text = Watched(text, |run: &[u8]| {
+        ends_a_line = run.last().map_or(ends_a_line, |&last| last == b'\n');
+        source.keep(run);
+    });
+    let mut framer = Framer::new(&mut text, source, lenient, sink);
+    framer.place = place;
+    let end = framer.run()?;
+    Ok((end, end.line - u64::from(ends_a_line)))
 }
 
-/// Adds all of `sources` to `trace`, calling `added` after each block.
+/// Brings the frames of one log into our shape.
+#[derive(Default)]
+pub(super) struct Shaper {
+    locator: Locator,
+    unwrapper: Unwrapper,
+}
+
+impl Shaper {
+    pub fn shape(&mut self, block: Block, reading: &Reading, sink: Sink) -> Result<()> {
+        let mut unwrap = |block| self.unwrapper.unwrap(block, reading, sink);
+        match reading.located {
+            true => self.locator.split(&block, reading.is_split, &mut unwrap),
+            false => unwrap(block),
+        }
+    }
+
+    pub fn finish(self, reading: &Reading, sink: Sink) -> Result<()> {
+        self.unwrapper.finish(reading, sink)
+    }
+}
+
+/// Adds all that `paths` hold to `trace`, calling `added` after each block.
 pub(crate) fn read(
-    sources: &[Arc<Source>],
+    paths: &[PathBuf],
     jobs: usize,
     loader: &mut Loader,
     trace: &mut Trace,
     added: &mut dyn FnMut(&mut Trace),
 ) -> Result<()> {
-    loader.look_for_headers(sources, trace)?;
     let reading = loader.reading.clone();
-    let size: Option<u64> = sources.iter().map(|source| source.size()).sum();
+    let plan = Plan::new(paths, &reading)?;
+    let size: Option<u64> = plan.files.iter().map(|file| file.found.len()).sum();
+    let sources = loader.expect(plan, trace)?;
+    loader.remember(size.map(|_| paths.into()));
     if jobs < 2 || size.is_some_and(|size| size < 64 << 10) {
         let mut sink = |block| loader.take(block, trace).map(|()| added(trace));
-        return sources.iter().try_for_each(|source| blocks(source, &reading, &mut sink));
+        return blocks(&sources, &reading, &mut sink);
     }
 
     // Threads are left to end by themselves, since one may be waiting on a pipe when we fail.
@@ -80,7 +122,7 @@ pub(crate) fn read(
         spares: Mutex::default(),
     });
     let (to_checker, queue) = sync_channel(QUEUE);
-    let (sources, reader) = (sources.to_vec(), shared.clone());
+    let reader = shared.clone();
     thread::spawn(move || {
         let outcome = reader.feed(&sources, (jobs - 2).min(MAX_HELPERS), &to_checker);
         to_checker.send(Work::End(outcome))
@@ -156,7 +198,7 @@ impl Shared {
             };
             to_checker.send(work).map_err(|_| stopped())
         };
-        sources.iter().try_for_each(|source| blocks(source, &self.reading, &mut sink))
+        blocks(sources, &self.reading, &mut sink)
     }
 }
 

@@ -76,6 +76,25 @@ fn other_encodings_and_broken_archives_are_refused() {
 }
 
 #[test]
+fn an_archive_that_is_not_read_gets_its_true_cause() {
+    let window_of_4_gib = [0x28, 0xb5, 0x2f, 0xfd, 0, 22 << 3, 1, 0, 0];
+    assert_says(&check(window_of_4_gib)["errors"][0]["message"], "larger window");
+    let with_more = [gzip(history("a: !")), b"more".into()].concat();
+    assert_says(&check(with_more)["errors"][0]["message"], "other data follows its end");
+}
+
+#[test]
+fn replay_refuses_a_line_past_the_end() {
+    for text in [history("a: +1 1") + "\n", format!("\n{}", history("a: +1 1").trim_end())] {
+        let folder = Folder::with(text);
+        assert_eq!(folder.run("replay t --at 3").out, "a: 1\n");
+        let past = folder.run("replay t --at t:4");
+        assert_eq!(past.code, Some(2));
+        assert_says(past.err, "past the end of t, which has 3 lines");
+    }
+}
+
+#[test]
 fn headers_must_agree_unless_a_flag_settles_it() {
     let folder = Folder::with(implicit("a: +1"));
     folder.write("u", IMPLICIT.replace("implicit", "explicit"));

@@ -25,6 +25,14 @@ fn utf16(text: &str, bytes: fn(u16) -> [u8; 2]) -> Vec<u8> {
     Vec::from_iter(text.encode_utf16().flat_map(bytes))
 }
 
+/// Written as a stream, so that the frame asks for the whole window.
+fn long_window(text: &str) -> Vec<u8> {
+    let mut encoder = zstd::Encoder::new(Vec::new(), 1).unwrap();
+    encoder.window_log(30).unwrap();
+    std::io::Write::write_all(&mut encoder, text.as_bytes()).unwrap();
+    encoder.finish().unwrap()
+}
+
 #[test]
 fn every_form_gives_the_same_finding_at_its_own_line() {
     let with_header = Vec::from_iter([header()].into_iter().chain(sample()));
@@ -43,7 +51,7 @@ fn every_form_gives_the_same_finding_at_its_own_line() {
         .replace("broadcast", "Broadcast")
         .replace("insert", "INSERT")
         .replace("implicit", "Implicit");
-    let forms: [(&str, Vec<u8>, u64); 18] = [
+    let forms: [(&str, Vec<u8>, u64); 22] = [
         ("lines", text.clone().into(), 6),
         ("no last line end", text.trim_end().into(), 6),
         ("CRLF and blank lines", text.replace('\n', " \r\n\r\n").into(), 11),
@@ -61,6 +69,10 @@ fn every_form_gives_the_same_finding_at_its_own_line() {
         ("UTF-16 LE", utf16(&marked, u16::to_le_bytes), 6),
         ("UTF-16 BE without a mark", utf16(&text, u16::to_be_bytes), 6),
         ("gzip members", [gzip(start), gzip(end)].concat(), 6),
+        ("gzip padded with zeros", [gzip(start), vec![0; 700], gzip(end), vec![0; 9]].concat(), 6),
+        ("zeros from emptying", [&[0; 70_000], text.as_bytes()].concat(), 6),
+        ("one zero, compressed", gzip(format!("\0{text}")), 6),
+        ("zstd --long=30", long_window(&text), 6),
         ("zstd frames", [start, end].map(|part| zstd::encode_all(part, 1).unwrap()).concat(), 6),
         ("compressed UTF-16", gzip(utf16(&marked, u16::to_le_bytes)), 6),
         ("jq", lines(with_header.iter().map(pretty)).into(), 35),

@@ -29,6 +29,32 @@ fn a_header_in_any_file_applies_to_all() {
 }
 
 #[test]
+fn a_file_that_gives_no_event_is_named() {
+    let folder = Folder::new();
+    folder.write("l/a.log.1", history("a: +1")).write("l/a.log", "").write("l/b.log", "");
+    folder.write("l/c.log", format!("{IMPLICIT}\nup\ndown\n")).write("l/header", IMPLICIT);
+    let report = folder.check("l --skip-other-lines");
+    assert_eq!(report["notes"], json!(["l/a.log: this file holds no events"]));
+    let [empty, skipped] = &report["warnings"].as_array().unwrap()[..] else { panic!("{report}") };
+    assert_eq!(empty, "l/b.log: this file holds no events");
+    assert_says(skipped, "l/c.log: no event was read from this file, and 2 lines were skipped");
+}
+
+#[test]
+fn two_runs_in_one_file_get_a_hint() {
+    let hint = |trace: String| check(trace)["warnings"].to_string();
+    assert_says(
+        hint(history("a: +1 1 =1; b: 1").repeat(2)),
+        "t:5: a node's first id is broadcast again",
+    );
+    let with_other_ids = implicit("a: +1 =1") + &implicit("a: +2 =1");
+    assert_says(hint(with_other_ids), "t:4: the header comes again, so two runs may have been");
+    for one_run in [implicit("a: +1 =1") + &implicit("a: +2 =2"), history("a: +1 1 +2 2 +2")] {
+        assert_eq!(hint(one_run), "[]");
+    }
+}
+
+#[test]
 fn a_node_can_be_named_by_its_file() {
     let bare = |events| history(events).replace(r#","node":"x""#, "");
     let folder = Folder::new();
