@@ -3,7 +3,7 @@
 use std::collections::{BTreeSet, VecDeque};
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
 use super::Checker;
@@ -53,16 +53,24 @@ impl Checker {
         stop: Arc<AtomicBool>,
         announce: &mut dyn FnMut(&Finding),
     ) -> Result<()> {
-        let mut follower = Follower::start(paths, &mut self.loader, &mut self.trace, stop)?;
+        self.start_monitoring();
+        let mut follower = Follower::start(paths, &mut self.loader, &mut self.trace, stop.clone())?;
         let (mut needs_recheck, mut announced) = (BTreeSet::new(), HashSet::default());
         let (mut next_look, mut arrivals) = (Instant::now(), Arrivals::default());
         while follower.poll(&mut self.loader, &mut self.trace)? {
             self.live.keep_up(&mut self.trace, &self.options, |doc| needs_recheck.extend([doc]));
             arrivals.note(self.trace.positions.len());
             let start = Instant::now();
-            if needs_recheck.is_empty()
-                || start < next_look
-                || announced.len() >= self.options.max_findings
+            let is_time = start >= next_look;
+            if self.must_forget() {
+                // Reading it all again would take the memory that forgetting saves.
+                self.loader.remember(None);
+            }
+            if self.must_forget() || is_time && self.monitor_is_due() {
+                self.monitor()?.iter().for_each(&mut *announce);
+                next_look = Instant::now() + start.elapsed() * REST;
+            }
+            if needs_recheck.is_empty() || !is_time || announced.len() >= self.options.max_findings
             {
                 continue;
             }
@@ -79,6 +87,7 @@ impl Checker {
             findings.iter().for_each(&mut *announce);
             next_look = Instant::now() + start.elapsed() * REST;
         }
+        self.options.was_stopped = stop.load(Ordering::Relaxed);
         Ok(())
     }
 

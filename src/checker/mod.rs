@@ -3,7 +3,6 @@
 mod early_findings;
 mod illustrate;
 mod judge;
-#[allow(dead_code)]
 mod monitor;
 mod options;
 mod second_look;
@@ -107,10 +106,7 @@ impl Checker {
             options,
             live: LiveRuns::default(),
             monitoring: Default::default(),
-            pushed: (
-                Arc::new(Source::text(name.into())),
-                Place { offset: 0, line: 1 },
-            ),
+            pushed: (Arc::new(Source::text(name.into())), Place { offset: 0, line: 1 }),
             refusal: None,
         }
     }

@@ -34,7 +34,6 @@ pub struct Options {
     pub(crate) jobs: Option<NonZero<usize>>,
     pub(crate) custom: Option<Custom>,
     /// How many bytes a monitor may take for the states that it remembers.
-    #[allow(dead_code)]
     pub(crate) remember: usize,
     /// What reading the input has shown; see [`Terms`].
     pub(crate) is_window: bool,

@@ -1,5 +1,6 @@
 //! `crdtcheck check`
 
+use std::hash::BuildHasher;
 use std::path::PathBuf;
 
 use super::input::{InputFlags, load};
@@ -10,7 +11,9 @@ use crate::collections::HashSet;
 use crate::error::Result;
 use crate::report::{Finding, PathVerdict, Report, Status, text};
 use crate::rule::Rule;
-use crate::trace::EventIx;
+
+/// Past this many findings printed early, the report may show one a second time.
+const MAX_ANNOUNCED: usize = 100_000;
 
 /// Judge recorded histories
 #[derive(clap::Args)]
@@ -30,10 +33,37 @@ pub(super) struct Args {
     /// Keep reading as the input grows; the report comes at its end or on Ctrl-C
     #[arg(long, short)]
     follow: bool,
+    /// With --follow, the memory for remembering `state` events, as in 64M or 2G [default: 128M]
+    #[arg(long, value_name = "SIZE", requires = "follow", value_parser = size)]
+    remember: Option<usize>,
     #[command(flatten)]
     input: InputFlags,
     #[command(flatten)]
     output: OutputFlags,
+}
+
+/// Bytes, from a number with K, M or G for powers of 1024.
+fn size(text: &str) -> Result<usize, &'static str> {
+    let unit = text.trim_start_matches(|letter: char| letter.is_ascii_digit());
+    let shift = match &*unit.trim_start().to_ascii_uppercase() {
+        "" | "B" => Some(0),
+        "K" | "KB" | "KIB" => Some(10),
+        "M" | "MB" | "MIB" => Some(20),
+        "G" | "GB" | "GIB" => Some(30),
+        _ => None,
+    };
+    let number = text[..text.len() - unit.len()].parse::<usize>().ok();
+    match number.zip(shift).and_then(|(number, shift)| number.checked_mul(1 << shift)) {
+        None => Err("it must be a whole number with K, M or G, as in 128M"),
+        Some(..0x1_0000) => Err("it must be at least 64K"),
+        Some(bytes) => Ok(bytes),
+    }
+}
+
+/// Names a finding, although a rotation may rename its file and a monitor numbers events anew.
+fn key(finding: &Finding) -> (u64, Rule) {
+    let facts = (&finding.doc, &finding.site.node, finding.site.line, &finding.message);
+    (foldhash::quality::FixedState::default().hash_one(facts), finding.rule)
 }
 
 impl Args {
@@ -57,7 +87,7 @@ impl Args {
             report.warnings.push("later lines undid a finding printed above".into());
         }
         let mut rest = report.clone();
-        rest.findings.retain(|finding| !announced.contains(&(finding.site.event, finding.rule)));
+        rest.findings.retain(|finding| !announced.contains(&key(finding)));
         let code = self.output.emit_after(&report, checker.as_ref(), rest);
         // The process ends now, and freeing a large trace piece by piece would only delay that.
         std::mem::forget(checker);
@@ -84,15 +114,16 @@ impl Args {
 
     fn follow(
         &self,
-        options: Options,
-        announced: &mut HashSet<(Option<EventIx>, Rule)>,
+        mut options: Options,
+        announced: &mut HashSet<(u64, Rule)>,
     ) -> Result<Checker> {
+        options.remember = self.remember.unwrap_or(options.remember);
         let stop = signals::stop_flag()?;
         terminal::reassure("following; the report comes on Ctrl-C\n");
         let mut checker = Checker::new(options);
         checker.follow(&self.paths, stop, &mut |finding: &Finding| {
             if self.output.prints_text() {
-                announced.insert((finding.site.event, finding.rule));
+                announced.extend((announced.len() < MAX_ANNOUNCED).then(|| key(finding)));
                 let _ = terminal::print(&(text::finding(finding, &terminal::style()) + "\n"));
             } else {
                 terminal::tell(&(text::finding(finding, &terminal::error_style()) + "\n"));
@@ -103,7 +134,6 @@ impl Args {
         terminal::tell(
             "lines came after later ones, so the report is on a new reading of the files\n",
         );
-        announced.clear();
         Ok(again)
     }
 }

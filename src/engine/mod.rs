@@ -160,7 +160,6 @@ impl Run {
     }
 
     /// The divergences between `state` events, once the run has finished.
-    #[allow(dead_code)]
     pub fn divergences(&self) -> &[Divergence] {
         &self.blame.divergences.all
     }

@@ -246,7 +246,6 @@ impl ViolationKind {
     }
 
     /// The two states that give the same id to edit under, if it is about such a pair.
-    #[allow(dead_code)]
     pub fn shared_author(&self) -> Option<[StateIx; 2]> {
         if let ViolationKind::SharedAuthor { state, first } = *self {
             Some([first, state])

@@ -68,7 +68,7 @@ impl Loader {
     }
 
     /// `paths` hold what was just read, unless it cannot be had again.
-    pub(super) fn remember(&mut self, paths: Option<Vec<PathBuf>>) {
+    pub fn remember(&mut self, paths: Option<Vec<PathBuf>>) {
         let is_all = matches!(self.input, Input::Nothing);
         self.input = paths.filter(|_| is_all).map_or(Input::Gone, Input::Paths);
     }
@@ -226,8 +226,8 @@ impl Loader {
         warnings.extend(self.reading.mapping.unmatched());
         if self.is_out_of_order {
             warnings.push(
-                "lines of a log were read after later ones, and not all of its files are still \
-                 there to be read again; a finding may rest on that"
+                "lines of a log were read after later ones, and the input could not be read again; \
+                 a finding may rest on that"
                     .into(),
             );
         }

@@ -23,7 +23,7 @@ pub(crate) struct Mapping {
     events: Vec<(Kind, String, Used)>,
     /// Fields whose JSON stands inside a string.
     decoded: Vec<&'static str>,
-    /// It only orders files, so it changes no line.
+    /// Where `fields` has `time`, which also orders files.
     time: Option<Pointer>,
 }
 
@@ -34,7 +34,7 @@ impl Mapping {
 
     pub fn set_field(&mut self, name: &str, place: &str) -> Result<()> {
         if name == "time" {
-            return pointer(place).map(|place| self.time = Some(place));
+            self.time = Some(pointer(place)?);
         }
         let name = field(name)?;
         self.fields.retain(|(mapped, ..)| *mapped != name);

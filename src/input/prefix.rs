@@ -210,11 +210,19 @@ fn syslog(line: &[u8]) -> Option<Prefixed<'_>> {
         return rfc_5424(rest);
     }
     let line = after_priority.unwrap_or(line);
-    let (stamp, len) = Stamp::leading(line)?;
+    // `journalctl -o short-monotonic` gives the time since the boot.
+    let uptime = || {
+        let inside = line.strip_prefix(b"[")?;
+        let len =
+            inside.iter().take_while(|byte| matches!(byte, b' ' | b'.' | b'0'..=b'9')).count();
+        (inside.get(len) == Some(&b']')).then_some((None, len + 2))
+    };
+    let (stamp, len) =
+        Stamp::leading(line).map(|(stamp, len)| (Some(stamp), len)).or_else(uptime)?;
     let (host, rest) = word(line[len..].strip_prefix(b" ")?).filter(|(host, _)| is_name(host))?;
     let (tag, text) = word(rest).unwrap_or((rest, b""));
     let program = tag.strip_suffix(b":")?.split(|&byte| byte == b'[').next()?;
-    (!is_level(program)).then(|| of_host(host, program, Some(stamp), text))
+    (!is_level(program)).then(|| of_host(host, program, stamp, text))
 }
 
 /// `TIME HOST PROGRAM PID MSGID [DATA] text`, where a dash stands for any part left out.
@@ -322,6 +330,7 @@ mod tests {
             ("2026-01-01T00:00:00.123456+01:00 oslo app[12]: ", "oslo", true),
             ("Thu 2026-01-01 00:00:00 CET oslo app.service[12]: ", "oslo", true),
             ("1767225600.000001 oslo app[12]: INFO:sync:", "oslo", true),
+            ("[    5.000000] oslo app[12]: ", "oslo", false),
             ("<14>1 2026-01-01T00:00:00Z oslo app 12 - - \u{feff}", "oslo", true),
             (r#"<14>1 - oslo app - ID [a b="{\"] \]"][c d="e"] "#, "oslo", false),
             ("2026-01-01T00:00:00Z ", "", true),

@@ -101,8 +101,8 @@ impl Plan {
         (first.warnings, first.notes) = (self.warnings, self.notes);
         // No process sees the whole run, so none can try another order.
         for doubt in self.doubts {
-            let is_likely = doubt.weight == Weight::Likely;
-            if is_likely { &mut first.notes } else { &mut first.warnings }.push(doubt.untried());
+            let is_guess = doubt.weight == Weight::Guess;
+            if is_guess { &mut first.warnings } else { &mut first.notes }.push(doubt.untried());
         }
         Ok(tasks)
     }
@@ -271,7 +271,7 @@ fn one_record_a_frame(block: &Block) -> Block {
 /// The header that `object` is, or that it is stamped with.
 fn header_in(object: &[u8]) -> Vec<u8> {
     let mut header = format!("{{\"format\":\"{FORMAT}\"").into_bytes();
-    for name in ["datatype", "local_delivery", "order"] {
+    for name in ["datatype", "local_delivery", "order", "preset"] {
         if let Some(value) = member(object, name) {
             header.extend([b",\"", name.as_bytes(), b"\":", value].concat());
         }

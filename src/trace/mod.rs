@@ -9,7 +9,6 @@ mod doc;
 mod docs;
 pub(crate) mod id;
 mod ingest;
-#[allow(dead_code)]
 mod monitor;
 mod numbering;
 mod op;

@@ -100,7 +100,7 @@ fn after_a_copy_the_names_decide_or_the_report_says_that_they_cannot() {
             assert_passes(&report, names);
             continue;
         }
-        let told = format!("{}{}", report["errors"], report["warnings"]);
+        let told = report["errors"].to_string();
         let flag = told.split('`').find(|it| it.starts_with("--file-order ")).expect(&told);
         assert_passes(&laid_out(names, part, |_| 0).check(&format!("logs {flag}")), names);
     }

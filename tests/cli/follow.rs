@@ -87,6 +87,22 @@ fn nothing_past_a_gap_in_the_numbers_is_certain() {
 }
 
 #[test]
+fn a_divergence_is_printed_once_and_the_memory_for_states_can_be_set() {
+    let state = |node, version: u32, value: u32| serde_json::json!({"node": node, "event": "state", "version": version, "value": value});
+    let agreeing =
+        (1..3000).flat_map(|version| ["a", "b"].map(|node| state(node, version, version)));
+    let mut following = Following::start(&Folder::new(), "- --remember 64K");
+    following.send(&lines(agreeing.chain([state("a", 0, 1), state("b", 0, 2)])));
+    following.expect("error[sec_convergence]");
+    drop(following.child.stdin.take());
+    following.expect("forgot");
+    assert_eq!(following.end(), (Some(1), 1));
+    for bad in ["--follow --remember 63K", "--follow --remember 1.5G", "--remember 1G"] {
+        assert_says(Folder::new().run(&format!("check - {bad}")).err, "--remember");
+    }
+}
+
+#[test]
 fn gaps_in_the_numbers_hold_back_no_finding_for_good() {
     for (histories, seqs, finding) in [
         // The numbers always skip, and do not start at 1.
@@ -214,6 +230,22 @@ fn following_gives_what_a_check_gives_afterwards() {
             });
         }
     });
+}
+
+#[cfg(unix)]
+#[test]
+fn after_a_signal_what_may_be_unflushed_is_a_warning() {
+    let trace = history("b: 7; a: +1 1 1");
+    let folder = Folder::with(&trace);
+    let mut following = Following::start(&folder, "t");
+    following.expect("a delivered 1 twice");
+    following.signal("INT");
+    following.expect("warning[delivery_has_a_cause]");
+    assert_eq!(following.end(), (Some(1), 1));
+
+    let mut to_the_end = Following::start(&Folder::new(), "-");
+    to_the_end.send(&trace);
+    assert_eq!(to_the_end.end(), (Some(1), 2));
 }
 
 #[cfg(unix)]

@@ -95,6 +95,16 @@ fn every_flag_on_the_shape_of_lines_works_and_a_line_may_span_two_files() {
 }
 
 #[test]
+fn a_preset_on_one_event_holds_for_every_document() {
+    let mut sent = [in_doc(json!(1), "a: +1"), in_doc(json!(2), "a: +1")].concat();
+    sent[0]["preset"] = "crdt-library".into();
+    let folder = Folder::new();
+    folder.write("logs/a.log", lines(sent));
+    assert_agrees(&folder, "", folder.check("logs")["verdict"].as_str().unwrap());
+    assert_eq!(folder.check("logs")["findings"], json!([]));
+}
+
+#[test]
 fn a_cut_last_line_excuses_every_document_of_its_file() {
     let sent = [in_doc(json!(1), "a: +1"), in_doc(json!(2), "a: +1")].concat();
     let folder = Folder::new();

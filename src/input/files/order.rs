@@ -236,7 +236,12 @@ impl<'a> Set<'a> {
         };
         let (usual, weight) = match numbered.number.as_ref().map(|number| number.place) {
             Some(NumberPlace::Last) if numbered.date.is_none() => {
-                return (FileOrder::Falling, Weight::Likely);
+                // Two numbers may count either way, but one beside the bare name is the older file.
+                let has_two = names().filter(|name| name.number.is_some()).count() > 1;
+                return (
+                    FileOrder::Falling,
+                    if has_two { Weight::Plausible } else { Weight::Likely },
+                );
             }
             Some(NumberPlace::Last) if is_audited(&numbered.plain) => {
                 return (FileOrder::RisingFromBare, Weight::Likely);
