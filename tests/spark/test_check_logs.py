@@ -4,6 +4,7 @@ import gzip
 import json
 import os
 import random
+import re
 import subprocess
 import sys
 import tempfile
@@ -72,9 +73,12 @@ class OnSpark(Logs):
         cls.spark = cls.enterClassContext(SparkContext())
 
     def job(self, *flags):
-        command = [BINARY, "check", "--located", "-", "--format=json", *flags]
-        found = check_logs.reports(self.spark, check_logs.log_files([str(self.folder)]), 4, command)
-        return self.crdtcheck("merge-reports", "-", text=lines(*found))
+        tasks = check_logs.plan(BINARY, [str(self.folder)], list(flags))
+        reports, remarks = check_logs.judge(self.spark, BINARY, tasks, list(flags), 4, [])
+        with tempfile.NamedTemporaryFile() as file:
+            Path(file.name).write_bytes(remarks)
+            words = ["merge-reports", "-", "--remarks", file.name]
+            return self.crdtcheck(*words, text=b"".join(reports))
 
     def agrees(self, verdict, *flags):
         report = self.job(*flags)
@@ -145,35 +149,36 @@ class OnSpark(Logs):
             self.assertEqual((report["verdict"], report["errors"]), ("error", alone["errors"]))
             self.assertEqual(report["errors"][0]["line"], 10)
 
-    def test_a_file_that_the_job_cannot_read_is_an_error_even_when_lines_may_be_skipped(self):
-        event = sent("b", 2)
-        bad = {
-            "array": json.dumps([event]).encode(),
-            "pretty": json.dumps(event, indent=2).encode(),
-            "truncated": gzip.compress(lines(event))[:-5],
-            "utf16": json.dumps(event).encode("utf-16"),
-        }
-        self.write({"a.log": lines(HEADER, sent("a", 1)), **bad})
+    def test_every_form_of_file_is_read_and_stamps_order_the_files(self):
+        def hour(number):
+            read = {"node": "a", "event": "read", "value": number + 1}
+            events = [sent("a", number), read]
+            return [{**it, "doc": doc, "time": 1.7e9 + number} for doc in "xyz" for it in events]
+
+        pieces = b"".join(
+            b"2023-11-14T22:13:23Z stdout %s %s\n" % piece
+            for line in lines(*hour(3)).splitlines()
+            for piece in [(b"P", line[:9]), (b"F", line[9:])]
+        )
+        self.write(
+            {
+                "a.log.1": json.dumps([HEADER, *hour(0)], indent=2).encode(),
+                "a.log.2": lines(*hour(1)).decode().encode("utf-16"),
+                "a.log.3.gz": b"".join(b"a-1  | " + it for it in lines(*hour(2)).splitlines(True)),
+                "a.log": pieces,
+            }
+        )
+        self.assertEqual(self.agrees("converged")["counts"]["events"], 24)
+
+    def test_a_truncated_archive_is_an_error_even_when_lines_may_be_skipped(self):
+        self.write({"a.log": lines(HEADER, sent("a", 1)), "b": gzip.compress(lines(HEADER))[:-5]})
         report = self.job("--skip-other-lines")
+        self.assertEqual([Path(error["file"]).name for error in report["errors"]], ["b"])
         self.assertEqual(report["verdict"], "error")
-        self.assertEqual([Path(error["file"]).name for error in report["errors"]], list(bad))
 
     def test_a_log_of_notes_alone_is_no_pass(self):
         self.write({"a.log": lines(HEADER, {"node": "a", "event": "note", "text": ""})})
-        self.assertTrue(check_logs.holds_no_events(self.job()))
-
-
-class FileOrder(Logs):
-    def test_files_are_read_in_the_order_of_crdtcheck(self):
-        ages = ("", ".1", ".10.gz", ".2.gz", ".007", "-20260102", ".2026-01-01.gz", "-3")
-        names = [f"a.log{age}" for age in ages] + ["a.LOG.1", "b10", "b2", "b2.1", ".hidden"]
-        names += ["node.10", "node.2", "10.0.0.1.log", "sub/a.log", "sub/a.log.1"]
-        # Each file ends in a cut line, and crdtcheck warns of those in the order of reading.
-        self.write({name: lines({"node": "a", "event": "restart"}) + b"{" for name in names})
-        paths = [str(self.folder / "b10"), str(self.folder)]
-        read = [text.split(":2: ")[0] for text in self.crdtcheck("check", *paths)["warnings"]]
-        self.assertEqual(len(read), len(names) - 1)
-        self.assertEqual(check_logs.log_files(paths), read)
+        self.assertTrue(check_logs.holds_no_events(json.dumps(self.job())))
 
 
 class CommandLine(Logs):
@@ -182,8 +187,11 @@ class CommandLine(Logs):
         return subprocess.run(command, cwd=self.folder, capture_output=True, text=True)
 
     def test_flags_reach_the_checker_and_its_exit_code_is_the_jobs(self):
-        self.write({"logs/a.log": lines(sent("a", 1, doc=1), applied("b", 9, doc=2))})
-        flags = ["--local-delivery", "implicit", "--deny", "eventual_delivery"]
+        events = [sent("a", 1, room=1), applied("b", 9, room=2)]
+        settings = b"root = '/crdt'\nlocal_delivery = 'implicit'"
+        log = lines(*({"crdt": event} for event in events))
+        self.write({"logs/a.log": log, "crdtcheck.toml": settings})
+        flags = ["--field", "doc=/room", "--deny", "eventual_delivery"]
         run = self.job("logs", "--partitions", "3", *flags, "-o", "report.json")
         self.assertEqual(run.returncode, 1, run.stderr)
         self.assertIn("delivery_has_a_cause", run.stdout)
@@ -196,10 +204,10 @@ class CommandLine(Logs):
     def test_what_cannot_be_used_gives_exit_2_and_damages_nothing(self):
         self.write({"a.log": lines(sent("a", 1))})
         for words, cause in [
-            (["missing"], "no such file"),
+            (["missing"], "No such file"),
             (["a.log", "--datatype", "tree"], "tree"),
-            (["a.log", "--root", "/fields"], "--root"),
-            (["a.log", "--field", "doc=/room"], "cannot be mapped"),
+            (["a.log", "--root", "fields"], "starts with a slash"),
+            (["-"], "standard input"),
             (["a.log", "--crdtcheck", "./missing"], "missing"),
             (["a.log", "-o", "a.log"], "one of the inputs"),
         ]:
@@ -207,5 +215,11 @@ class CommandLine(Logs):
             self.assertEqual(run.returncode, 2, words)
             self.assertIn(cause, run.stderr)
         self.assertEqual((self.folder / "a.log").read_bytes(), lines(sent("a", 1)))
-        self.write({"crdtcheck.toml": b"partial = true"})
-        self.assertIn("does not read", self.job("a.log").stderr)
+
+    def test_the_job_takes_every_input_flag_of_the_binary(self):
+        def flags(text):
+            return set(re.findall(r"^ +(?:-\w, )?(--[a-z-]+)", text, re.MULTILINE))
+
+        theirs = subprocess.run([BINARY, "split", "--help"], capture_output=True, text=True).stdout
+        own = {"--plan", "--tasks", "--remarks", "--from-split", "--jobs"}
+        self.assertEqual(flags(theirs) - flags(self.job("--help").stdout), own)
