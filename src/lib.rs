@@ -24,7 +24,8 @@
 //! RGA, ORSet and Counter are built in; an [`Interpreter`] adds a datatype of your own. The trace
 //! format and the rules are described in the package's `docs` folder.
 //!
-//! With `default-features = false` the crate leaves out the program, and builds faster.
+//! With `default-features = false` the crate leaves out the program and zstd input, and builds
+//! faster. The feature `zstd` brings that input back.
 
 #![forbid(unsafe_code)]
 #![warn(missing_docs)]

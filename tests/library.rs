@@ -25,3 +25,16 @@ fn a_trace_is_judged_and_its_fault_explained() {
 fn gzip_is_always_read() {
     assert!(judged("tests/compatibility/0.1/array.json.gz").is_ok());
 }
+
+#[test]
+fn zstd_is_read_or_refused_with_the_feature_that_it_needs() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    zstd::stream::copy_encode(std::fs::File::open(BROKEN).unwrap(), &file, 1).unwrap();
+    let outcome = judged(file.path());
+    if cfg!(feature = "zstd") {
+        assert_eq!(outcome.unwrap().verdict(), Verdict::Violated);
+    } else {
+        let error = outcome.unwrap_err().to_string();
+        assert!(error.contains("without its `zstd` feature"), "{error}");
+    }
+}

@@ -76,6 +76,13 @@ pub(super) fn unpacked(mut bytes: Bytes) -> io::Result<Bytes> {
             (Form::Gzip, whole) => {
                 Box::new(Archive("gzip", Members(Some(GzDecoder::new(buffered(whole))))))
             }
+            #[cfg(not(feature = "zstd"))]
+            (Form::Zstd, _) => {
+                return Err(refusal(
+                    "it is compressed with zstd, and crdtcheck was built without its `zstd` feature",
+                ));
+            }
+            #[cfg(feature = "zstd")]
             (Form::Zstd, whole) => {
                 let mut decoder = zstd::Decoder::with_buffer(buffered(whole))?;
                 decoder.window_log_max(MAX_WINDOW_LOG)?;
@@ -176,6 +183,9 @@ impl<R: Read> Read for Archive<R> {
 }
 
 /// Strict, because a replacement character would silently change an id or a value.
+///
+/// The standard library decodes. This only keeps a character whole across reads, which is not
+/// worth the build time of a crate for every encoding.
 struct Utf16<R> {
     bytes: R,
     is_big_endian: bool,
