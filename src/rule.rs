@@ -66,6 +66,12 @@ rules! {
     Durability = "durability",
     /// A message that has arrived is applied once nothing is missing before it.
     ReceivedIsApplied = "received_is_applied",
+    /// No two writes of one key have the same stamp.
+    StampUnique = "stamp_unique",
+    /// A write's stamp is above those of the writes that it observed.
+    StampOrder = "stamp_order",
+    /// No child with operations is hidden by another that was put in its place concurrently.
+    HiddenEdits = "hidden_edits",
 }
 
 impl Rule {
@@ -76,6 +82,7 @@ impl Rule {
     pub(crate) fn default_level(self) -> Level {
         match self {
             Rule::RgaIdOrder | Rule::ReceivedIsApplied => Level::Warn,
+            Rule::StampOrder | Rule::HiddenEdits => Level::Warn,
             Rule::EventualDelivery | Rule::Agreement => Level::Allow,
             _ => Level::Deny,
         }

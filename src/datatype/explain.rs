@@ -16,6 +16,11 @@ pub(super) trait Explain: Reference {
     /// Says why a read does not show `state`.
     fn wrong_read(&self, misread: &Misread, state: &Self::State, finding: &mut Finding);
 
+    /// Likewise for a read's `values`, if the datatype has such a thing. Returns the right ones.
+    fn wrong_values(&self, _: &Misread, _: &Self::State, _: &mut Finding) -> Option<Vec<u8>> {
+        None
+    }
+
     /// Says why an implementation may have failed to apply some operations.
     /// Returns whether it found a reason.
     fn failed(&self, _attempt: &Attempt, _finding: &mut Finding) -> bool {
@@ -149,6 +154,9 @@ pub(crate) struct Misread<'a> {
     pub evidence: &'a dyn Evidence,
     /// What the reader's history held.
     pub objects: &'a Objects<'a>,
+    /// The object that was read, and the way from there to the one that is wrong.
+    pub root: ObjectIx,
+    pub pointer: String,
     pub object: ObjectIx,
     pub history: HistoryIx,
     pub at: EventIx,
@@ -159,14 +167,44 @@ pub(crate) struct Misread<'a> {
     pub vouched: usize,
 }
 
-impl Misread<'_> {
+impl<'a> Misread<'a> {
+    /// A read that is wrong about the object itself, and of which no earlier read vouches for anything.
+    pub fn of_whole(
+        evidence: &'a dyn Evidence,
+        objects: &'a Objects<'a>,
+        (history, at): (HistoryIx, EventIx),
+        object: ObjectIx,
+        shown: &'a [u8],
+        applied: Vec<OpIx>,
+    ) -> Self {
+        Self {
+            evidence,
+            objects,
+            root: object,
+            pointer: String::new(),
+            object,
+            history,
+            at,
+            shown,
+            applied,
+            vouched: 0,
+        }
+    }
+
     pub(super) fn node(&self) -> String {
         self.evidence.node(self.history)
     }
 
-    /// ` of "title"`, or nothing for the unnamed object.
+    /// ` of "title"` or ` at /title`, or nothing for the unnamed object.
     pub(super) fn of(&self) -> String {
-        self.evidence.doc().of(self.object)
+        let at =
+            (!self.pointer.is_empty()).then(|| format!(" at {}", brief(self.pointer.as_bytes())));
+        self.evidence.doc().of(self.root) + &at.unwrap_or_default()
+    }
+
+    /// `bob's read`, without the way to the child that is wrong.
+    pub(super) fn whole_reader(&self) -> String {
+        format!("{}'s read{}", self.node(), self.evidence.doc().of(self.root))
     }
 
     /// `bob's read of "title"`

@@ -7,22 +7,29 @@
 mod counter;
 mod explain;
 mod list;
+mod map;
+mod nested;
+mod objects;
 mod opaque;
 mod orset;
 mod reads;
 mod reference;
 mod references;
+mod register;
 mod rga;
 mod sequence;
 pub(crate) mod simulate;
 mod spec;
+mod writes;
 
 pub(crate) use explain::{Attempt, Evidence, LastMerge, Misread, Objection, Words};
+pub(crate) use nested::{children_agree, values_agree};
+pub(crate) use objects::{Objects, ShownOrder};
 pub(crate) use opaque::Custom;
 pub use opaque::Interpreter;
 pub(crate) use reads::{Reads, Stretch, agree, array, is_blank};
 pub(crate) use reference::{Failure, Shows, State};
-pub(crate) use references::{Objects, References, ShownOrder, States};
+pub(crate) use references::{References, States};
 pub(crate) use rga::ElementOrder;
 pub(crate) use spec::{Field, FieldRole, OpKind, OpSpec, Operations};
 
@@ -31,7 +38,7 @@ use std::rc::Rc;
 use crate::collections::HashSet;
 use crate::network::Network;
 use crate::rule::Rule;
-use crate::trace::{Action, Doc, ObjectIx, Order, SlotIx, setting};
+use crate::trace::{Action, Doc, ObjectIx, Order, Roles, SlotIx, setting};
 
 macro_rules! registry {
     ($($(#[$about:meta])* $case:ident = $name:literal in $folder:ident,)*) => {
@@ -64,6 +71,10 @@ registry! {
     List = "list" in list,
     /// Any CRDT: operations are not interpreted, reads are only compared
     Opaque = "opaque" in opaque,
+    /// Keys that are set and unset, with values or other objects under them
+    Map = "map" in map,
+    /// One value that is set and unset
+    Register = "register" in register,
 }
 
 /// All that the crate needs to know of a datatype. No field has a default, so a new datatype
@@ -72,6 +83,10 @@ pub(crate) struct Definition {
     /// The datatype that its operations stand for unless a header says otherwise: itself, or
     /// another whose operations it shares.
     pub family: Datatype,
+    /// Which of the family's operations can be its own, by the fields that they have.
+    pub owns: fn(Roles) -> bool,
+    /// What else a run may hold that declares this datatype.
+    pub admits: Admits,
     pub operations: &'static dyn Operations,
     /// Its state has no order of its own. Reads give one, and name elements by their values, so
     /// values and ids must be unique.
@@ -84,6 +99,15 @@ pub(crate) struct Definition {
     /// A rule of its own that takes the whole run, and the function that decides it.
     pub final_rule: Option<(Rule, Decide)>,
     pub simulate: &'static dyn simulate::Simulate,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Admits {
+    Nothing,
+    /// Objects with names, since its children may be of any datatype.
+    NamedObjects,
+    /// Declaring it only says what its family's operations mean.
+    Anything,
 }
 
 type NewReference = fn(ObjectIx, Order) -> Box<dyn reference::AnyReference>;
@@ -115,12 +139,16 @@ impl Datatype {
     /// The datatype of an operation or edit, in a run that declares `declared`.
     #[inline]
     pub(crate) fn of(action: Action, declared: Option<Datatype>) -> Datatype {
-        Self::of_kind(action.kind, declared)
+        Self::of_fields(action.kind, action.roles, declared)
     }
 
     #[inline]
-    pub(crate) fn of_kind(kind: OpKind, declared: Option<Datatype>) -> Datatype {
-        let fits = |declared: &Datatype| declared.definition().family == kind.family;
-        declared.filter(fits).unwrap_or(kind.family)
+    pub(crate) fn of_fields(kind: OpKind, roles: Roles, declared: Option<Datatype>) -> Datatype {
+        let fits = |own: &Datatype| {
+            own.definition().family == kind.family && (own.definition().owns)(roles)
+        };
+        let mut candidates =
+            declared.into_iter().chain([kind.family]).chain(Self::ALL.iter().copied());
+        candidates.find(fits).unwrap_or(kind.family)
     }
 }

@@ -1,15 +1,25 @@
 //! How a datatype's values are spelled and compared, without any replica's state.
 
 use super::explain::MAX_DIFFERENCES;
-use super::{Datatype, Misread};
-use crate::collections::HashSet;
+use super::nested::{could_be_one_child, could_hold_children};
+use super::{Admits, Datatype, Misread};
+use crate::collections::{HashMap, HashSet};
 use crate::report::{Finding, PointKind};
 use crate::text::brief;
 use crate::trace::{Action, Doc, ObjectIx, OpIx, Spelling, ValueIx};
 
+/// Values, each with its quoted key if it has one.
+pub(super) type Entries<'a> = Vec<(Option<&'a [u8]>, &'a [u8])>;
+
 pub(crate) trait Reads: Sync {
     /// Whether two different texts show the same state.
     fn agree(&self, one: &[u8], other: &[u8]) -> bool;
+
+    /// Whether a value is of the kind that this datatype reads as.
+    fn has_shape(&self, value: &[u8]) -> bool;
+
+    /// The places in a value at which a child may stand, if the datatype can have children.
+    fn entries<'a>(&self, value: &'a [u8]) -> Option<Entries<'a>>;
 
     /// `value` spelled so that a diff against `other` shows only real differences, if it is not.
     fn comparable(&self, value: &[u8], other: &[u8]) -> Option<Vec<u8>>;
@@ -65,9 +75,20 @@ pub(crate) struct Stretch<'a> {
 }
 
 impl<'a> Stretch<'a> {
-    pub fn children_explain(&self, _: Option<Datatype>) -> bool {
-        let _ = (self.object, self.others);
-        false
+    /// Whether two reads with no operation between could differ only in their children.
+    pub fn children_explain(&self, datatype: Option<Datatype>) -> bool {
+        let values = [self.before, self.after];
+        // An object that the window says nothing of could be a register, where there are such.
+        let may_be_anything = || {
+            let nests = |own: Datatype| own.definition().admits == Admits::NamedObjects;
+            self.doc
+                .objects
+                .values()
+                .any(|other| !other.children.is_empty() || other.datatype.is_some_and(nests))
+        };
+        both_blank(self.before, self.after) && datatype.is_none_or(|own| !own.is_plain())
+            || could_hold_children(datatype, self.others, values)
+            || datatype.is_none() && could_be_one_child(self.others, values) && may_be_anything()
     }
 
     /// The parts that differ though no operation names them.
@@ -75,7 +96,15 @@ impl<'a> Stretch<'a> {
         let named = self.ops.iter().filter_map(|&op| parts.part_of(self.doc.ops[op].action));
         let named = HashSet::from_iter(named.map(|part| self.doc.values.get(part)));
         let mut differing = parts.differing(self.after, self.before)?;
-        differing.retain(|part| !named.contains(part));
+        let reads = self.doc.objects[self.object].datatype?.definition().reads;
+        let [before, after] = [self.before, self.after]
+            .map(|value| HashMap::from_iter(reads.entries(value).unwrap_or_default()));
+        differing.retain(|&part| {
+            let values = before.get(&Some(part)).zip(after.get(&Some(part)));
+            !named.contains(part)
+                && values
+                    .is_none_or(|(&one, &other)| !could_be_one_child(self.others, [one, other]))
+        });
         Some(differing)
     }
 }
@@ -94,7 +123,7 @@ pub(crate) trait Parts {
 
 /// Whether `value` is how some datatype reads before any operation.
 pub(crate) fn is_blank(value: &[u8]) -> bool {
-    matches!(value, b"0" | b"[]" | b"\"\"")
+    matches!(value, b"0" | b"[]" | b"\"\"" | b"{}" | b"null")
 }
 
 pub(super) fn both_blank(one: &[u8], other: &[u8]) -> bool {

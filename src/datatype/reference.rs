@@ -8,7 +8,7 @@ use std::rc::Rc;
 use super::explain::Explain;
 use super::{Attempt, Misread, Objection, Objects};
 use crate::report::Finding;
-use crate::trace::{Doc, OpIx, SlotIx};
+use crate::trace::{Doc, ObjectIx, OpIx, SlotIx};
 
 /// Why an operation could not be applied.
 #[derive(Clone, Debug, PartialEq)]
@@ -29,6 +29,18 @@ pub(crate) enum Shows {
     Unknown,
     Yes,
 }
+
+impl Shows {
+    /// Whether every part of a read shows its part of the state.
+    pub(super) fn all(mut parts: impl Iterator<Item = Shows>) -> Shows {
+        parts
+            .try_fold(Shows::Yes, |all, part| (part != Shows::No).then_some(all.min(part)))
+            .unwrap_or(Shows::No)
+    }
+}
+
+/// A step of a JSON pointer, the child there, and what a read shows of it.
+pub(super) type WrongChild<'a> = (String, ObjectIx, &'a [u8]);
 
 impl From<bool> for Shows {
     fn from(equal: bool) -> Self {
@@ -57,6 +69,26 @@ pub(super) trait Reference {
         (self.value(objects, state) == read).into()
     }
 
+    /// Where several values are allowed, one that differs from `read` only where that is wrong.
+    fn nearest(&self, objects: &Objects, state: &Self::State, _read: &[u8]) -> Vec<u8> {
+        self.value(objects, state)
+    }
+
+    /// Whether a read's `values` are right, if the datatype has such a thing.
+    fn shows_values(&self, _: &Objects, _: &Self::State, _values: &[u8]) -> Option<bool> {
+        None
+    }
+
+    /// The child inside which a wrong read first goes wrong, if it does so inside one.
+    fn wrong_child<'a>(
+        &self,
+        _: &Objects<'a>,
+        _: &Self::State,
+        _read: &'a [u8],
+    ) -> Option<WrongChild<'a>> {
+        None
+    }
+
     /// Whether two states have the same value.
     fn same(&self, doc: &Doc, one: &Self::State, other: &Self::State) -> bool;
 
@@ -75,6 +107,20 @@ pub(crate) trait AnyReference: Any {
     fn interpret(&mut self, doc: &Doc, op: OpIx, state: &mut State) -> Result<(), Failure>;
     fn value(&self, objects: &Objects, state: &State) -> Vec<u8>;
     fn shows(&self, objects: &Objects, state: &State, read: &[u8]) -> Shows;
+    fn nearest(&self, objects: &Objects, state: &State, read: &[u8]) -> Vec<u8>;
+    fn shows_values(&self, objects: &Objects, state: &State, values: &[u8]) -> Option<bool>;
+    fn wrong_child<'a>(
+        &self,
+        objects: &Objects<'a>,
+        state: &State,
+        read: &'a [u8],
+    ) -> Option<WrongChild<'a>>;
+    fn wrong_values(
+        &self,
+        misread: &Misread,
+        state: &State,
+        finding: &mut Finding,
+    ) -> Option<Vec<u8>>;
     fn same(&self, doc: &Doc, one: &State, other: &State) -> bool;
     fn is_copy(&self, doc: &Doc, sent: OpIx, copy: OpIx) -> bool;
     fn wrong_read(&self, misread: &Misread, state: &State, finding: &mut Finding);
@@ -118,6 +164,32 @@ impl<R: Explain + 'static> AnyReference for Erased<R> {
 
     fn shows(&self, objects: &Objects, state: &State, read: &[u8]) -> Shows {
         self.reference.shows(objects, typed(state, &self.initial), read)
+    }
+
+    fn nearest(&self, objects: &Objects, state: &State, read: &[u8]) -> Vec<u8> {
+        self.reference.nearest(objects, typed(state, &self.initial), read)
+    }
+
+    fn shows_values(&self, objects: &Objects, state: &State, values: &[u8]) -> Option<bool> {
+        self.reference.shows_values(objects, typed(state, &self.initial), values)
+    }
+
+    fn wrong_child<'a>(
+        &self,
+        objects: &Objects<'a>,
+        state: &State,
+        read: &'a [u8],
+    ) -> Option<WrongChild<'a>> {
+        self.reference.wrong_child(objects, typed(state, &self.initial), read)
+    }
+
+    fn wrong_values(
+        &self,
+        misread: &Misread,
+        state: &State,
+        finding: &mut Finding,
+    ) -> Option<Vec<u8>> {
+        self.reference.wrong_values(misread, typed(state, &self.initial), finding)
     }
 
     fn same(&self, doc: &Doc, one: &State, other: &State) -> bool {

@@ -1,21 +1,33 @@
 //! The interpreters of all the objects of a document, and a replica's state in each.
 
 use std::any::Any;
-use std::cell::RefCell;
+use std::rc::Rc;
 
 use super::reference::{AnyReference, Erased, Reference};
-use super::{Custom, Datatype, Failure, Shows, State, is_blank};
-use crate::collections::{Index, Sparse, Table};
-use crate::trace::{Doc, ObjectIx, Op, OpIx, ReadIx, Settings, SlotIx};
+use super::{Custom, Datatype, Failure, Objects, State};
+use crate::collections::{Bits, Index, Sparse, Table};
+use crate::trace::{Doc, IdIx, ObjectIx, Op, OpIx, Settings};
 
 /// One replica's state in each object. It is cheap to clone.
 #[derive(Clone, Default)]
-pub(crate) struct States(pub Sparse<State>);
+pub(crate) struct States {
+    pub by_object: Sparse<State>,
+    /// The delivered messages that have no sender and no operations.
+    anonymous: Option<Rc<Bits<IdIx>>>,
+}
 
 impl States {
     #[inline]
     pub fn of(&self, object: ObjectIx) -> &State {
-        self.0.get(object.ix()).unwrap_or(&None)
+        self.by_object.get(object.ix()).unwrap_or(&None)
+    }
+
+    pub fn deliver_anonymous(&mut self, id: IdIx) {
+        Rc::make_mut(self.anonymous.get_or_insert_default()).insert(id);
+    }
+
+    pub(super) fn has_anonymous(&self, id: IdIx) -> bool {
+        self.anonymous.as_ref().is_some_and(|delivered| delivered.contains(id))
     }
 }
 
@@ -34,7 +46,9 @@ impl References {
     pub fn datatype(&self, doc: &Doc, object: ObjectIx) -> Option<Datatype> {
         match self.custom {
             Some(_) => Some(Datatype::Opaque),
-            None => doc.objects[object].datatype.or(self.settings.datatype),
+            None => doc.objects[object]
+                .datatype
+                .or_else(|| doc.bound_to(object, self.settings.datatype)),
         }
     }
 
@@ -71,51 +85,14 @@ impl References {
     pub fn interpret(&mut self, doc: &Doc, op: OpIx, states: &mut States) -> Result<(), Failure> {
         let Op { object, .. } = doc.ops[op];
         let Some(reference) = self.prepare(doc, object) else { return Ok(()) };
-        reference.interpret(doc, op, states.0.get_mut(object.ix()))
+        reference.interpret(doc, op, states.by_object.get_mut(object.ix()))
+    }
+
+    pub(super) fn is_custom(&self) -> bool {
+        self.custom.is_some()
     }
 
     pub fn objects<'a>(&'a self, doc: &'a Doc, states: &'a States) -> Objects<'a> {
-        Objects { doc, references: self, states, orders: RefCell::default() }
-    }
-}
-
-/// The order in which a read shows an object's elements, where the state leaves that open.
-pub(crate) struct ShownOrder {
-    pub read: ReadIx,
-    pub object: ObjectIx,
-    /// `None` if the read can be taken in several ways.
-    pub slots: Option<Vec<SlotIx>>,
-}
-
-/// What one replica holds, to be compared with a read.
-pub(crate) struct Objects<'a> {
-    pub doc: &'a Doc,
-    references: &'a References,
-    states: &'a States,
-    orders: RefCell<Vec<(ObjectIx, Option<Vec<SlotIx>>)>>,
-}
-
-impl Objects<'_> {
-    /// What a read of `object` should show, as canonical JSON, if it has an interpreter.
-    pub fn value(&self, object: ObjectIx) -> Option<Vec<u8>> {
-        Some(self.references.get(object)?.value(self, self.states.of(object)))
-    }
-
-    pub fn shows(&self, object: ObjectIx, read: &[u8]) -> Shows {
-        match (self.states.of(object), self.references.get(object)) {
-            (None, _) if self.references.custom.is_none() => is_blank(read).into(),
-            (state, Some(reference)) => reference.shows(self, state, read),
-            (_, None) => Shows::Unknown,
-        }
-    }
-
-    pub(super) fn note_order(&self, object: ObjectIx, slots: Option<Vec<SlotIx>>) {
-        self.orders.borrow_mut().push((object, slots));
-    }
-
-    /// The orders that [`Self::shows`] found in `read`.
-    pub fn into_orders(self, read: ReadIx) -> impl Iterator<Item = ShownOrder> + use<> {
-        let orders = self.orders.into_inner().into_iter();
-        orders.map(move |(object, slots)| ShownOrder { read, object, slots })
+        Objects::new(doc, self, states)
     }
 }

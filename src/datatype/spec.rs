@@ -5,7 +5,7 @@
 
 use super::{Datatype, Words};
 use crate::collections::Span;
-use crate::trace::{Action, Doc, Op, SlotIx, TagIx, ValueIx};
+use crate::trace::{Action, Doc, IdIx, ObjectIx, Op, SlotIx, TagIx, ValueIx};
 
 /// What a field means to the code that does not know the datatype.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -20,6 +20,14 @@ pub(crate) enum FieldRole {
     Tags,
     /// Any JSON.
     Value,
+    /// The name of another object, in place of the value.
+    Child,
+    /// A string that names a place in the object. It may be left out.
+    Key,
+    /// An id that ranks the operation among those of its key. It may be left out.
+    Stamp,
+    /// The id of a message that withdraws the operation, in place of a stamp.
+    Until,
     /// An integer of up to 64 bits and a sign. Left out, it is 1.
     Amount,
     /// A place in a sequence, in an edit.
@@ -29,19 +37,19 @@ pub(crate) enum FieldRole {
 }
 
 impl FieldRole {
-    pub const ALL: [FieldRole; 8] = {
+    pub const ALL: [FieldRole; 12] = {
         use FieldRole::*;
-        [NewId, Anchor, Target, Tags, Value, Amount, Index, Plain]
+        [NewId, Anchor, Target, Tags, Value, Child, Key, Stamp, Until, Amount, Index, Plain]
     };
 
-    /// Which of an [`Action`]'s three words hold it. The fields of an operation may not overlap.
+    /// Which of an [`Action`]'s three words hold it. Fields that overlap exclude each other.
     #[inline(always)]
     pub const fn words(self) -> std::ops::Range<usize> {
         match self {
-            FieldRole::NewId => 0..1,
+            FieldRole::NewId | FieldRole::Key => 0..1,
             FieldRole::Tags | FieldRole::Amount | FieldRole::Index => 0..2,
-            FieldRole::Anchor | FieldRole::Target => 1..2,
-            FieldRole::Value | FieldRole::Plain => 2..3,
+            FieldRole::Anchor | FieldRole::Target | FieldRole::Stamp | FieldRole::Until => 1..2,
+            FieldRole::Value | FieldRole::Child | FieldRole::Plain => 2..3,
         }
     }
 }
@@ -49,6 +57,8 @@ impl FieldRole {
 pub(crate) struct Field {
     pub name: &'static str,
     pub role: FieldRole,
+    /// It is ignored beside the field that it excludes, as it was before it had a meaning.
+    pub yields: bool,
 }
 
 pub(crate) struct OpSpec {
@@ -126,17 +136,19 @@ pub(crate) trait Operations: Sync {
 /// A role as a type, which says what a datatype gets for a field.
 pub(crate) trait Typed {
     const ROLE: FieldRole;
+    const YIELDS: bool;
     type Value: Copy;
 
     fn get(action: Action) -> Self::Value;
 }
 
 macro_rules! typed {
-    ($($name:ident: $role:ident => $value:ty = $get:expr;)*) => {$(
+    ($($name:ident: $role:ident $(yields $yields:literal)? => $value:ty = $get:expr;)*) => {$(
         pub(crate) struct $name;
 
         impl Typed for $name {
             const ROLE: FieldRole = FieldRole::$role;
+            const YIELDS: bool = [$($yields,)? false][0];
             type Value = $value;
 
             #[inline(always)]
@@ -154,6 +166,12 @@ typed! {
     Target: Target => SlotIx = |action: Action| action.word(FieldRole::Target);
     Tags: Tags => Option<Span<TagIx>> = Action::tags;
     Value: Value => ValueIx = |action: Action| action.word(FieldRole::Value);
+    ValueOrChild: Value => Option<ValueIx> = Action::value;
+    Child: Child => Option<ObjectIx> = Action::child;
+    ChildUnlessValue: Child yields true => Option<ObjectIx> = Action::child;
+    Key: Key => Option<ValueIx> = Action::key;
+    Stamp: Stamp => Option<IdIx> = Action::stamp;
+    Until: Until => Option<IdIx> = |action: Action| action.get(FieldRole::Until);
     Amount: Amount => i128 = Action::number;
     Index: Index => u64 = |action: Action| action.number() as u64;
     Plain: Plain => ValueIx = |action: Action| action.word(FieldRole::Plain);
@@ -169,6 +187,7 @@ macro_rules! operations {
     }) => {
         $(#[$doc])*
         #[derive(Clone, Copy)]
+        #[allow(dead_code, reason = "some fields are asked for by their role")]
         $visibility enum $name {
             $($(#[$about])* $case {
                 $($field: <$crate::datatype::spec::$role as $crate::datatype::spec::Typed>::Value),*
@@ -182,6 +201,7 @@ macro_rules! operations {
                 fields: &[$($crate::datatype::Field {
                     name: stringify!($field),
                     role: <$crate::datatype::spec::$role as $crate::datatype::spec::Typed>::ROLE,
+                    yields: <$crate::datatype::spec::$role as $crate::datatype::spec::Typed>::YIELDS,
                 }),*],
             }),*];
 
@@ -210,7 +230,10 @@ mod tests {
             let mut names = std::collections::BTreeSet::new();
             for spec in OpKind::all(edits).map(OpKind::spec) {
                 assert!([spec.name].into_iter().chain(spec.negated).all(|name| names.insert(name)));
-                let mut words = Vec::from_iter(spec.fields.iter().flat_map(|f| f.role.words()));
+                let roles = spec.fields.iter().map(|field| field.role);
+                let needed =
+                    roles.filter(|role| !matches!(role, FieldRole::Child | FieldRole::Until));
+                let mut words = Vec::from_iter(needed.flat_map(FieldRole::words));
                 words.sort_unstable();
                 assert!(words.is_sorted_by(|low, high| low < high), "{}", spec.name);
             }

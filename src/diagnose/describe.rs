@@ -55,6 +55,8 @@ impl JudgedDoc<'_> {
                 self.edit_lost(history, send, read, expected.as_deref(), finding);
             }
             WrongRead { read, .. } => self.wrong_read(read, finding),
+            WrongValues { read } => _ = self.wrong_values(read, finding),
+            ValuesDiffer { read, other } => _ = self.values_differ(read, other, finding),
             ReadsDiffer { read, other, digests } => {
                 self.reads_differ(read, other, digests, finding)
             }

@@ -55,7 +55,12 @@ impl JudgedDoc<'_> {
 
     /// Whether `message` can change what a read of `object` shows.
     pub(super) fn touches(&self, message: MsgIx, object: ObjectIx) -> bool {
-        self.doc.ops[self.execution.ops_of(self.doc, message)].iter().any(|op| op.object == object)
+        let is_shown = |own: ObjectIx| {
+            own == object
+                || !self.doc.objects[own].named_by.is_empty()
+                    && self.doc.with_ancestors(own).contains(&object)
+        };
+        self.doc.ops[self.execution.ops_of(self.doc, message)].iter().any(|op| is_shown(op.object))
     }
 
     /// `start` with what `messages` do to `object`, unless the reference fails on the way.

@@ -20,6 +20,7 @@ mod quote;
 mod reads;
 mod relate;
 mod replay;
+mod values;
 mod versions;
 mod window;
 mod wrong_read;

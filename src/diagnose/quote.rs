@@ -64,7 +64,9 @@ fn locate(line: &str, focus: Focus) -> Option<Range<usize>> {
         |name: &str| members.iter().find(|(key, _)| *key == name.as_bytes()).map(|m| m.1.clone());
     match focus {
         Focus::Field(name) => member(name),
-        Focus::Subject => ["value", "digest", "id", "ranges", "text"].into_iter().find_map(member),
+        Focus::Subject => {
+            ["value", "values", "digest", "id", "ranges", "text"].into_iter().find_map(member)
+        }
         Focus::Op(index) => member("op").or_else(|| {
             let start = member("ops")?.start;
             let mut ops = Vec::new();

@@ -2,7 +2,7 @@
 
 use super::JudgedDoc;
 use crate::collections::HashSet;
-use crate::datatype::{Evidence, agree};
+use crate::datatype::Evidence;
 use crate::engine::ReadSite;
 use crate::network::HistoryIx;
 use crate::report::{Point, PointKind};
@@ -144,9 +144,10 @@ impl<'a> JudgedDoc<'a> {
     }
 
     pub(super) fn values_agree(&self, one: ReadIx, other: ReadIx) -> Option<bool> {
+        let is_touched = self.execution.reads[one].is_some_and(|site| site.is_touched);
         let (one, other, shown) = (self.doc.reads[one], self.doc.reads[other], &self.doc.shown);
-        let datatype = self.execution.datatype(self.doc, one.object);
-        Some(agree(datatype, shown.get(one.value?), shown.get(other.value?)))
+        let values = [shown.get(one.value?), shown.get(other.value?)];
+        Some(self.execution.reads_agree(self.doc, one.object, values, is_touched))
     }
 
     /// The value of a read, or its digest.

@@ -29,16 +29,8 @@ impl JudgedDoc<'_> {
         finding.related.push(self.site(then, "the read before"));
         let states = States::default();
         let objects = &self.execution.references.objects(doc, &states);
-        let misread = Misread {
-            evidence: self,
-            objects,
-            object,
-            history,
-            at: site.at,
-            shown: after,
-            applied: ops.to_vec(),
-            vouched: 0,
-        };
+        let misread =
+            Misread::of_whole(self, objects, (history, site.at), object, after, ops.to_vec());
         let stretch = Stretch { doc, object, before, ops, after, others: &[] };
         self.execution
             .datatype(doc, object)?

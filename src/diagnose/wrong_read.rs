@@ -38,25 +38,29 @@ impl JudgedDoc<'_> {
             messages: self.execution.network.log_from(site.after, vouched.len),
         };
         let states = self.replayed(object, &recent.start, &recent.messages).unwrap_or_default();
-        let (applied, vouched) =
-            (self.ops_in(site.after, object), self.ops_in(vouched, object).len());
-        let expected = self.execution.value_in(doc, object, &states);
+        let objects = &self.execution.references.objects(doc, &states);
+        let expected = objects.nearest(object, shown);
         finding.diff = Some(self.diff(object, [("reference", &expected), (&node, shown)]));
-        match self.execution.references.get(object) {
+        let (pointer, inner, part) = objects.innermost(object, shown);
+        match self.execution.references.get(inner) {
             Some(reference) => {
-                let objects = &self.execution.references.objects(doc, &states);
-                let (history, at) = (site.after.history, site.at);
-                let misread = Misread {
-                    evidence: self,
+                let (applied, vouched) =
+                    (self.ops_in(site.after, inner), self.ops_in(vouched, inner).len());
+                let whole = Misread::of_whole(
+                    self,
                     objects,
-                    object,
-                    history,
-                    at,
-                    shown,
+                    (site.after.history, site.at),
+                    inner,
+                    part,
                     applied,
-                    vouched,
-                };
-                reference.wrong_read(&misread, states.of(object), finding);
+                );
+                let misread = Misread { root: object, pointer, vouched, ..whole };
+                reference.wrong_read(&misread, states.of(inner), finding);
+                let unplaced = finding
+                    .explanation
+                    .iter_mut()
+                    .filter(|point| point.pointer.is_none() && inner != object);
+                unplaced.for_each(|point| point.pointer = Some(misread.pointer.clone()));
             }
             None => {
                 let text = format!(

@@ -6,7 +6,7 @@ use super::replica::{Replica, Stop};
 use super::resend::Resends;
 use super::snapshots::Snapshots;
 use crate::collections::{HashMap, Span, Table};
-use crate::datatype::{Datatype, References, States};
+use crate::datatype::{Datatype, References, States, agree, children_agree, is_blank};
 use crate::network::{HistoryIx, MsgIx, Network, Prefix};
 use crate::trace::*;
 
@@ -163,7 +163,7 @@ impl Execution {
         Some(states)
     }
 
-    /// Applies what `message` does to `object`, apart from any history.
+    /// Applies what `message` does to `object` and its children, apart from any history.
     pub fn apply_to(
         &mut self,
         doc: &Doc,
@@ -172,9 +172,33 @@ impl Execution {
         states: &mut States,
     ) -> Option<()> {
         let sent = self.network.messages[message];
-        sent.origin.map(drop).or(doc.is_anonymous(sent.id).then_some(()))?;
-        let mut ops = self.ops_of(doc, message).iter().filter(|&op| doc.ops[op].object == object);
+        if doc.is_anonymous(sent.id) {
+            states.deliver_anonymous(sent.id);
+            return Some(());
+        }
+        sent.origin?;
+        let has_children = !doc.objects[object].children.is_empty();
+        let mut ops = self
+            .ops_of(doc, message)
+            .iter()
+            .filter(|&op| has_children || doc.ops[op].object == object);
         ops.try_for_each(|op| self.references.interpret(doc, op, states).ok())
+    }
+
+    /// Whether two reads of `object` show the same state. Until an object `is_touched`, all the
+    /// ways to spell an empty one are alike.
+    pub fn reads_agree(
+        &self,
+        doc: &Doc,
+        object: ObjectIx,
+        values @ [one, other]: [&[u8]; 2],
+        is_touched: bool,
+    ) -> bool {
+        let datatype = self.datatype(doc, object);
+        let is_blank = !is_touched
+            && values.into_iter().all(is_blank)
+            && datatype.is_none_or(|own| !own.is_plain());
+        agree(datatype, one, other) || is_blank || children_agree(doc, object, values)
     }
 
     /// What a read of `object` should show in `states`, as canonical JSON.

@@ -51,6 +51,7 @@ impl Violation {
             SharedAuthor { state, .. } => Cause::Author(doc.states[state].edits_as?),
             LastVersionsDiffer { .. } | VersionDiffers { .. } | Jumped { .. } => return None,
             NotDurable { .. } | NotApplied { .. } => return None,
+            WrongValues { .. } | ValuesDiffer { .. } => return None,
             RepeatedBroadcast { .. } | RepeatedDelivery { .. } | OtherPayload { .. } => {
                 return None;
             }

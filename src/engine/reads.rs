@@ -17,6 +17,10 @@ pub(crate) struct ReadSite {
     pub set: Option<[u64; 2]>,
     /// Whether it matches the reference, if that could be judged.
     pub right: Option<bool>,
+    /// Likewise for its `values`.
+    pub right_values: Option<bool>,
+    /// Its history is known to have applied an operation to the object.
+    pub is_touched: bool,
 }
 
 /// `["ab"]` and `["a","b"]` both agree with `"ab"` but not with each other, so each form keeps its
@@ -26,6 +30,7 @@ pub(super) enum Form {
     Digest,
     Text,
     Value,
+    AllValues,
 }
 
 impl Form {
@@ -51,7 +56,8 @@ impl ReadLog {
         let Read { object, value, digest } = doc.reads[read];
         let Some(set) = self[read].and_then(|site| site.set) else { return };
         let forms = value.map(|value| Form::of_value(doc.shown.get(value)));
-        for form in forms.into_iter().chain(digest.map(|_| Form::Digest)) {
+        let all = doc.all_values.get(&read).map(|_| Form::AllValues);
+        for form in forms.into_iter().chain(digest.map(|_| Form::Digest)).chain(all) {
             self.firsts.entry((set, object, form)).or_insert(read);
         }
     }

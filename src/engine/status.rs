@@ -140,7 +140,14 @@ impl Run {
                 Incomplete("some edits have no read of their author right before and after")
             }
             EditTakesEffect => Holds,
-            ListOrder | RgaIdOrder => self.of_datatype(doc, rule),
+            StampUnique | StampOrder
+                if doc.objects.values().all(|object| object.is_stamped != Some(true)) =>
+            {
+                Idle("no write has a stamp")
+            }
+            ListOrder | RgaIdOrder | StampUnique | StampOrder | HiddenEdits => {
+                self.of_datatype(doc, rule)
+            }
         }
     }
 

@@ -1,6 +1,7 @@
 //! `state` events, by version: who agrees with whom, and how long a divergence lasts.
 
 use super::Execution;
+use crate::datatype::children_agree;
 use crate::trace::*;
 
 /// So many divergences of one document are told apart at a time. A further one starts anew.
@@ -55,6 +56,7 @@ impl Execution {
             || self
                 .datatype(doc, object)
                 .is_some_and(|own| own.definition().reads.agree(one, other))
+            || children_agree(doc, object, [one, other])
     }
 
     /// The first state of each node in `group` that agrees with `state`.

@@ -134,6 +134,14 @@ pub(crate) enum ViolationKind {
         read: ReadIx,
         twin: ReadIx,
     },
+    /// A read's `values` are not those of the live sets.
+    WrongValues {
+        read: ReadIx,
+    },
+    ValuesDiffer {
+        read: ReadIx,
+        other: ReadIx,
+    },
     BeforeDep {
         message: MsgIx,
         dep: IdIx,
@@ -206,7 +214,8 @@ impl ViolationKind {
             ReadsDiffer { .. } | StatesDiffer { .. } | VersionDiffers { .. } => {
                 Rule::SecConvergence
             }
-            WrongRead { .. } | Jumped { .. } => Rule::ReadMatchesReference,
+            WrongRead { .. } | WrongValues { .. } | Jumped { .. } => Rule::ReadMatchesReference,
+            ValuesDiffer { .. } => Rule::SecConvergence,
             BeforeDep { .. } | BeforeSendersEarlier { .. } => Rule::DeclaredOrder,
             EditLost { .. } => Rule::EditTakesEffect,
             NeverDelivered { .. } => Rule::EventualDelivery,
@@ -236,6 +245,7 @@ impl ViolationKind {
             BeforeDep { .. } | BeforeSendersEarlier { .. } => true,
             OfOp { .. } | OfObject { .. } | Stuck { .. } | Error { .. } => true,
             ReadsDiffer { .. } | WrongRead { .. } | EditLost { .. } => true,
+            WrongValues { .. } | ValuesDiffer { .. } => true,
         }
     }
 

@@ -130,6 +130,28 @@ pub(crate) fn about(rule: Rule) -> About {
              messages to be lost, so the rule is off unless asked for.",
             "Broadcast m ∈ history j ∧ i is current  ⟹  Deliver m ∈ history i"
         ),
+        Rule::StampUnique => about!(
+            "stamp_unique",
+            OURS,
+            "Two different writes of one key never have equal stamps. If they do, nothing decides \
+             between them, and a read may show either.",
+            "w1 ≠ w2 ∧ key w1 = key w2  ⟹  stamp w1 ≠ stamp w2"
+        ),
+        Rule::StampOrder => about!(
+            "stamp_order",
+            OURS,
+            "A write's stamp is above that of every write of its key that its sender had seen. \
+             Otherwise replicas still converge, but the write can lose to the one that it replaces.",
+            "w2 observes w1  ⟹  stamp w1 < stamp w2"
+        ),
+        Rule::HiddenEdits => about!(
+            "hidden_edits",
+            OURS,
+            "When two replicas each put a new child under one key, only one of them shows. That is \
+             legal, but whatever was done inside the other is hidden.",
+            "s1, s2 live ∧ key s1 = key s2 ∧ child s1 ≠ child s2 ∧ s1 is hidden  ⟹  \
+             child s1 has no operations"
+        ),
         Rule::Agreement => about!(
             "agreement",
             OURS,

@@ -15,8 +15,8 @@ pub(super) fn answers(
 ) -> Option<(Vec<ReadIx>, Vec<OpIx>)> {
     use ViolationKind::*;
     let reads = match *kind {
-        WrongRead { read, .. } => vec![read],
-        ReadsDiffer { read, other, .. } => vec![read, other],
+        WrongRead { read, .. } | WrongValues { read } => vec![read],
+        ReadsDiffer { read, other, .. } | ValuesDiffer { read, other } => vec![read, other],
         EditLost { read, .. } => Vec::from_iter([read].into_iter().chain(judged.read_before(read))),
         Jumped { read, previous, .. } => vec![read, previous],
         Error { .. } | NotApplied { .. } => Vec::new(),
@@ -60,17 +60,25 @@ pub(super) fn cuts<'a>(
     // A digest, or a read under `opaque`, may depend on any operation.
     let is_by_value = !matches!(violation.kind, ViolationKind::ReadsDiffer { digests: true, .. });
     if let Some(&read) = reads.first().filter(|_| is_by_value && judged.execution.interprets()) {
-        let object = doc.reads[read].object;
+        let (object, shown) =
+            (doc.reads[read].object, doc.with_descendants(doc.reads[read].object));
         // Cut to a part that no operation has, the object's datatype would no longer be known.
         let part = wrong_part(judged, violation, read).and_then(|part| doc.values.find(&part));
         let parts = doc.objects[object].datatype.and_then(|own| own.definition().reads.parts());
         if let Some((part, parts)) = part.zip(parts) {
+            let links = doc.objects[object].children.get(&Some(part)).into_iter().flatten();
+            let children = links.filter_map(|&op| doc.ops[op].action.child());
+            let inside = HashSet::from_iter(children.flat_map(|child| doc.with_descendants(child)));
             let narrow = narrowed(&whole_past, |op| {
-                op.object == object && parts.part_of(op.action) == Some(part)
+                if op.object == object {
+                    parts.part_of(op.action) == Some(part)
+                } else {
+                    inside.contains(&op.object)
+                }
             });
             cuts.push(Excerpt { only_part: Some(doc.values.get(part).to_vec()), ..narrow });
         }
-        let narrow = narrowed(&whole_past, |op| op.object == object);
+        let narrow = narrowed(&whole_past, |op| shown.contains(&op.object));
         cuts.push(Excerpt {
             mends: !matches!(violation.kind, ViolationKind::EditLost { .. }),
             ..narrow
@@ -112,7 +120,8 @@ fn wrong_part(judged: &mut JudgedDoc, violation: &Violation, read: ReadIx) -> Op
         doc.shown.get(doc.reads[other].value?).to_vec()
     } else {
         let site = judged.execution.reads[read].filter(|site| site.right == Some(false))?;
-        judged.value_at(site.after, object).ok()?
+        let states = judged.execution.states_after(doc, site.after, object)?;
+        judged.execution.references.objects(doc, &states).nearest(object, doc.shown.get(value?))
     };
     parts.differing(doc.shown.get(value?), &expected)?.first().map(|part| part.to_vec())
 }

@@ -3,7 +3,6 @@
 use super::*;
 use crate::collections::{Index, Span};
 use crate::datatype::FieldRole;
-use crate::text::brief;
 
 pub(super) struct Adder<'a> {
     pub doc: &'a mut Doc,
@@ -84,8 +83,10 @@ impl Adder<'_> {
                 receipt.map(|receipt| Step::Receive(self.doc.receipts.push(receipt)))
             }
             Kind::Read => extra.map(|extra| {
-                let read = self.shown(extra);
-                Step::Read(self.doc.reads.push(read))
+                let (shown, values) = (self.shown(extra), self.keep(extra.values));
+                let read = self.doc.reads.push(shown);
+                self.doc.all_values.extend(values.map(|values| (read, values)));
+                Step::Read(read)
             }),
             Kind::State => extra.and_then(|extra| self.state(extra, node, at)),
             Kind::Snapshot => snapshot(self).map(|snapshot| {
@@ -233,7 +234,11 @@ impl Adder<'_> {
                 FieldRole::Tags => {
                     action.set_wide(self.tags(object, Span::from_bits(bits)).to_bits())
                 }
-                FieldRole::Value => action.set_word(role, self.value(text)),
+                FieldRole::Value | FieldRole::Key => action.set_word(role, self.value(text)),
+                FieldRole::Child => {
+                    action.set_word(role, self.doc.object(Some(self.batch.padded(text))))
+                }
+                FieldRole::Stamp | FieldRole::Until => action.set_word(role, self.id(text)),
                 FieldRole::Amount | FieldRole::Index => action.set_wide(bits),
                 FieldRole::Plain => {
                     if let Some(check) = self.op_check {
@@ -256,46 +261,5 @@ impl Adder<'_> {
             self.doc.tags.push(tag);
         }
         Span::new(start..self.doc.tags.len())
-    }
-
-    /// Notes what a broadcast operation tells of its object.
-    #[inline(always)]
-    fn register(&mut self, op: OpIx) -> Result<()> {
-        let Op { object: object_ix, action } = self.doc.ops[op];
-        let (object, datatype) =
-            (&mut self.doc.objects[object_ix], Datatype::of(action, self.declared));
-        let expected = self.declared.or(object.datatype).unwrap_or(datatype);
-        if expected != datatype {
-            return Err(self.two_datatypes(object_ix, expected, datatype));
-        }
-        object.datatype = Some(datatype);
-        let Some(slot) = action.creates() else { return Ok(()) };
-        object.slots[slot].creator.get_or_insert(op);
-        if let Some(value) = action.value().filter(|_| datatype.definition().named_by_value)
-            && *object.by_value.entry(value).or_insert(slot) != slot
-        {
-            let (value, name) = (self.doc.spell_value(value), datatype.name());
-            return Err(Error::new(format!(
-                "the value {value} is inserted twice into one {name}; under the datatype `{name}` \
-                 a read names elements by their values, so each must be unique"
-            )));
-        }
-        Ok(())
-    }
-
-    #[cold]
-    fn two_datatypes(&self, object: ObjectIx, expected: Datatype, found: Datatype) -> Error {
-        let (expected, found) = (expected.name(), found.name());
-        if self.declared.is_some() {
-            return Error::new(format!(
-                "this operation belongs to the datatype {found}, but the run's datatype is \
-                 {expected}; leave `datatype` out to mix objects of several types"
-            ));
-        }
-        let object = self.doc.object_bytes(object).map(|name| format!("object {:?}", brief(name)));
-        Error::new(format!(
-            "{} has operations of two datatypes, {expected} and {found}; give each its own `object`",
-            object.as_deref().unwrap_or("the unnamed object")
-        ))
     }
 }

@@ -99,6 +99,13 @@ pub(crate) struct Doc {
     pub copies: Table<CopyIx, PayloadCopy>,
     pub reads: Table<ReadIx, Read>,
     pub shown: Arena<ShownIx>,
+    /// The `values` of each read that has them: all that is live, and not only what shows.
+    pub all_values: HashMap<ReadIx, ShownIx>,
+    /// An operation has named a child since the nesting was last checked.
+    pub(super) has_new_links: bool,
+    /// The first operation with each stamp; `more_stamps` has the first for other keys.
+    pub(super) first_stamps: Table<IdIx, Option<OpIx>>,
+    pub(super) more_stamps: HashMap<(ObjectIx, Option<ValueIx>, IdIx), OpIx>,
     pub states: Table<StateIx, StateEvent>,
     pub versions: Interner<VersionIx>,
     pub receipts: Table<ReceiptIx, Receipt>,
@@ -265,11 +272,21 @@ impl Doc {
         self.objects[object].slots[slot].creator
     }
 
-    /// The value of an element, as its first insert in the input gives it.
+    /// The value of an element, as its first insert in the input gives it; `null` for a child.
     #[inline]
     pub fn slot_value(&self, object: ObjectIx, slot: SlotIx) -> &[u8] {
         let value = self.creator(object, slot).and_then(|op| self.ops[op].action.value());
         value.map_or(b"null", |value| self.values.get(value))
+    }
+
+    /// The first operation in the input with the same object, key and stamp as `op`, if that is another.
+    pub fn earlier_with_stamp(&self, op: OpIx) -> Option<OpIx> {
+        let place = |op: OpIx| (self.ops[op].object, self.ops[op].action.key());
+        let ((object, key), stamp) = (place(op), self.ops[op].action.stamp()?);
+        let first = self.first_stamps[stamp].filter(|&first| place(first) == (object, key));
+        first
+            .or_else(|| self.more_stamps.get(&(object, key, stamp)).copied())
+            .filter(|&first| first != op)
     }
 
     /// The id of the element or tag that `op` creates.

@@ -9,6 +9,8 @@ use super::deferred::{DeferredRecords, StretchIx};
 use super::*;
 use crate::collections::{Index, PaddedSlice};
 
+use crate::datatype::FieldRole;
+
 /// The first documents are built at once: a run that has few gains nothing from waiting.
 const EAGER: usize = 32;
 /// A document that has more events put aside than this is built.
@@ -21,6 +23,8 @@ struct Entry {
     waiting: u32,
     /// The one datatype of the operations that wait.
     datatype: Option<Datatype>,
+    /// Whether those among them that have a value have stamps.
+    is_stamped: Option<bool>,
 }
 
 #[derive(Default)]
@@ -72,10 +76,17 @@ impl Docs {
         }
         let mut datatype = declared.or(entry.datatype);
         let ops = record.payload.map_or(&[][..], |payload| &batch.ops[payload.ops]);
-        let cannot_fail = ops
-            .iter()
-            .map(|op| Datatype::of_kind(op.kind, declared))
-            .all(|own| *datatype.get_or_insert(own) == own && !own.definition().named_by_value);
+        let mut is_stamped = entry.is_stamped;
+        let cannot_fail = ops.iter().all(|op| {
+            let (own, has) =
+                (Datatype::of_fields(op.kind, op.roles, declared), |role| op.roles.has(role));
+            let keeps_to_stamps = !has(FieldRole::Value)
+                || *is_stamped.get_or_insert(has(FieldRole::Stamp)) == has(FieldRole::Stamp);
+            *datatype.get_or_insert(own) == own
+                && keeps_to_stamps
+                && !has(FieldRole::Child)
+                && !own.definition().named_by_value
+        });
         // Numbers are compared across documents, and ranges can pass a limit.
         let is_usual = record
             .extra
@@ -85,7 +96,8 @@ impl Docs {
             cannot_fail && is_usual && record.kind != Kind::Note && entry.waiting < MAX_WAITING;
         if waits {
             self.deferred.push(&mut entry.last, at, batch, record);
-            (entry.datatype, entry.waiting) = (datatype, entry.waiting + 1);
+            (entry.datatype, entry.is_stamped, entry.waiting) =
+                (datatype, is_stamped, entry.waiting + 1);
         }
         waits
     }

@@ -10,7 +10,9 @@ mod docs;
 pub(crate) mod id;
 mod ingest;
 mod monitor;
+mod nesting;
 mod numbering;
+mod objects;
 mod op;
 mod packed;
 mod position;
@@ -25,6 +27,7 @@ mod write;
 pub(crate) use doc::*;
 pub(crate) use docs::Docs;
 pub(crate) use monitor::{Monitor, Remembered};
+pub(crate) use nesting::MAX_NESTING;
 pub(crate) use op::*;
 pub(crate) use position::{EventIx, FileIx, Place, Position, Positions};
 pub(crate) use raw_op::{RawField, RawOp};
@@ -119,6 +122,11 @@ impl Trace {
                 self.docs.get_mut(doc).node(name[..].into());
             }
         }
+        let mut nested = self.docs.all_built_mut().filter(|doc| doc.has_new_links);
+        let outcome =
+            nested.try_for_each(|doc| doc.check_nesting().map(|()| doc.has_new_links = false));
+        drop(nested);
+        outcome.map_err(|(at, why)| self.locate(Error::new(why), self.positions.get(at)))?;
         let sorted =
             self.docs.all_built_mut().flat_map(|doc| doc.logs.values_mut()).try_for_each(Log::sort);
         sorted.map_err(|at| {

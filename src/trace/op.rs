@@ -37,6 +37,11 @@ impl Roles {
     }
 
     #[inline(always)]
+    pub fn remove(&mut self, role: FieldRole) {
+        self.0 &= !(1 << role as u16);
+    }
+
+    #[inline(always)]
     pub fn iter(self) -> impl Iterator<Item = FieldRole> {
         let mut left = self.0 & !Self::NEGATIVE;
         std::iter::from_fn(move || {
@@ -95,7 +100,7 @@ impl Action {
     }
 
     #[inline(always)]
-    fn get<I: Index>(self, role: FieldRole) -> Option<I> {
+    pub fn get<I: Index>(self, role: FieldRole) -> Option<I> {
         self.roles.has(role).then(|| self.word(role))
     }
 
@@ -126,6 +131,27 @@ impl Action {
         self.get(FieldRole::Value)
     }
 
+    #[inline(always)]
+    pub fn child(self) -> Option<ObjectIx> {
+        self.get(FieldRole::Child)
+    }
+
+    #[inline(always)]
+    pub fn content(self) -> Option<Content> {
+        self.value().map(Content::Value).or(self.child().map(Content::Child))
+    }
+
+    /// As a JSON string.
+    #[inline(always)]
+    pub fn key(self) -> Option<ValueIx> {
+        self.get(FieldRole::Key)
+    }
+
+    #[inline(always)]
+    pub fn stamp(self) -> Option<IdIx> {
+        self.get(FieldRole::Stamp)
+    }
+
     /// They are sorted and distinct.
     #[inline(always)]
     pub fn tags(self) -> Option<Span<TagIx>> {
@@ -139,6 +165,14 @@ impl Action {
         }
         self
     }
+}
+
+/// What an operation puts into its object.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Content {
+    Value(ValueIx),
+    /// Another object, whose value stands there in a read.
+    Child(ObjectIx),
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -155,4 +189,10 @@ pub(crate) struct Object {
     pub slots: Table<SlotIx, Slot>,
     /// The element with each value, if the datatype names elements by their values.
     pub by_value: HashMap<ValueIx, SlotIx>,
+    /// Whether the operations that put something into it have stamps, once there is one.
+    pub is_stamped: Option<bool>,
+    /// Its operations that name a child, by their key.
+    pub children: HashMap<Option<ValueIx>, Vec<OpIx>>,
+    /// The operations that name it as a child.
+    pub named_by: Vec<OpIx>,
 }

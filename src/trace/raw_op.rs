@@ -53,11 +53,13 @@ impl RawOp {
 
     /// A field that the operation has.
     #[inline(always)]
-    pub(super) fn field(&self, role: FieldRole) -> RawField {
+    pub fn field(&self, role: FieldRole) -> RawField {
         use FieldRole::*;
         let bits = self.bits(role);
         match role {
-            NewId | Anchor | Target | Value | Plain => RawField::Text(Span::from_bits(bits)),
+            NewId | Anchor | Target | Value | Child | Key | Stamp | Until | Plain => {
+                RawField::Text(Span::from_bits(bits))
+            }
             Tags => RawField::List(Span::from_bits(bits)),
             Amount | Index => RawField::Number(self.roles.signed(bits)),
         }

@@ -105,6 +105,7 @@ pub(crate) struct Extra {
     pub error: Option<Text>,
     /// What the user asked for.
     pub edits: Option<Span<RawOpIx>>,
+    pub values: Option<Text>,
     pub version: Option<Text>,
     pub time: Option<Text>,
     pub edits_as: Option<Text>,
@@ -115,9 +116,9 @@ pub(crate) struct Extra {
 
 impl Extra {
     /// Every field that is a text, with `time` last.
-    pub fn texts(&mut self) -> [&mut Option<Text>; 7] {
-        let Extra { object, value, digest, error, version, edits_as, time, .. } = self;
-        [object, value, digest, error, version, edits_as, time]
+    pub fn texts(&mut self) -> [&mut Option<Text>; 8] {
+        let Extra { object, value, digest, error, values, version, edits_as, time, .. } = self;
+        [object, value, digest, error, values, version, edits_as, time]
     }
 }
 

@@ -46,6 +46,17 @@ impl Doc {
         brief(self.values.get(value))
     }
 
+    /// An operation's value, or `the child "name"`.
+    pub fn spell_content(&self, action: Action) -> String {
+        match action.content() {
+            Some(Content::Value(value)) => self.spell_value(value),
+            Some(Content::Child(child)) => {
+                format!("the child \"{}\"", brief(self.object_bytes(child).unwrap_or_default()))
+            }
+            None => "nothing".into(),
+        }
+    }
+
     /// ` of "name"`, or nothing for the unnamed object.
     pub fn of(&self, object: ObjectIx) -> String {
         self.object_bytes(object).map_or(String::new(), |name| format!(" of \"{}\"", brief(name)))

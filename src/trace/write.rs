@@ -245,7 +245,7 @@ impl Doc {
         let (spec, mut out) = (action.kind.spec(), Fields::new());
         let negated = spec.negated.filter(|_| action.number() < 0);
         out.word("type", negated.unwrap_or(spec.name));
-        for &Field { name, role } in spec.fields {
+        for &Field { name, role, .. } in spec.fields {
             let json = match role {
                 FieldRole::Anchor => {
                     Some(action.anchor().and_then(stand_in).unwrap_or("null".into()))
@@ -257,6 +257,13 @@ impl Doc {
                     .tags()
                     .map(|tags| array(self.tags[tags].iter().copied().filter_map(stand_in))),
                 FieldRole::Value => Some(spelling.value(self.values.get(action.word(role)))),
+                FieldRole::Key => Some(spelling.text(self.values.get(action.word(role)))),
+                FieldRole::Child => {
+                    self.object_bytes(action.word(role)).map(|name| spelling.name(name))
+                }
+                FieldRole::Stamp | FieldRole::Until => {
+                    Some(spelling.id(self.ids.get(action.word(role))))
+                }
                 FieldRole::Amount if negated.is_some() => Some((-action.number()).to_string()),
                 FieldRole::Amount | FieldRole::Index => Some(action.number().to_string()),
                 FieldRole::Plain => Some(spelling.text(self.values.get(action.word(role)))),

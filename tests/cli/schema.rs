@@ -25,9 +25,9 @@ fn shipped_lines() -> Vec<Vec<Value>> {
 
 /// Sets, or removes, one field of an event or of an object inside it.
 fn mutate(event: &mut Value, rng: &mut fastrand::Rng) {
-    let keys = "node event id op ops doc seq deps object value digest text error edit type after target by tags index version edits_as snapshot time";
+    let keys = "node event id op ops doc seq deps object value digest text error edit type after target by tags index key child stamp until values version edits_as snapshot time";
     let values = json!([
-        null, true, 0, -1, 2.0, 1.5, 1e30, u64::MAX, "", "x", "Deliver", "read", "NOTE", "merge", "restart", "state", "Receive", "saved", "12",
+        null, true, 0, -1, 2.0, 1.5, 1e30, u64::MAX, "", "x", "Deliver", "read", "NOTE", "merge", "restart", "state", "set", "Unset", "Receive", "saved", "12",
         "Remove", "delete", "decrement", [], [1, "a"], [[1]], [null], {}, {"type": "increment"},
         [{"type": "add", "value": 1}], [{"type": "add", "value": 1, "id": 7}]
     ]);

@@ -4,16 +4,20 @@ mod explain;
 mod reference;
 mod simulate;
 
-use super::reads::{Parts, both_blank};
+use super::reads::{Entries, Parts, both_blank};
 use super::reference::erase;
 use super::spec::operations;
-use super::{Datatype, Definition, Misread, OpSpec, Operations, Reads, Stretch, Words, is_blank};
+use super::{
+    Admits, Datatype, Definition, Misread, OpSpec, Operations, Reads, Stretch, Words, is_blank,
+};
 use crate::json::whole_number;
 use crate::report::Finding;
 use crate::trace::{Action, Doc, Op, Spelling};
 
 pub(super) static DEFINITION: Definition = Definition {
     family: Datatype::Counter,
+    owns: |_| true,
+    admits: Admits::Nothing,
     operations: &Counter,
     named_by_value: false,
     reference: Some(|_, _| erase(reference::Sum)),
@@ -69,6 +73,14 @@ impl Operations for Counter {
 impl Reads for Counter {
     fn agree(&self, one: &[u8], other: &[u8]) -> bool {
         both_blank(one, other)
+    }
+
+    fn has_shape(&self, value: &[u8]) -> bool {
+        whole_number(value).is_some()
+    }
+
+    fn entries<'a>(&self, _: &'a [u8]) -> Option<Entries<'a>> {
+        None
     }
 
     fn comparable(&self, value: &[u8], _: &[u8]) -> Option<Vec<u8>> {

@@ -6,14 +6,17 @@ mod order;
 mod reference;
 mod search;
 mod simulate;
+mod split;
 
 use super::reference::erase;
 use super::sequence::Sequence;
-use super::{Datatype, Definition};
+use super::{Admits, Datatype, Definition};
 use crate::rule::Rule;
 
 pub(super) static DEFINITION: Definition = Definition {
     family: Datatype::Rga,
+    owns: |_| true,
+    admits: Admits::Anything,
     operations: &Sequence,
     named_by_value: true,
     reference: Some(|object, _| erase(reference::List::new(object))),

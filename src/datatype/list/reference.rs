@@ -2,18 +2,16 @@
 
 use std::rc::Rc;
 
-use crate::collections::{Bits, HashMap, HashSet, Table};
+use super::split::Split;
+use crate::collections::{Bits, Table};
 use crate::datatype::reference::{Objections, Reference};
-use crate::datatype::sequence::{Operation, valid_rga_msg};
+use crate::datatype::sequence::{Operation, children, valid_rga_msg};
 use crate::datatype::{Failure, Objects, Shows, array};
-use crate::json::{self, Scanner};
-use crate::trace::{Doc, ObjectIx, OpIx, SlotIx};
-
-/// How many steps the search for a way to split a text may take, for each byte of it.
-const EFFORT: usize = 64;
+use crate::json;
+use crate::trace::{Content, Doc, ObjectIx, OpIx, SlotIx};
 
 pub(super) struct List {
-    object: ObjectIx,
+    pub object: ObjectIx,
     ranks: Table<SlotIx, u32>,
 }
 
@@ -21,16 +19,7 @@ pub(super) struct List {
 pub(super) struct State {
     inserted: Bits<SlotIx>,
     deleted: Bits<SlotIx>,
-    visible: Bits<SlotIx>,
-}
-
-/// The ways in which a read can be taken for the visible elements, each once.
-enum Split {
-    None,
-    One(Vec<SlotIx>),
-    Several,
-    /// There are too many to try.
-    Unknown,
+    pub visible: Bits<SlotIx>,
 }
 
 impl List {
@@ -45,81 +34,24 @@ impl List {
         Vec::from_iter(slots.into_iter().map(|slot| (slot, doc.slot_value(self.object, slot))))
     }
 
+    pub fn content(&self, doc: &Doc, slot: SlotIx) -> Option<Content> {
+        doc.ops[doc.creator(self.object, slot)?].action.content()
+    }
+
+    /// The visible elements in the order that the reads suggest, if some of them are children.
+    fn with_children(&self, doc: &Doc, state: &State) -> Option<Vec<Content>> {
+        let elements =
+            (!doc.objects[self.object].children.is_empty()).then(|| self.elements(doc, state))?;
+        let contents =
+            Vec::from_iter(elements.into_iter().filter_map(|(slot, _)| self.content(doc, slot)));
+        contents.iter().any(|content| matches!(content, Content::Child(_))).then_some(contents)
+    }
+
     pub fn arrange(&mut self, order: &[SlotIx]) {
         for (rank, &slot) in (0..).zip(order) {
             *self.ranks.reach(slot) = rank;
         }
     }
-
-    fn split_array(&self, doc: &Doc, state: &State, values: Vec<&[u8]>) -> Split {
-        let by_value = &doc.objects[self.object].by_value;
-        let mut left = state.visible.clone();
-        let slots = values.into_iter().map(|value| {
-            let slot = *by_value.get(&doc.values.find(value)?).filter(|&&s| left.contains(s))?;
-            left.remove(slot);
-            Some(slot)
-        });
-        slots.collect::<Option<_>>().filter(|_| left.len() == 0).map_or(Split::None, Split::One)
-    }
-
-    /// Finds the ways to write `text` as the visible values, each once.
-    fn split_text(&self, doc: &Doc, state: &State, text: &[u8]) -> Split {
-        let (mut pieces, mut lengths) = (HashMap::default(), Vec::new());
-        for slot in state.visible.to_vec() {
-            let Some(piece) = units(doc.slot_value(self.object, slot)) else { return Split::None };
-            lengths.push(piece.len());
-            pieces.insert(piece, slot);
-        }
-        let Some(text) = units(text).filter(|text| text.len() == lengths.iter().sum::<usize>())
-        else {
-            return Split::None;
-        };
-        // An empty string leaves no mark in the text, so the read says nothing of its place.
-        lengths.retain(|&len| len > 0);
-        lengths.sort_unstable();
-        lengths.dedup();
-
-        let (mut path, mut used) = (Vec::<(SlotIx, usize)>::new(), HashSet::default());
-        let (mut at, mut next_length, mut found) = (0, 0, None);
-        for _ in 0..=EFFORT * (text.len() + 64) {
-            if at == text.len() {
-                let order = Vec::from_iter(path.iter().map(|&(slot, _)| slot));
-                if found.replace(order).is_some() {
-                    return Split::Several;
-                }
-            }
-            let fit = (next_length..lengths.len()).find_map(|choice| {
-                let slot = pieces.get(text.get(at..at + lengths[choice])?)?;
-                used.insert(*slot).then_some((*slot, choice))
-            });
-            if let Some((slot, choice)) = fit {
-                path.push((slot, choice));
-                (at, next_length) = (at + lengths[choice], 0);
-            } else if let Some((slot, choice)) = path.pop() {
-                used.remove(&slot);
-                (at, next_length) = (at - lengths[choice], choice + 1);
-            } else {
-                return found.map_or(Split::None, Split::One);
-            }
-        }
-        found.map_or(Split::Unknown, |_| Split::Several)
-    }
-}
-
-/// The UTF-16 units of a JSON string, since an element may be half of a surrogate pair.
-fn units(value: &[u8]) -> Option<Vec<u16>> {
-    let text = Scanner::new(value).string().ok()?.text();
-    let mut units = Vec::with_capacity(text.len());
-    for letter in json::letters(&text) {
-        match (str::from_utf8(letter), letter) {
-            (Ok(letter), _) => units.extend(letter.encode_utf16()),
-            (_, &[_, high, low]) => {
-                units.push(0xd000 | u16::from(high & 63) << 6 | u16::from(low & 63))
-            }
-            _ => return None,
-        }
-    }
-    Some(units)
 }
 
 impl Reference for List {
@@ -153,12 +85,36 @@ impl Reference for List {
     }
 
     fn value(&self, objects: &Objects, state: &State) -> Vec<u8> {
-        array(self.elements(objects.doc, state).into_iter().map(|(_, value)| value))
+        let elements = self.elements(objects.doc, state).into_iter();
+        array(elements.map(|(slot, value)| {
+            self.content(objects.doc, slot)
+                .map_or(value.to_vec(), |content| objects.content(content))
+        }))
+    }
+
+    fn nearest(&self, objects: &Objects, state: &State, read: &[u8]) -> Vec<u8> {
+        let elements = self.with_children(objects.doc, state);
+        elements.map_or_else(
+            || self.value(objects, state),
+            |elements| children::nearest(objects, &elements, read),
+        )
+    }
+
+    fn wrong_child<'a>(
+        &self,
+        objects: &Objects<'a>,
+        state: &State,
+        read: &'a [u8],
+    ) -> Option<(String, ObjectIx, &'a [u8])> {
+        children::wrong_child(objects, &self.with_children(objects.doc, state)?, read)
     }
 
     fn shows(&self, objects: &Objects, state: &State, read: &[u8]) -> Shows {
         let split = match json::elements(read) {
-            Some(values) => self.split_array(objects.doc, state, values),
+            Some(values) if objects.doc.objects[self.object].children.is_empty() => {
+                self.split_array(objects.doc, state, values)
+            }
+            Some(values) => self.split_with_children(objects, state, &values),
             None => self.split_text(objects.doc, state, read),
         };
         let (shows, order) = match split {

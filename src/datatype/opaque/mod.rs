@@ -7,15 +7,17 @@ mod simulate;
 pub(crate) use custom::Custom;
 pub use custom::Interpreter;
 
-use super::reads::Parts;
+use super::reads::{Entries, Parts};
 use super::spec::operations;
-use super::{Datatype, Definition, OpSpec, Operations, Reads, Stretch, Words};
+use super::{Admits, Datatype, Definition, OpSpec, Operations, Reads, Stretch, Words};
 use crate::json::Scanner;
 use crate::text::shorten;
 use crate::trace::{Action, Doc, Op, Spelling, ValueIx};
 
 pub(super) static DEFINITION: Definition = Definition {
     family: Datatype::Opaque,
+    owns: |_| true,
+    admits: Admits::Nothing,
     operations: &Opaque,
     named_by_value: false,
     reference: None,
@@ -71,6 +73,14 @@ impl Operations for Opaque {
 impl Reads for Opaque {
     fn agree(&self, _: &[u8], _: &[u8]) -> bool {
         false
+    }
+
+    fn has_shape(&self, _: &[u8]) -> bool {
+        true
+    }
+
+    fn entries<'a>(&self, _: &'a [u8]) -> Option<Entries<'a>> {
+        None
     }
 
     fn comparable(&self, _: &[u8], _: &[u8]) -> Option<Vec<u8>> {

@@ -5,16 +5,18 @@ mod reference;
 mod simulate;
 mod tags;
 
-use super::reads::{Parts, both_blank, elements_or_none, redacted_elements};
+use super::reads::{Entries, Parts, both_blank, elements_or_none, redacted_elements};
 use super::reference::erase;
 use super::spec::operations;
-use super::{Datatype, Definition, OpSpec, Operations, Reads, Stretch, Words, array};
+use super::{Admits, Datatype, Definition, OpSpec, Operations, Reads, Stretch, Words, array};
 use crate::collections::HashSet;
 use crate::json;
 use crate::trace::{Action, Doc, Op, Order, Spelling, ValueIx};
 
 pub(super) static DEFINITION: Definition = Definition {
     family: Datatype::OrSet,
+    owns: |_| true,
+    admits: Admits::Nothing,
     operations: &Set,
     named_by_value: false,
     reference: Some(|_, order| erase(reference::OrSet::new(order != Order::Causal))),
@@ -96,6 +98,14 @@ fn wrong_members<'a>(shown: &[&'a [u8]], expected: &[&'a [u8]]) -> [Vec<&'a [u8]
 impl Reads for Set {
     fn agree(&self, one: &[u8], other: &[u8]) -> bool {
         both_blank(one, other) || sorted(one).is_some_and(|one| Some(one) == sorted(other))
+    }
+
+    fn has_shape(&self, value: &[u8]) -> bool {
+        value.starts_with(b"[")
+    }
+
+    fn entries<'a>(&self, _: &'a [u8]) -> Option<Entries<'a>> {
+        None
     }
 
     fn comparable(&self, value: &[u8], _: &[u8]) -> Option<Vec<u8>> {

@@ -9,11 +9,13 @@ pub(crate) use order::Order as ElementOrder;
 
 use super::reference::erase;
 use super::sequence::Sequence;
-use super::{Datatype, Definition};
+use super::{Admits, Datatype, Definition};
 use crate::rule::Rule;
 
 pub(super) static DEFINITION: Definition = Definition {
     family: Datatype::Rga,
+    owns: |_| true,
+    admits: Admits::Nothing,
     operations: &Sequence,
     named_by_value: false,
     reference: Some(|object, _| erase(reference::Rga::new(object))),

@@ -11,10 +11,10 @@ use super::explain::IdBelow;
 use super::order::{Ids, Order};
 use crate::collections::{Bits, HashMap, Index};
 use crate::datatype::reference::{Objections, Reference};
-use crate::datatype::sequence::{Operation, valid_rga_msg};
+use crate::datatype::sequence::{Operation, children, valid_rga_msg};
 use crate::datatype::{Failure, Objects, Shows, array};
 use crate::json;
-use crate::trace::{Doc, IdIx, ObjectIx, OpIx, SlotIx};
+use crate::trace::{Content, Doc, IdIx, ObjectIx, OpIx, SlotIx};
 
 pub(super) struct Rga {
     object: ObjectIx,
@@ -166,18 +166,39 @@ impl Rga {
         last.value = None;
     }
 
-    /// The visible elements with their values, in order.
-    pub fn elements<'a>(&self, doc: &'a Doc, state: &State) -> Vec<(SlotIx, &'a [u8])> {
+    /// The inserts of the visible elements, in order.
+    fn inserts(&self, doc: &Doc, state: &State) -> Vec<OpIx> {
         let Some(own) = &state.own else {
             let slots = self.in_order(&state.visible).into_iter();
-            return Vec::from_iter(slots.map(|slot| (slot, doc.slot_value(self.object, slot))));
+            return Vec::from_iter(slots.filter_map(|slot| doc.creator(self.object, slot)));
         };
         let elements = own.order.filter(|_| true).into_iter();
-        let inserts = elements.filter_map(|element| own.elements[element as usize].1);
-        Vec::from_iter(inserts.filter_map(|insert| {
+        Vec::from_iter(elements.filter_map(|element| own.elements[element as usize].1))
+    }
+
+    /// The visible elements with their values, in order. A child has `null`.
+    pub fn elements<'a>(&self, doc: &'a Doc, state: &State) -> Vec<(SlotIx, &'a [u8])> {
+        Vec::from_iter(self.inserts(doc, state).into_iter().filter_map(|insert| {
             let action = doc.ops[insert].action;
-            Some((action.creates()?, doc.values.get(action.value()?)))
+            Some((
+                action.creates()?,
+                action.value().map_or(&b"null"[..], |value| doc.values.get(value)),
+            ))
         }))
+    }
+
+    fn contents(&self, doc: &Doc, state: &State) -> Vec<Content> {
+        Vec::from_iter(
+            self.inserts(doc, state).into_iter().filter_map(|op| doc.ops[op].action.content()),
+        )
+    }
+
+    /// The visible elements, if some of them are children.
+    fn with_children(&self, doc: &Doc, state: &State) -> Option<Vec<Content>> {
+        let contents =
+            (!doc.objects[self.object].children.is_empty()).then(|| self.contents(doc, state));
+        contents
+            .filter(|contents| contents.iter().any(|content| matches!(content, Content::Child(_))))
     }
 
     /// Every element that some replica has, deleted or not, in order.
@@ -256,11 +277,34 @@ impl Reference for Rga {
     }
 
     fn value(&self, objects: &Objects, state: &State) -> Vec<u8> {
-        array(self.values(objects.doc, state))
+        match self.with_children(objects.doc, state) {
+            Some(elements) => array(elements.into_iter().map(|content| objects.content(content))),
+            None => array(self.values(objects.doc, state)),
+        }
+    }
+
+    fn nearest(&self, objects: &Objects, state: &State, read: &[u8]) -> Vec<u8> {
+        let elements = self.with_children(objects.doc, state);
+        elements.map_or_else(
+            || self.value(objects, state),
+            |elements| children::nearest(objects, &elements, read),
+        )
+    }
+
+    fn wrong_child<'a>(
+        &self,
+        objects: &Objects<'a>,
+        state: &State,
+        read: &'a [u8],
+    ) -> Option<(String, ObjectIx, &'a [u8])> {
+        children::wrong_child(objects, &self.with_children(objects.doc, state)?, read)
     }
 
     fn shows(&self, objects: &Objects, state: &State, read: &[u8]) -> Shows {
         let doc = objects.doc;
+        if let Some(elements) = self.with_children(doc, state) {
+            return children::shows(objects, &elements, read);
+        }
         // Each element takes a byte of the read at least, bar empty strings; a short wrong read
         // of a long list should not cost the list's length.
         let has_empty = || doc.values.find(b"\"\"").is_some();
@@ -285,6 +329,6 @@ impl Reference for Rga {
 
     fn same(&self, doc: &Doc, one: &State, other: &State) -> bool {
         one.own.is_none() && other.own.is_none() && one.visible == other.visible
-            || self.values(doc, one).eq(self.values(doc, other))
+            || self.contents(doc, one) == self.contents(doc, other)
     }
 }

@@ -105,6 +105,18 @@ pub(in crate::datatype) fn align(
     elements: Vec<(SlotIx, &[u8])>,
     finding: &mut Finding,
 ) -> Option<Sides> {
+    let doc = misread.objects.doc;
+    let content =
+        |&(slot, _): &(SlotIx, &[u8])| doc.ops[doc.creator(misread.object, slot)?].action.content();
+    let has_children = !doc.objects[misread.object].children.is_empty();
+    let contents =
+        has_children.then(|| elements.iter().map(content).collect::<Option<Vec<_>>>()).flatten();
+    let spelled = contents
+        .map(|contents| super::children::spelled_like(misread.objects, &contents, misread.shown));
+    let value = |index: usize, plain| spelled.as_ref().map_or(plain, |values| &values[index][..]);
+    let elements = Vec::from_iter(
+        (0..).zip(elements).map(|(index, (slot, plain))| (slot, value(index, plain))),
+    );
     let sides = Sides::new(misread.shown, elements);
     if sides.is_none() {
         misread.wrong_shape("an array, or a string if all elements are strings", finding);

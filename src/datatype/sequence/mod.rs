@@ -1,10 +1,11 @@
 //! What `rga` and `list` share: their operations, and how their reads are spelled.
 
 mod align;
+pub(super) mod children;
 pub(super) mod explain;
 pub(super) mod simulate;
 
-use super::reads::{Parts, both_blank, elements_or_none, redacted_elements};
+use super::reads::{Entries, Parts, both_blank, elements_or_none, redacted_elements};
 use super::spec::operations;
 use super::{OpSpec, Operations, Reads, Stretch, Words, array};
 use crate::collections::Bits;
@@ -15,7 +16,7 @@ use explain::NoElement;
 
 operations! {
     pub(super) enum Operation {
-        Insert = "insert" { id: NewId, after: Anchor, value: Value },
+        Insert = "insert" { id: NewId, after: Anchor, value: ValueOrChild, child: ChildUnlessValue },
         Delete = "delete" { target: Target },
     }
 }
@@ -67,9 +68,9 @@ impl Operations for Sequence {
 
     fn words(&self, doc: &Doc, Op { object, action }: Op) -> Words {
         match Operation::of(action) {
-            Operation::Insert { id, value, .. } => Words {
+            Operation::Insert { id, .. } => Words {
                 aside: Some(format!("id {}", doc.spell_slot(object, id))),
-                ..Words::of("insert", doc.spell_value(value))
+                ..Words::of("insert", doc.spell_content(action))
             },
             Operation::Delete { target } => Words::of("delete", doc.spell_slot(object, target)),
         }
@@ -107,6 +108,14 @@ impl Reads for Sequence {
     fn agree(&self, one: &[u8], other: &[u8]) -> bool {
         let spells = |array, text| as_text(array).as_deref() == Some(text);
         both_blank(one, other) || spells(one, other) || spells(other, one)
+    }
+
+    fn has_shape(&self, value: &[u8]) -> bool {
+        matches!(value.first(), Some(b'[' | b'"'))
+    }
+
+    fn entries<'a>(&self, value: &'a [u8]) -> Option<Entries<'a>> {
+        Some(Vec::from_iter(json::elements(value)?.into_iter().map(|element| (None, element))))
     }
 
     fn comparable(&self, value: &[u8], other: &[u8]) -> Option<Vec<u8>> {

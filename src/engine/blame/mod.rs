@@ -163,7 +163,10 @@ impl Blame {
                 let suspicion = self.suspicion(execution, history, doc.reads[read].object);
                 suspicion.filter(|&cause| self.is_unrelated(case, read, cause) != Some(true))
             }
-            ReadsDiffer { read, other, .. } => self.disagreement(case, [other, read]),
+            WrongValues { read } => self.suspicion(execution, history, doc.reads[read].object),
+            ReadsDiffer { read, other, .. } | ValuesDiffer { read, other } => {
+                self.disagreement(case, [other, read])
+            }
             StatesDiffer { object, other } => {
                 let on = |history| self.histories.get(history)?.on(object);
                 on(history).or(on(other)).or(self.first(history)).or(self.first(other))
@@ -200,7 +203,7 @@ impl Blame {
                 }
             }
             Error { .. } => _ = self.histories.reach(history).first.get_or_insert(own),
-            WrongRead { read, .. } => {
+            WrongRead { read, .. } | WrongValues { read } => {
                 let (suspects, object) = (self.histories.reach(history), doc.reads[read].object);
                 if follows.is_none() {
                     suspects.clear(object);
@@ -208,7 +211,7 @@ impl Blame {
                 suspects.set(object, own);
                 *self.reads.reach(read) = Some(own);
             }
-            ReadsDiffer { read, other, .. } => {
+            ReadsDiffer { read, other, .. } | ValuesDiffer { read, other } => {
                 for site in [other, read].into_iter().filter_map(|read| execution.reads[read]) {
                     self.diverged
                         .entry((site.after.history, doc.reads[read].object))
@@ -249,6 +252,11 @@ impl Blame {
         suspects.note(cause);
         for op in &doc.ops[execution.ops_of(doc, message)] {
             suspects.set(op.object, cause);
+            if !doc.objects[op.object].named_by.is_empty() {
+                doc.with_ancestors(op.object)
+                    .into_iter()
+                    .for_each(|parent| suspects.set(parent, cause));
+            }
         }
     }
 
@@ -289,8 +297,10 @@ impl Blame {
     fn disagreement(&self, Case { doc, execution, .. }: Case, reads: [ReadIx; 2]) -> Option<Cause> {
         let [early, late] = reads;
         let of = |read| self.reads.get(read).copied().flatten();
-        let is_wrong =
-            |&read: &ReadIx| execution.reads[read].is_some_and(|site| site.right == Some(false));
+        let is_wrong = |&read: &ReadIx| {
+            execution.reads[read]
+                .is_some_and(|site| [site.right, site.right_values].contains(&Some(false)))
+        };
         let streak = |read: ReadIx| {
             self.diverged
                 .get(&(execution.reads[read]?.after.history, doc.reads[read].object))

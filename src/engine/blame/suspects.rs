@@ -70,7 +70,7 @@ impl Blame {
             return;
         };
         *self.reads.reach(read) = Some(cause);
-        if site.right == Some(true) {
+        if site.right.or(site.right_values) == Some(true) && site.right_values != Some(false) {
             self.histories.reach(history).clear(object);
         }
     }

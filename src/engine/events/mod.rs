@@ -99,7 +99,9 @@ impl Run {
         match send {
             Some(send) if self.execution.interprets() => self.apply(now, message, send),
             Some(_) => {}
-            None if doc.is_anonymous(id) => {}
+            None if doc.is_anonymous(id) => {
+                self.execution.replicas[history].states.deliver_anonymous(id)
+            }
             None => {
                 self.tally.unlogged_senders += u64::from(is_unlogged);
                 let because = match doc.send_of(id) {

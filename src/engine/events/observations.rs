@@ -1,6 +1,6 @@
 //! Reads and states, and the edits that a read must show.
 
-use crate::datatype::{ShownOrder, Shows};
+use crate::datatype::{ShownOrder, Shows, is_blank};
 use crate::engine::replica::PendingEdit;
 use crate::engine::{Moment, ReadSite, Run, rules};
 use crate::network::MsgIx;
@@ -10,14 +10,20 @@ impl Run {
     pub(in crate::engine) fn read(&mut self, now: Moment, read: ReadIx) {
         let Moment { doc, history, at } = now;
         self.tally.reads += 1;
-        let right = self.hold_to_reference(now, read);
+        let (right, right_values) =
+            (self.hold_to_reference(now, read), self.hold_values_to_reference(now, read));
+        // One that has both counts once.
+        self.tally.judged_reads +=
+            u64::from(right_values.is_some() && doc.reads[read].value.is_none());
         let execution = &mut self.execution;
         let set = execution.network.histories[history].view.set;
         let is_known = !execution.terms.partial && !execution.replicas[history].set_unknown;
         let set = is_known.then_some([set as u64, (set >> 64) as u64]);
-        execution
-            .reads
-            .place(read, ReadSite { at, after: execution.network.whole(history), set, right });
+        let (after, is_touched) = (
+            execution.network.whole(history),
+            execution.replicas[history].states.of(doc.reads[read].object).is_some(),
+        );
+        execution.reads.place(read, ReadSite { at, after, set, right, right_values, is_touched });
         self.blame.read(doc, execution, read);
         self.report(now, rules::read_matches_reference(&self.execution, doc, read));
 
@@ -53,12 +59,34 @@ impl Run {
         } else {
             let objects = execution.references.objects(doc, &replica.states);
             let shows = objects.shows(object, value);
-            execution.reads.orders.extend(objects.into_orders(read));
+            execution.reads.orders.extend(objects.into_orders(read).filter(|_| shows != Shows::No));
             shows
         };
         let is_judged = shows != Shows::Unknown;
         *if is_judged { &mut self.tally.judged_reads } else { &mut self.tally.unjudged_reads } += 1;
         is_judged.then_some(shows == Shows::Yes)
+    }
+
+    /// Likewise for a read's `values`, which only some datatypes have.
+    fn hold_values_to_reference(
+        &mut self,
+        Moment { doc, history, .. }: Moment,
+        read: ReadIx,
+    ) -> Option<bool> {
+        let values = doc.all_values.get(&read).filter(|_| self.execution.interprets())?;
+        let (Read { object, value, .. }, values) = (doc.reads[read], doc.shown.get(*values));
+        self.execution.references.prepare(doc, object);
+        let (replica, references) = (&self.execution.replicas[history], &self.execution.references);
+        // A later operation may yet show what the object is, but it is empty here.
+        let untouched =
+            || (replica.states.of(object).is_none() && value.is_none()).then(|| is_blank(values));
+        let right = references
+            .objects(doc, &replica.states)
+            .shows_values(object, values)
+            .or_else(untouched);
+        let right = right.filter(|_| replica.stop.is_none());
+        self.tally.unjudged_reads += u64::from(right.is_none() && value.is_none());
+        right
     }
 
     /// Keeps what `edit_takes_effect` will need at the author's next read.

@@ -1,6 +1,6 @@
 //! Our rules on what an implementation shows.
 
-use crate::datatype::{Datatype, agree, array, is_blank};
+use crate::datatype::{Datatype, agree, array, children_agree, is_blank};
 use crate::engine::reads::Form;
 use crate::engine::replica::PendingEdit;
 use crate::engine::{Execution, ViolationKind};
@@ -12,14 +12,18 @@ pub(in crate::engine) fn read_matches_reference(
     doc: &Doc,
     read: ReadIx,
 ) -> Option<ViolationKind> {
-    if execution.reads[read]?.right? {
-        return None;
+    let site = execution.reads[read]?;
+    if site.right != Some(false) {
+        return (site.right_values == Some(false)).then_some(ViolationKind::WrongValues { read });
     }
     let shown = |read: ReadIx| doc.reads[read].value.map(|value| doc.shown.get(value));
-    let (datatype, value) = (execution.datatype(doc, doc.reads[read].object), shown(read)?);
+    let (object, value) = (doc.reads[read].object, shown(read)?);
     let first = execution.reads.first_like(doc, read, Form::of_value(value));
-    let twin =
-        first.filter(|&first| shown(first).is_some_and(|theirs| agree(datatype, theirs, value)));
+    let twin = first.filter(|&first| {
+        shown(first).is_some_and(|theirs| {
+            execution.reads_agree(doc, object, [theirs, value], site.is_touched)
+        })
+    });
     Some(ViolationKind::WrongRead { read, twin: twin.unwrap_or(read) })
 }
 
@@ -35,7 +39,9 @@ pub(in crate::engine) fn edit_takes_effect(
         .iter()
         .try_fold(before, |value, &edit| edit.kind.operations().edited(doc, &value, edit));
     let datatype = edits.first().map(|&edit| Datatype::of(edit, None));
-    let took_effect = expected.as_ref().is_some_and(|value| agree(datatype, value, shown));
+    let took_effect = expected.as_ref().is_some_and(|value| {
+        agree(datatype, value, shown) || children_agree(doc, doc.reads[read].object, [value, shown])
+    });
     (!took_effect).then(|| ViolationKind::EditLost { send, read, expected: Box::new(expected) })
 }
 
@@ -57,11 +63,20 @@ pub(in crate::engine) fn value_before(
         // Where the elements of a wrong text begin and end is anyone's guess.
         Some((read, _)) if execution.reads[read]?.right != Some(true) => None,
         _ if edit.states_before.as_ref()?.of(object).is_none() => Some(b"[]".to_vec()),
-        _ if is_ordered_by_reads => {
+        _ if is_ordered_by_reads && doc.objects[object].children.is_empty() => {
             let read = read?.0;
-            let order = execution.reads.orders.iter().rfind(|order| order.read == read)?;
+            let order = execution
+                .reads
+                .orders
+                .iter()
+                .rfind(|order| (order.read, order.object) == (read, object))?;
             Some(array(order.slots.as_ref()?.iter().map(|&slot| doc.slot_value(object, slot))))
         }
-        _ => Some(execution.value_in(doc, object, edit.states_before.as_ref()?)),
+        // Where several values are allowed, the read after the edit shows which ones were taken.
+        _ if doc.objects[object].children.is_empty() => {
+            let objects = execution.references.objects(doc, edit.states_before.as_ref()?);
+            Some(objects.nearest(object, doc.shown.get(doc.reads[after].value?)))
+        }
+        _ => None,
     }
 }

@@ -6,7 +6,7 @@ use std::ops::ControlFlow;
 
 use super::Broken;
 use crate::collections::{HashMap, Index};
-use crate::datatype::agree;
+use crate::datatype::values_agree;
 use crate::engine::reads::Form;
 use crate::engine::{Execution, ReadSite, ViolationKind};
 use crate::trace::{Doc, ReadIx, StateIx};
@@ -28,18 +28,35 @@ pub(in crate::engine) fn of_read(
         let (shown, digests) = (doc.shown.get(shown), form == Form::Digest);
         let agrees = match digests {
             true => shown == doc.shown.get(doc.reads[other].digest?),
-            false => agree(
-                execution.datatype(doc, ours.object),
-                shown,
-                doc.shown.get(doc.reads[other].value?),
+            false => execution.reads_agree(
+                doc,
+                ours.object,
+                [shown, doc.shown.get(doc.reads[other].value?)],
+                execution.reads[read]?.is_touched,
             ),
         };
-        let mut pair = [(execution.reads[read]?, read), (execution.reads[other]?, other)];
-        pair.sort_by_key(|(site, _)| site.at);
-        let [(_, other), (later, read)] = pair;
+        let (later, read, other) = in_input_order(execution, read, other)?;
         (!agrees).then_some((later, ViolationKind::ReadsDiffer { read, other, digests }))
     });
+    let broken = broken.or_else(|| {
+        let other = execution.reads.first_like(doc, read, Form::AllValues)?;
+        let [one, two] = [other, read].map(|read| Some(doc.shown.get(*doc.all_values.get(&read)?)));
+        let agrees = values_agree(doc, ours.object, [one?, two?])?;
+        comparisons += 1;
+        let (later, read, other) = in_input_order(execution, read, other)?;
+        (!agrees).then_some((later, ViolationKind::ValuesDiffer { read, other }))
+    });
     (comparisons, broken)
+}
+
+/// The site of the later of two reads, that read, and the earlier.
+fn in_input_order(
+    execution: &Execution,
+    one: ReadIx,
+    other: ReadIx,
+) -> Option<(ReadSite, ReadIx, ReadIx)> {
+    let (ours, theirs) = (execution.reads[one]?, execution.reads[other]?);
+    Some(if ours.at > theirs.at { (ours, one, other) } else { (theirs, other, one) })
 }
 
 /// Holds each of the `state` events of one version and object to the first ones. Returns how many
@@ -83,7 +100,7 @@ pub(in crate::engine) fn of_final_states(execution: &Execution, doc: &Doc) -> Br
         let (ours, theirs) =
             (&execution.replicas[history].states, &execution.replicas[other].states);
         // The same messages touch the same objects, so walking one side's states is enough.
-        let _ = ours.0.walk_apart(&theirs.0, 0, &mut |object, state| {
+        let _ = ours.by_object.walk_apart(&theirs.by_object, 0, &mut |object, state| {
             let object = Index::new(object);
             let reference = execution.references.get(object);
             if reference.is_some_and(|known| !known.same(doc, state, theirs.of(object))) {

@@ -41,6 +41,8 @@ impl Parser<'_> {
             }
             Kind::Read => {
                 extra.error = self.error(seen)?;
+                // Beside a value it may be a logger's own field, which must not stop the run.
+                extra.values = self.rare(seen, VALUES, Batch::value).unwrap_or_default();
                 self.shown(seen, common, &mut extra)?;
             }
             Kind::State => {

@@ -11,7 +11,7 @@ use crate::json::{Scanner, Unreadable};
 use crate::trace::*;
 
 /// The fields of events and headers, which the constants below number.
-pub(super) const FIELDS: [&str; 26] = [
+pub(super) const FIELDS: [&str; 27] = [
     "node",
     "event",
     "id",
@@ -30,6 +30,7 @@ pub(super) const FIELDS: [&str; 26] = [
     "ranges",
     "anonymous",
     "snapshot",
+    "values",
     "version",
     "edits_as",
     "time",
@@ -57,14 +58,15 @@ const EDITS: usize = 14;
 const RANGES: usize = 15;
 const ANONYMOUS: usize = 16;
 const SNAPSHOT: usize = 17;
-const VERSION: usize = 18;
-const EDITS_AS: usize = 19;
-const TIME: usize = 20;
-const PRESET_FIELD: usize = 21;
-const FORMAT_FIELD: usize = 22;
-const DATATYPE: usize = 23;
-const LOCAL_DELIVERY: usize = 24;
-const ORDER: usize = 25;
+const VALUES: usize = 18;
+const VERSION: usize = 19;
+const EDITS_AS: usize = 20;
+const TIME: usize = 21;
+const PRESET_FIELD: usize = 22;
+const FORMAT_FIELD: usize = 23;
+const DATATYPE: usize = 24;
+const LOCAL_DELIVERY: usize = 25;
+const ORDER: usize = 26;
 
 /// The fields that call for an [`Extra`]. Loggers put `version` and `time` on every line.
 const EXTRA: u32 = (1 << VERSION) - (1 << VALUE);
@@ -306,7 +308,8 @@ impl<'a> Parser<'a> {
                 (op, ops) => op.or(ops),
             };
         }
-        let shows_nothing = || extra.is_none_or(|extra| extra.value.or(extra.digest).is_none());
+        let shows_nothing =
+            || extra.is_none_or(|extra| extra.value.or(extra.digest).or(extra.values).is_none());
         match kind {
             _ if has_ranges && record.payload.is_some_and(|payload| payload.ops.len() > 0) => {
                 return refuse("an event with `ranges` cannot have operations");

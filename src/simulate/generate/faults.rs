@@ -59,6 +59,9 @@ pub(super) fn breaking(rule: Rule, recipe: &Recipe) -> Result<PlantedFault> {
         | Rule::ReadMatchesReference
         | Rule::ListOrder
         | Rule::EditTakesEffect
+        | Rule::StampUnique
+        | Rule::StampOrder
+        | Rule::HiddenEdits
         | Rule::RgaIdOrder
         | Rule::Agreement
         | Rule::Durability

@@ -1,106 +1,13 @@
 //! Parsing operations and edits, by what the datatypes say of their fields.
 
-use std::sync::LazyLock;
+mod types;
 
 use super::fields::{Read, Seen, integer, must_be, optional, refuse};
 use crate::collections::Span;
 use crate::datatype::{Field, FieldRole, OpKind};
-use crate::json::{Literal, Scanner};
+use crate::json::Scanner;
 use crate::trace::{Batch, Payload, RawField, RawOp, RawOpIx};
-
-static OPERATIONS: LazyLock<Vec<Type>> = LazyLock::new(|| Type::all(false));
-static EDITS: LazyLock<Vec<Type>> = LazyLock::new(|| Type::all(true));
-
-/// A value of `type`.
-struct Type {
-    name: &'static str,
-    quoted: Literal,
-    kind: OpKind,
-    /// What the amount is multiplied by.
-    sign: i128,
-    has_amount: bool,
-    /// The fields, each with its key as it is usually written. `type` and `object` come last.
-    members: Vec<(Literal, &'static str, Member)>,
-    fields: &'static [Field],
-}
-
-#[derive(Clone, Copy)]
-enum Member {
-    Field(FieldRole),
-    Object,
-    Type,
-}
-
-impl Type {
-    fn all(edits: bool) -> Vec<Type> {
-        Vec::from_iter(OpKind::all(edits).flat_map(|kind| {
-            let spec = kind.spec();
-            let names = [(spec.name, 1)].into_iter().chain(spec.negated.map(|name| (name, -1)));
-            names.map(move |(name, sign)| {
-                let fields =
-                    spec.fields.iter().map(|field| (field.name, Member::Field(field.role)));
-                let object = (!edits).then_some(("object", Member::Object));
-                let members = fields.chain(object).chain([("type", Member::Type)]);
-                let members = members
-                    .map(|(key, member)| (Literal::new(&format!("\"{key}\":")), key, member));
-                let quoted = Literal::new(&format!("\"{name}\""));
-                let has_amount = spec.fields.iter().any(|field| field.role == FieldRole::Amount);
-                Type {
-                    name,
-                    quoted,
-                    kind,
-                    sign,
-                    has_amount,
-                    members: members.collect(),
-                    fields: spec.fields,
-                }
-            })
-        }))
-    }
-
-    /// Passes the value of `type`.
-    #[inline(always)]
-    fn read<'a>(types: &'a [Type], scanner: &mut Scanner) -> Read<&'a Type> {
-        match types.iter().find(|known| scanner.eat_literal(&known.quoted)) {
-            Some(known) => Ok(known),
-            None => scanner.lend(|scanner| Self::read_any(types, scanner)),
-        }
-    }
-
-    fn read_any<'a>(types: &'a [Type], scanner: &mut Scanner) -> Read<&'a Type> {
-        let start = scanner.clone();
-        let name = if scanner.peek() == Some(b'"') { scanner.string()?.text() } else { b"".into() };
-        let found = types.iter().find(|known| name.eq_ignore_ascii_case(known.name.as_bytes()));
-        found.map(Ok).unwrap_or_else(|| {
-            let names = Vec::from_iter(types.iter().map(|known| known.name)).join(", ");
-            must_be("type", &format!("one of {names} (other CRDTs need --datatype opaque)"), start)
-        })
-    }
-
-    /// Finds the `type` of the object at `scanner`, wherever it stands.
-    fn find<'a>(types: &'a [Type], mut scanner: Scanner) -> Read<&'a Type> {
-        let mut more = scanner.enter(b'{', b'}')?;
-        while more {
-            if *scanner.key()?.text() == *b"type" {
-                return Self::read_any(types, &mut scanner);
-            }
-            scanner.value()?;
-            more = scanner.more(b'}')?;
-        }
-        refuse("an operation needs a `type`")
-    }
-
-    /// Passes a key and its colon, and gives the key if it is none of the members.
-    #[inline(always)]
-    fn member<'a>(&self, scanner: &mut Scanner<'a>) -> Read<Result<usize, &'a [u8]>> {
-        if let Some(found) = self.members.iter().position(|(key, ..)| scanner.eat_literal(key)) {
-            return Ok(Ok(found));
-        }
-        let key = scanner.key()?;
-        let text = key.text();
-        Ok(self.members.iter().position(|(_, name, _)| *name.as_bytes() == *text).ok_or(key.raw))
-    }
-}
+use types::{EDITS, Member, OPERATIONS, Type};
 
 impl Batch {
     /// With `plain`, the operation is kept as JSON.
@@ -184,7 +91,7 @@ impl Batch {
         } else {
             Type::find(types, scanner.at(object))?
         };
-        let (mut op, mut has_stray_amount) = (RawOp::new(own.kind), false);
+        let (mut op, mut child, mut has_stray_amount) = (RawOp::new(own.kind), None, false);
         while more {
             match own.member(scanner)? {
                 Err(key) => {
@@ -197,7 +104,12 @@ impl Batch {
                     scanner.value()?;
                 }
                 Ok(index) => match own.members[index] {
-                    (_, name, Member::Field(role)) => {
+                    // It is read last, since it depends on the value whether it counts.
+                    (_, _, Member::Field(field)) if field.role == FieldRole::Child => {
+                        child = Some((field, scanner.mark()));
+                        scanner.value()?;
+                    }
+                    (_, name, Member::Field(&Field { role, .. })) => {
                         if let Some(field) = self.field(name, role, own.sign, scanner)? {
                             op.set(role, field);
                         }
@@ -210,35 +122,34 @@ impl Batch {
             }
             more = scanner.more(b'}')?;
         }
-        for (index, &Field { name, role }) in own.fields.iter().enumerate() {
-            match role {
-                _ if op.roles.has(role) => {}
-                FieldRole::NewId if field == "ops" => {
-                    return refuse(format!(
-                        "every {} in `ops` needs an `{name}` of its own",
-                        own.name
-                    ));
-                }
-                FieldRole::NewId => op.set(role, RawField::Text(Span::new(0..0))),
-                FieldRole::Anchor if !seen.has(index) => {
-                    let hint = "write `null` for the head of the list";
-                    return refuse(format!("this {} has no `{name}`; {hint}", own.name));
-                }
-                FieldRole::Anchor | FieldRole::Tags => {}
-                FieldRole::Amount => {
-                    if has_stray_amount {
-                        self.oddity =
-                            Some("an operation without `by` counts 1, whatever else it has");
-                    }
-                    op.set(role, RawField::Number(own.sign));
-                }
-                FieldRole::Target | FieldRole::Value | FieldRole::Index | FieldRole::Plain => {
-                    return refuse(format!("this {} has no `{name}`", own.name));
-                }
-            }
+        if let Some((field, mark)) = child {
+            self.child(field, &mut op, &mut scanner.at(mark))?;
+        }
+        own.complete(&mut op, &seen, field == "ops")?;
+        if has_stray_amount && !own.is_given(FieldRole::Amount, &seen) {
+            self.oddity = Some("an operation without `by` counts 1, whatever else it has");
         }
         self.ops.push(op);
         outer.rewind(scanner.mark());
+        Ok(())
+    }
+
+    /// Puts a child in the place of the value. Beside a child, a value of `null` is one left out.
+    fn child(&mut self, field: &Field, op: &mut RawOp, scanner: &mut Scanner) -> Read<()> {
+        let value = op.roles.has(FieldRole::Value).then(|| op.field(FieldRole::Value));
+        let has_value = matches!(value, Some(RawField::Text(text)) if self.text(text) != b"null");
+        match self.field(field.name, field.role, 1, scanner) {
+            Ok(None) => {}
+            Ok(Some(child)) if !has_value => {
+                op.roles.remove(FieldRole::Value);
+                op.set(field.role, child);
+            }
+            _ if field.yields && value.is_some() => {
+                self.oddity = Some("`child` is ignored beside `value`")
+            }
+            Ok(Some(_)) => return refuse(format!("give `value` or `{}`, not both", field.name)),
+            Err(why) => return Err(why),
+        }
         Ok(())
     }
 
@@ -252,15 +163,22 @@ impl Batch {
         scanner: &mut Scanner,
     ) -> Read<Option<RawField>> {
         Ok(match role {
-            FieldRole::NewId | FieldRole::Anchor | FieldRole::Target => {
-                optional(scanner, |s| self.id(name, s))?.map(RawField::Text)
-            }
+            FieldRole::NewId
+            | FieldRole::Anchor
+            | FieldRole::Target
+            | FieldRole::Stamp
+            | FieldRole::Until => optional(scanner, |s| self.id(name, s))?.map(RawField::Text),
             FieldRole::Tags => {
                 optional(scanner, |s| s.lend(|s| self.ids(name, s)))?.map(RawField::List)
             }
             FieldRole::Value | FieldRole::Plain => {
                 Some(RawField::Text(scanner.lend(|s| self.value(s))?))
             }
+            FieldRole::Child => optional(scanner, |s| self.string(name, s))?.map(RawField::Text),
+            FieldRole::Key => match scanner.peek() {
+                Some(b'"') => Some(RawField::Text(scanner.lend(|s| self.value(s))?)),
+                _ => optional(scanner, |s| must_be(name, "a string", s.clone()))?,
+            },
             FieldRole::Amount => Some(RawField::Number(sign * scanner.lend(|s| integer(name, s))?)),
             FieldRole::Index => match scanner.lend(|s| integer(name, s))? {
                 index @ 0.. => Some(RawField::Number(index)),
