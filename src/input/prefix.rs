@@ -172,7 +172,7 @@ fn is_level(word: &[u8]) -> bool {
 }
 
 fn is_name(word: &[u8]) -> bool {
-    let fits = |byte: &u8| byte.is_ascii_alphanumeric() || b"_.-".contains(byte);
+    let fits = |byte: &u8| byte.is_ascii_alphanumeric() || b"_.-@".contains(byte);
     word.first().is_some_and(u8::is_ascii_alphanumeric) && word.iter().all(fits) && !is_level(word)
 }
 

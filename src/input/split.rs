@@ -71,8 +71,9 @@ impl Task {
 
 impl Plan {
     pub fn tasks(self) -> Result<Vec<Task>> {
-        let of_containers = self.files.iter().filter(|file| file.head.is_of_container);
-        let of_containers = HashSet::from_iter(of_containers.map(|file| &file.log));
+        let with_seams =
+            self.files.iter().filter(|it| it.head.is_of_container || it.head.starts_within_a_line);
+        let with_seams = HashSet::from_iter(with_seams.map(|file| &file.log));
         let (mut tasks, mut task_of_log) = (Vec::<Task>::new(), HashMap::default());
         for (file, rank) in self.files.iter().zip(1..) {
             let (name, mut at) = (file.source().name, tasks.len());
@@ -83,7 +84,7 @@ impl Plan {
             }
             // An empty file is worth a warning only if the rest of its log has no events either.
             let earlier = *task_of_log.entry(&file.log).or_insert(at);
-            if of_containers.contains(&file.log) || file.found.len() == Some(0) {
+            if with_seams.contains(&file.log) || file.found.len() == Some(0) {
                 at = earlier;
             }
             let path = Some(&file.found.path).filter(|_| !file.found.is_stdin());

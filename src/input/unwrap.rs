@@ -24,6 +24,8 @@ pub(super) struct Unwrapper {
     cri: Pieces,
     docker: Pieces,
     file: Option<Arc<Source>>,
+    /// The record in which a file ended. A writer with a buffer goes on in the next file.
+    unfinished: Option<Block>,
     seen: Seen,
     /// The program whose events were given to each syslog host.
     programs: HashMap<Vec<u8>, Vec<u8>>,
@@ -50,7 +52,29 @@ impl Output<'_> {
 }
 
 impl Unwrapper {
-    pub fn unwrap(&mut self, block: Block, reading: &Reading, sink: Sink) -> Result<()> {
+    pub fn unwrap(&mut self, mut block: Block, reading: &Reading, sink: Sink) -> Result<()> {
+        if let Some(start) = self.unfinished.take_if(|_| !block.frames.is_empty()) {
+            match rejoined(&start, &block) {
+                Some(line) => {
+                    let place = block.frames.remove(0).place;
+                    self.unwrap_whole(
+                        Block::of(&block.source, line, place, Role::Record),
+                        reading,
+                        sink,
+                    )?;
+                }
+                None => self.unwrap_whole(start, reading, sink)?,
+            }
+        }
+        let last = block.frames.last().filter(|last| last.role == Role::Cut);
+        if let Some(&last) = last.filter(|&&it| has_record(block.text_of(it)) == Some(false)) {
+            self.unfinished = Some(block.part(&[last]));
+            block.frames.pop();
+        }
+        self.unwrap_whole(block, reading, sink)
+    }
+
+    fn unwrap_whole(&mut self, block: Block, reading: &Reading, sink: Sink) -> Result<()> {
         if !self.file.as_ref().is_some_and(|file| Arc::ptr_eq(file, &block.source)) {
             (self.file, self.seen) = (Some(block.source.clone()), Seen::default());
         }
@@ -80,6 +104,7 @@ impl Unwrapper {
 
     /// The log ends here.
     pub fn finish(mut self, reading: &Reading, sink: Sink) -> Result<()> {
+        self.unfinished.take().map_or(Ok(()), |cut| self.unwrap_whole(cut, reading, sink))?;
         self.cri.end();
         self.docker.end();
         self.hand_on_abandoned(reading, sink)
@@ -250,6 +275,20 @@ pub(super) fn with_node(object: &[u8], node: &[u8]) -> Vec<u8> {
     text.push(b',');
     text.extend_from_slice(&object[1..]);
     text
+}
+
+/// Whether the record on `line` is whole, if one begins there.
+fn has_record(line: &[u8]) -> Option<bool> {
+    memchr::memchr(b'{', line).map(|start| is_object(&line[start..]))
+}
+
+/// The line that begins at the end of one file, in `start`, if `next` opens with the rest of it.
+fn rejoined(start: &Block, next: &Block) -> Option<Vec<u8>> {
+    let rest = next.frames.first().filter(|it| matches!(it.role, Role::Opening | Role::Cut))?;
+    // The framer has passed over the spaces that the file starts with.
+    let spaces = vec![b' '; rest.place.offset.min(1 << 16) as usize];
+    let line = [&start.text[..], &spaces, next.text_of(*rest)].concat();
+    (rest.place.line == 1 && has_record(&line)?).then_some(line)
 }
 
 fn further(place: Place, bytes: usize) -> Place {

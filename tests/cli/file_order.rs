@@ -219,6 +219,26 @@ fn lines_that_stand_in_two_files_are_read_once() {
     assert_eq!(twice.check("logs")["counts"]["events"], 2);
 }
 
+#[test]
+fn a_line_that_a_rotation_cut_in_two_is_whole_again() {
+    let sent =
+        json!({"node": "a", "event": "broadcast", "id": 1, "op": {"type": "add", "value": "é  x"}});
+    let read = json!({"node": "a", "event": "read", "value": ["é  x"]});
+    let trace = format!("{IMPLICIT}\n{sent}\n{read}\n");
+    for cut in IMPLICIT.len()..trace.len() - read.to_string().len() {
+        let (folder, (old, new)) = (Folder::new(), trace.as_bytes().split_at(cut));
+        let report = folder.write("l/a.log.1", old).write("l/a.log", new).check("l");
+        let outcome = (&report["verdict"], &report["counts"]["events"], &report["warnings"]);
+        assert_eq!(outcome, (&json!("converged"), &json!(2), &json!([])), "{cut}: {report}");
+    }
+}
+
+#[test]
+fn an_edit_of_the_first_part_does_not_make_it_the_last() {
+    let names = "part1.jsonl part2.jsonl";
+    assert_passes(&laid_out(names, part, |k| 9000 - 9000 * k).check("logs"), names);
+}
+
 fn nodeless(mut events: Vec<Value>) -> Vec<Value> {
     events.iter_mut().for_each(|event| _ = event.as_object_mut().unwrap().remove("node"));
     events

@@ -179,6 +179,11 @@ fn play(steps: &str, folder: &Folder, following: &mut Option<Following>, flags: 
             ["copy", from, to] => write(to, &read(from)),
             ["gzip", from, to] => write(to, &gzip(read(from))),
             ["half-gzip", from, to] => write(to, &gzip(read(from))[..40]),
+            ["cut", name, older] => {
+                let text = read(name);
+                write(older, &text[..text.len() - 9]);
+                write(name, &text[text.len() - 9..]);
+            }
             ["delete", name] => std::fs::remove_file(path(name)).unwrap(),
             _ => panic!("{step}"),
         }
@@ -208,6 +213,7 @@ fn following_gives_what_a_check_gives_afterwards() {
         "write a.log 0; wait; copy a.log a.log.1; wait; write a.log 1; wait; move a.log.1 a.log.2; \
          append a.log 2; copy a.log a.log.1; write a.log 3",
         "write a.log 0; wait; copy a.log old/a.log.1; sparse a.log 1; wait; append a.log 2",
+        "write .new 0 1; cut .new a.log; wait; move a.log a.log.1; move .new a.log; append a.log 2",
         // An archive that is fetched slowly holds up the file after it.
         "write .all 0 1 2; half-gzip .all a.log.1.gz; write a.log 3; wait; gzip .all a.log.1.gz",
     ];

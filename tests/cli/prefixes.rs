@@ -39,6 +39,9 @@ fn an_events_own_node_and_its_files_name_come_before_the_prefix() {
     assert_eq!(own["nodes"], json!(["a"]));
     let folder = Folder::with(run(|_, event| format!("web-1 | {event}")));
     assert_eq!(folder.check("t --node-from-file")["nodes"], json!(["t"]));
+    let same = format!("{TIME} host app: {{\"event\":\"restart\"}}\n");
+    let report = folder.write("l/a", &same).write("l/b", &same).check("l --node-from-file");
+    assert_eq!(report["nodes"], json!(["a", "b"]));
 }
 
 #[test]

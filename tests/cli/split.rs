@@ -95,6 +95,13 @@ fn every_flag_on_the_shape_of_lines_works_and_a_line_may_span_two_files() {
 }
 
 #[test]
+fn a_line_that_a_rotation_cut_in_two_stays_in_one_task() {
+    let (folder, trace) = (Folder::new(), history("a: +1 1 =1"));
+    folder.write("logs/a.log.1", &trace[..90]).write("logs/a.log", &trace[90..]);
+    assert_agrees(&folder, "", "converged");
+}
+
+#[test]
 fn a_preset_on_one_event_holds_for_every_document() {
     let mut sent = [in_doc(json!(1), "a: +1"), in_doc(json!(2), "a: +1")].concat();
     sent[0]["preset"] = "crdt-library".into();

@@ -10,6 +10,7 @@ use crate::input::block::{Block, Role};
 use crate::input::decode::{decoded, is_plain};
 use crate::input::frame::Framer;
 use crate::input::mapping::string_in;
+use crate::input::pieces::is_object;
 use crate::input::pipeline::stopped;
 use crate::input::stamp::{Reach, Stamp};
 use crate::input::unwrap::Unwrapper;
@@ -39,6 +40,8 @@ pub(in crate::input) struct Head {
     pub deliveries: BTreeSet<[Vec<u8>; 2]>,
     /// A container runtime wrote it, so a line may begin in the file before.
     pub is_of_container: bool,
+    /// Its first line looks like the end of one.
+    pub starts_within_a_line: bool,
 }
 
 impl Head {
@@ -67,7 +70,10 @@ impl Head {
             }
             Ok(())
         };
-        let source = Arc::new(Source::once(String::new(), None));
+        let mut source = Source::once(String::new(), None);
+        // Then no prefix gives the node, although the file's own is not known yet.
+        source.node = reading.node_from_file.then(Vec::new);
+        let source = Arc::new(source);
         let is_whole = Framer::new(&mut text, &source, true, &mut sink).run().is_ok();
         if let Some([first, last]) = head.stamps.as_mut().filter(|_| !is_whole || text.limit() == 0)
         {
@@ -98,6 +104,9 @@ impl Head {
         if self.opening.is_empty() {
             self.opening = line[..line.len().min(256)].into();
             self.is_of_container = prefix::cri(line).is_some() || line.starts_with(b"{\"log\":");
+            self.starts_within_a_line = line.trim_ascii_end().ends_with(b"}")
+                && !is_object(line)
+                && prefix::strip(line, reading.prefix.as_ref(), false).is_none();
         }
         match (stamp_of(line, reading), &mut self.stamps) {
             (Some(stamp), Some([first, last])) if stamp.reach == first.reach => *last = stamp,

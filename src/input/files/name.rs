@@ -57,7 +57,7 @@ pub(in crate::input) struct Number {
     pub bare: PathBuf,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(in crate::input) enum NumberPlace {
     /// `a.log.1`
     Last,

@@ -161,6 +161,8 @@ impl<'a> Set<'a> {
         let is_undated = files.iter().all(|file| file.name.date.is_none());
         match scheme {
             FileOrder::Modified => !files.iter().all(|file| file.found.is_named),
+            // Whoever counts into the past writes to a file without a number.
+            FileOrder::Falling if files.iter().all(|it| it.name.inner_number().is_some()) => false,
             FileOrder::RisingFromBare if !packs_the_oldest(&files) => false,
             _ if is_undated && files.is_sorted_by_key(|it| natural(&file_name(&it.found.path))) => {
                 are_spread(&files, SLOW_COPY_PAUSE)

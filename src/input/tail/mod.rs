@@ -6,6 +6,7 @@
 
 mod feed;
 mod fingerprint;
+mod outlet;
 mod scope;
 mod track;
 mod watcher;
@@ -17,8 +18,9 @@ use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
+use outlet::Message;
 use scope::Scope;
-use watcher::{Message, Watcher};
+use watcher::Watcher;
 
 use super::pipeline::{blocks, stopped};
 use super::{Loader, Plan};

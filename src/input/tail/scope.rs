@@ -1,5 +1,6 @@
 //! Which files are followed: all of a folder, and beside a named file the others of its log.
 
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 use crate::collections::HashSet;
@@ -39,24 +40,15 @@ impl Scope {
 
     fn siblings(&self) -> Vec<PathBuf> {
         let present = HashSet::from_iter(self.named.iter().map(|path| unpacked(path)));
-        let (mut logs, mut folders) = (HashSet::default(), Vec::new());
-        for path in &self.named {
+        // `node-2.log` is no sibling of `node-1.log`, but pino-roll's `a.2.log` is of `a.1.log`.
+        let log_of = |path: &Path| {
             let name = Name::of(path, &present);
-            // `node-2.log` is no sibling of `node-1.log`, but pino-roll's `a.2.log` is of `a.1.log`.
             let dotted = name.inner_number().filter(|it| it.place == NumberPlace::AfterDot);
-            logs.extend(dotted.map(|number| (number.bare.clone(), Some(NumberPlace::AfterDot))));
-            logs.insert((name.log, None));
-            folders.extend(path.parent().filter(|folder| !folders.contains(folder)));
-        }
-        let is_sibling = |path: &PathBuf| {
-            let name = Name::of(path, &present);
-            let counts_files = name.inner_number().is_some_and(|number| {
-                [None, Some(number.place)]
-                    .into_iter()
-                    .any(|it| logs.contains(&(number.bare.clone(), it)))
-            });
-            (counts_files || logs.contains(&(name.log, None))) && path.is_file()
+            dotted.map_or(&name.log, |number| &number.bare).clone()
         };
+        let logs = HashSet::from_iter(self.named.iter().map(|path| log_of(path)));
+        let folders = BTreeSet::from_iter(self.named.iter().filter_map(|path| path.parent()));
+        let is_sibling = |path: &PathBuf| logs.contains(&log_of(path)) && path.is_file();
         Vec::from_iter(folders.into_iter().flat_map(|folder| entries(folder, 1)).filter(is_sibling))
     }
 }

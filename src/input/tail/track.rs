@@ -152,7 +152,9 @@ impl Track {
     /// Lets go of the thread and the file if no more text is expected. Either can be had again.
     pub fn rest(&mut self, sink: Sink) -> Result<()> {
         let is_done = self.is_superseded || self.handle.is_none();
-        if is_done && self.seen.ends_a_line() && self.truncation.is_none() {
+        // After a rotation, the rest of an unfinished line can only be in the next file.
+        let is_rotated = self.is_superseded && self.path.as_os_str() != &*self.source.name;
+        if is_done && (self.seen.ends_a_line() || is_rotated) && self.truncation.is_none() {
             self.end(sink)?;
         }
         Ok(())
