@@ -3,17 +3,35 @@
 use std::fmt;
 use std::io::Write;
 
+pub const NODES: usize = 4;
+/// At most so many messages are on their way to a node.
+pub const LAG: usize = 12;
+
+/// How a program writes its events.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Style {
+    Plain,
+    /// Ids as long as SHA-256 hashes, and UUIDs for nodes.
+    Hashes,
+    /// Among a logger's own fields, in another order, and with spaces.
+    Logger,
+    /// Behind what a container runtime puts before each line.
+    Prefixed,
+    Gzip,
+}
+
 pub struct Out<'a> {
     to: Box<dyn Write + 'a>,
     pub wanted: u64,
     pub written: u64,
     /// Stands at the start of every line.
     pub doc: String,
+    pub style: Style,
 }
 
 impl<'a> Out<'a> {
     pub fn new(to: impl Write + 'a, wanted: u64) -> Self {
-        Self { to: Box::new(to), wanted, written: 0, doc: String::new() }
+        Self { to: Box::new(to), wanted, written: 0, doc: String::new(), style: Style::Plain }
     }
 
     pub fn has_room(&self) -> bool {
@@ -27,13 +45,50 @@ impl<'a> Out<'a> {
     /// `rest` is more members, each with a comma before it.
     pub fn event(&mut self, node: usize, kind: &str, rest: fmt::Arguments) {
         self.written += 1;
-        writeln!(self.to, r#"{{{}"node":"n{node}","event":"{kind}"{rest}}}"#, self.doc).unwrap();
+        let (doc, tick) = (&self.doc, self.written);
+        let time = format_args!(
+            "2026-01-01T{:02}:{:02}:{:02}.{:03}",
+            tick / 3_600_000,
+            tick / 60_000 % 60,
+            tick / 1000 % 60,
+            tick % 1000
+        );
+        let name = match self.style {
+            Style::Hashes => {
+                let hex = hex(u64::MAX - node as u64, 32);
+                [&hex[..8], &hex[8..12], &hex[12..16], &hex[16..20], &hex[20..]].join("-")
+            }
+            _ => format!("n{node}"),
+        };
+        let plain = format_args!(r#"{{{doc}"node":"{name}","event":"{kind}"{rest}}}"#);
+        let written = match self.style {
+            Style::Prefixed => writeln!(self.to, "{time}000000Z stdout F {plain}"),
+            Style::Logger => {
+                let own = format!(r#"{doc}"event":"{kind}"{rest},"node":"{name}""#);
+                let own = own.replace(',', ", ").replace(':', ": ");
+                let head = format_args!(r#""time": "{time}Z", "level": "info", "pid": 410{node}"#);
+                writeln!(self.to, r#"{{{head}, "logger": "app.sync", {own}, "msg": "crdt event"}}"#)
+            }
+            _ => writeln!(self.to, "{plain}"),
+        };
+        written.unwrap();
+    }
+
+    pub fn spell(&self, id: Id) -> String {
+        match self.style {
+            Style::Hashes => format!(r#""{}""#, hex((id.clock << 16 | id.node) as u64, 64)),
+            _ => id.to_string(),
+        }
     }
 
     /// A broadcast and its local delivery.
     pub fn send(&mut self, id: Id, op: fmt::Arguments) {
-        self.event(id.node, "broadcast", format_args!(r#","id":{id},"op":{op}"#));
+        self.broadcast(id, op);
         self.deliver(id.node, id);
+    }
+
+    pub fn broadcast(&mut self, id: Id, op: fmt::Arguments) {
+        self.event(id.node, "broadcast", format_args!(r#","id":{},"op":{op}"#, self.spell(id)));
     }
 
     pub fn insert(&mut self, id: Id, after: Option<Id>) {
@@ -47,7 +102,7 @@ impl<'a> Out<'a> {
     }
 
     pub fn deliver(&mut self, node: usize, id: Id) {
-        self.event(node, "deliver", format_args!(r#","id":{id}"#));
+        self.event(node, "deliver", format_args!(r#","id":{}"#, self.spell(id)));
     }
 
     pub fn read(&mut self, node: usize, value: impl serde::Serialize) {
@@ -64,6 +119,12 @@ impl<'a> Out<'a> {
         }
         self.event(to, "merge", format_args!(r#","id":{id}"#));
     }
+}
+
+/// Digits that look like a hash of `seed`.
+pub fn hex(seed: u64, digits: usize) -> String {
+    let mut rng = fastrand::Rng::with_seed(seed);
+    String::from_iter((0..digits / 16).map(|_| format!("{:016x}", rng.u64(..))))
 }
 
 /// A Lamport timestamp.

@@ -4,34 +4,43 @@ use std::collections::BTreeMap;
 
 use fastrand::Rng;
 
-use crate::network::{Id, Network, Out};
+use crate::documents::{maps, nested, states};
+use crate::network::{Id, LAG, NODES, Network, Out, Style};
 
 pub struct Shape {
     pub name: &'static str,
     pub verdict: &'static str,
     pub write: fn(&mut Out),
+    pub style: Style,
+    pub events: u64,
 }
 
 const fn shape(name: &'static str, verdict: &'static str, write: fn(&mut Out)) -> Shape {
-    Shape { name, verdict, write }
+    Shape { name, verdict, write, style: Style::Plain, events: 2_000_000 }
 }
 
-pub const SHAPES: [Shape; 11] = [
+pub const SHAPES: [Shape; 20] = [
     shape("typing", "converged", typing),
     shape("orset", "converged", orset),
     shape("counter", "converged", counter),
     shape("300-nodes", "converged", many_nodes),
     shape("small-docs", "converged", small_docs),
     shape("head-inserts", "converged", head_inserts),
+    Shape { style: Style::Hashes, ..shape("hash-ids", "converged", orset) },
+    Shape { style: Style::Logger, ..shape("logger-fields", "converged", typing) },
+    shape("maps", "converged", maps),
+    shape("states", "converged", states),
+    shape("nested", "converged", nested),
+    Shape { style: Style::Prefixed, ..shape("prefixed", "converged", typing) },
+    Shape { style: Style::Gzip, ..shape("gzip", "converged", typing) },
+    Shape { events: 72_000, ..shape("offline-clients", "consistent", offline_clients) },
+    Shape { events: 40_000, ..shape("tagless-removes", "converged", tagless_removes) },
     shape("read-every-delivery", "converged", read_every_delivery),
     shape("frequent-merges", "consistent", frequent_merges),
     shape("short-lived-nodes", "consistent", short_lived_nodes),
     shape("node-after-node", "converged", node_after_node),
     shape("fault-every-line", "violated", fault_every_line),
 ];
-
-const NODES: usize = 4;
-const LAG: usize = 12;
 
 /// A text with a cursor for each node. Every new id is the greatest, so it follows its anchor.
 struct Text {
@@ -141,7 +150,7 @@ fn orset(out: &mut Out) {
         match &removed {
             None => out.send(id, format_args!(r#"{{"type":"add","value":"{value}"}}"#)),
             Some(tags) => {
-                let tags = Vec::from_iter(tags.iter().map(Id::to_string)).join(",");
+                let tags = Vec::from_iter(tags.iter().map(|&tag| out.spell(tag))).join(",");
                 out.send(
                     id,
                     format_args!(r#"{{"type":"remove","value":"{value}","tags":[{tags}]}}"#),
@@ -255,12 +264,38 @@ fn short_lived_nodes(out: &mut Out) {
     }
 }
 
+/// Each client makes ten edits alone, and then exchanges snapshots with the server.
+fn offline_clients(out: &mut Out) {
+    for node in 1..=out.wanted as usize / 24 {
+        let mut anchor = None;
+        for id in (0..10).map(|clock| Id { clock, node }) {
+            out.insert(id, anchor.replace(id));
+        }
+        out.transfer(node, 0, false);
+        out.transfer(0, node, false);
+    }
+}
+
+/// Removes that leave their tags to the checker, all sent before the first is delivered.
+fn tagless_removes(out: &mut Out) {
+    let items = out.wanted as usize / 4;
+    let id = |clock| Id { clock, node: 0 };
+    for item in 0..items {
+        out.send(id(item), format_args!(r#"{{"type":"add","value":{item}}}"#));
+    }
+    for item in 0..items {
+        out.broadcast(id(items + item), format_args!(r#"{{"type":"remove","value":{item}}}"#));
+    }
+    (0..items).for_each(|item| out.deliver(0, id(items + item)));
+    out.read(0, [0; 0]);
+}
+
 /// Messages never delivered at home, delivered backwards, twice or from nowhere, and wrong reads.
 fn fault_every_line(out: &mut Out) {
     for first in (0..out.wanted as usize / 5).step_by(10) {
         let ids = (first..first + 10).map(|clock| Id { clock, node: 0 });
         for id in ids.clone() {
-            out.event(0, "broadcast", format_args!(r#","id":{id},"op":{{"type":"increment"}}"#));
+            out.broadcast(id, format_args!(r#"{{"type":"increment"}}"#));
         }
         for id in ids.rev() {
             (0..2).for_each(|_| out.deliver(1, id));
