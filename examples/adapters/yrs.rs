@@ -13,8 +13,8 @@ use yrs::types::{Attrs, ToJson};
 use yrs::undo::{self, UndoManager};
 use yrs::updates::decoder::Decode;
 use yrs::{
-    Any, Doc, GetString, Map, MapRef, ReadTxn, StateVector, Text, TextRef, Transact,
-    TransactionMut, Update, XmlElementPrelim, XmlFragment, XmlFragmentRef,
+    Any, ClientID, Doc, GetString, Map, MapRef, Options, ReadTxn, StateVector, Text, TextRef,
+    Transact, TransactionMut, Update, XmlElementPrelim, XmlFragment, XmlFragmentRef,
 };
 
 fn main() -> Result<()> {
@@ -69,7 +69,9 @@ struct Replica {
 
 impl Replica {
     fn new(client: u64, datatype: &str) -> Self {
-        let doc = Doc::with_client_id(client);
+        // Cleaning up marks on receiving would be an edit that no other replica is told of.
+        let options = Options::with_client_id(ClientID::new(client));
+        let doc = Doc::with_options(Options { cleanup_formatting: false, ..options });
         let (text, map) = (doc.get_or_insert_text("text"), doc.get_or_insert_map("map"));
         let xml = doc.get_or_insert_xml_fragment("xml");
         let history = (datatype == "opaque").then(|| {

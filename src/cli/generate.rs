@@ -35,6 +35,9 @@ pub(super) struct Args {
     /// Break this rule
     #[arg(long, value_name = "RULE")]
     fault: Option<Rule>,
+    /// Log `state` events, with a version vector, in place of reads
+    #[arg(long)]
+    states: bool,
     /// Write to this file [default: standard output]
     #[arg(long, short, value_name = "FILE")]
     output: Option<PathBuf>,
@@ -44,8 +47,14 @@ impl Args {
     pub fn run(self) -> Result<u8> {
         let Self { datatype, seed, fault, .. } = self;
         let (nodes, events) = (self.nodes.into(), self.events.into());
-        let generator =
-            Generator::new(Recipe { datatype, nodes, events, seed, fault, logs_states: false })?;
+        let generator = Generator::new(Recipe {
+            datatype,
+            nodes,
+            events,
+            seed,
+            fault,
+            logs_states: self.states,
+        })?;
         match self.output.filter(|path| path.as_os_str() != "-") {
             Some(path) => {
                 check_writable(&path, &[])?;

@@ -29,6 +29,9 @@ pub(crate) trait Simulate: Sync {
     /// The next edit of a random run.
     fn wish(&self, aim: &Aim, rng: &mut Rng) -> Wish;
 
+    /// The most messages in a short run: enough for a few edits that bear on each other.
+    fn short_run(&self) -> usize;
+
     /// What the tiny scenarios are made of. `ranges` allows edits of several elements.
     fn palettes(&self, ranges: bool) -> Vec<Palette>;
 
@@ -38,6 +41,9 @@ pub(crate) trait Simulate: Sync {
     /// What the adapter says that it sent for `deeds`; `None` if it did nothing. The error tells
     /// how the reply breaks the protocol, in words that follow "the adapter".
     fn sent(&self, deeds: &[Deed], reply: &Object) -> Result<Option<Sent>, String>;
+
+    /// Whether an edit can cover several elements.
+    fn has_ranges(&self) -> bool;
 
     /// Whether a read may have `values` beside `value`.
     fn shows_conflicts(&self) -> bool;
@@ -107,6 +113,10 @@ pub(crate) trait Plan: Any {
 
     /// Other edits to try in its place, the simplest first.
     fn simpler(&self) -> Vec<Wish>;
+
+    /// An edit of the same kind with other arguments, for an edit that cannot find its place again
+    /// when others are left out. `None` if it can.
+    fn varied(&self, rng: &mut Rng) -> Option<Wish>;
 }
 
 /// A planned edit of any datatype.
@@ -117,24 +127,29 @@ pub(super) fn own<P: Plan>(wish: &Wish) -> &P {
     (&**wish as &dyn Any).downcast_ref().expect("a run has one datatype")
 }
 
-/// The tiny scenarios take every choice of two or three edits from a palette.
+/// The tiny scenarios take every choice of a few edits from a palette.
 pub(crate) struct Palette {
     /// Edits that every replica has beforehand.
     pub base: Vec<Wish>,
     pub wishes: Vec<Wish>,
     /// Edits that make sense only after another of the scenario's edits.
     pub sequels: Vec<Wish>,
-    /// Whether the wishes are few enough to take three at a time.
-    pub in_threes: bool,
+    /// How many it is worth taking at a time, from 2 to 4.
+    pub most_edits: usize,
 }
 
 impl Palette {
     pub(super) fn pairs<P: Plan>(base: Vec<P>, wishes: Vec<P>) -> Self {
-        Self { base: erased(base), wishes: erased(wishes), sequels: Vec::new(), in_threes: false }
+        Self { base: erased(base), wishes: erased(wishes), sequels: Vec::new(), most_edits: 2 }
     }
 
-    pub(super) fn triples<P: Plan>(base: Vec<P>, wishes: Vec<P>, sequels: Vec<P>) -> Self {
-        Self { sequels: erased(sequels), in_threes: true, ..Self::pairs(base, wishes) }
+    pub(super) fn triples<P: Plan>(base: Vec<P>, wishes: Vec<P>) -> Self {
+        Self { most_edits: 3, ..Self::pairs(base, wishes) }
+    }
+
+    /// Histories that start from nothing, with the one edit that can be made there.
+    pub(super) fn from_scratch<P: Plan>(opening: P, sequels: Vec<P>) -> Self {
+        Self { sequels: erased(sequels), most_edits: 4, ..Self::pairs(vec![], vec![opening]) }
     }
 }
 

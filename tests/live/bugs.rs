@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 use crate::support::{crdtcheck, passes, run, test};
 
 /// The flags, the bug, and the most edits that its shrunk trace may have.
-const BUGS: [(&str, &str, u64); 31] = [
+const BUGS: &[(&str, &str, u64)] = &[
     ("rga", "ties_reversed", 2),
     ("rga", "ties_go_by_arrival", 2),
     ("rga", "node_compared_first", 3),
@@ -39,6 +39,35 @@ const BUGS: [(&str, &str, u64); 31] = [
     ("counter --network any", "buffer_retried_once", 3),
 ];
 
+/// Bugs in maps, registers and opaque edits, and in what the features of an adapter allow.
+const LIBRARY_BUGS: &[(&str, &str, u64)] = &[
+    ("map", "stamp_not_advanced", 3),
+    ("map", "stamps_lack_the_node", 2),
+    ("map", "keys_fold_case", 1),
+    ("map", "unset_takes_unseen_sets", 3),
+    ("map", "unset_takes_only_the_winner", 3),
+    ("map", "merge_revives", 3),
+    ("map", "merge_takes_only_the_winner", 3),
+    ("map", "restart_forgets_clock", 2),
+    ("register", "ties_go_by_arrival", 2),
+    ("register", "merge_takes_only_the_winner", 2),
+    ("opaque", "cycles_go_by_arrival", 3),
+    ("opaque", "restart_keeps_last_moves", 4),
+    ("opaque", "panics_and_stays_broken", 3),
+    ("map", "batch_cancels_set_and_unset", 3),
+    ("counter", "batch_merges_equal_edits", 2),
+    ("orset --network any", "batch_drops_early_messages", 2),
+    ("map", "transaction_shares_a_stamp", 2),
+    ("list", "transaction_uses_stale_indexes", 3),
+    ("counter", "transaction_sends_its_last_edit", 2),
+    ("list", "range_takes_unseen_inserts", 4),
+    ("rga", "range_stumbles_on_emoji", 1),
+    ("rga", "restart_drops_tombstones", 4),
+    ("rga --network any", "merge_forgets_dependencies", 2),
+    ("rga", "collect_drops_tombstones", 5),
+    ("map", "collect_drops_conflicts", 3),
+];
+
 /// These cannot show in a handful of edits: a clock, a list or a buffer has to reach some size.
 const LATE_BUGS: [(&str, &str, u64); 9] = [
     ("rga", "counters_compared_as_text", 11),
@@ -53,7 +82,7 @@ const LATE_BUGS: [(&str, &str, u64); 9] = [
 ];
 
 /// The flags, and a legal quirk of the implementation.
-const CORRECT: [(&str, &str); 8] = [
+const CORRECT: [(&str, &str); 16] = [
     ("rga", "anchors_on_tombstones"),
     ("rga --network any", "integer_ids"),
     ("list", "ties_reversed"),
@@ -62,6 +91,14 @@ const CORRECT: [(&str, &str); 8] = [
     ("orset --network any", ""),
     ("counter", ""),
     ("counter --network any", ""),
+    ("map", ""),
+    ("map --network any", "has_no_stamps"),
+    ("register", "has_no_stamps"),
+    ("register --network any", "has_no_features"),
+    ("opaque", "describes_nothing"),
+    ("opaque --network any", "has_only_snapshots"),
+    ("rga", "collects_safely"),
+    ("rga --network any", "collects_safely"),
 ];
 
 fn catch(bugs: &[(&str, &str, u64)], seeds: RangeInclusive<u64>) {
@@ -83,7 +120,12 @@ fn catch(bugs: &[(&str, &str, u64)], seeds: RangeInclusive<u64>) {
 
 #[test]
 fn each_bug_is_caught_and_shrunk_and_its_trace_fails_check_alike() {
-    catch(&BUGS, 1..=1);
+    catch(BUGS, 1..=1);
+}
+
+#[test]
+fn so_is_each_bug_in_maps_opaque_edits_and_features() {
+    catch(LIBRARY_BUGS, 1..=1);
 }
 
 #[test]
@@ -93,15 +135,16 @@ fn a_bug_that_needs_a_clock_of_ten_is_caught() {
 
 #[test]
 fn correct_implementations_pass_whatever_their_ids_and_reads_look_like() {
-    for (flags, quirk) in [1, 2, 5, 6].map(|at| CORRECT[at]) {
-        passes(&format!("--datatype {flags} --runs 4"), "planted", quirk);
+    for (flags, quirk) in [3, 5, 6, 8, 11, 12, 14].map(|at| CORRECT[at]) {
+        passes(&format!("--datatype {flags} --runs 24"), "planted", quirk);
     }
 }
 
 #[test]
 #[ignore = "takes minutes"]
 fn on_twenty_seeds_each_bug_is_caught() {
-    catch(&BUGS, 1..=20);
+    catch(BUGS, 1..=20);
+    catch(LIBRARY_BUGS, 1..=20);
     catch(&LATE_BUGS[..1], 1..=20);
 }
 

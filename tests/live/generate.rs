@@ -7,7 +7,7 @@ use crdtcheck::{Checker, Level, Options, Report, Rule, Status, Verdict};
 
 use crate::support::{crdtcheck, run};
 
-const DATATYPES: [&str; 4] = ["rga", "orset", "counter", "list"];
+const DATATYPES: [&str; 7] = ["rga", "orset", "counter", "list", "opaque", "map", "register"];
 
 fn generate(flags: &str) -> String {
     let ran = run(&mut crdtcheck(&format!("generate {flags}")));
@@ -38,7 +38,30 @@ fn a_trace_converges_has_reads_and_is_as_long_as_asked() {
             assert_eq!(trace.lines().count(), 1 + events, "{flags}");
             assert_eq!(report.verdict(), Verdict::Converged, "{flags}\n{report}");
             assert!(report.findings().is_empty(), "{flags}\n{report}");
-            assert_eq!(report.status(Rule::ReadMatchesReference), Status::Holds, "{flags}");
+            let judged = if datatype == "opaque" {
+                Rule::SecConvergence
+            } else {
+                Rule::ReadMatchesReference
+            };
+            assert_eq!(report.status(judged), Status::Holds, "{flags}");
+        }
+    }
+}
+
+#[test]
+fn states_stand_in_for_reads_and_show_a_divergence_on_their_own() {
+    for datatype in DATATYPES {
+        for (fault, verdict) in
+            [("", Verdict::Converged), ("--fault sec_convergence", Verdict::Violated)]
+        {
+            let trace = generate(&format!("--datatype {datatype} --states --events 600 {fault}"));
+            assert_eq!(trace.lines().count(), 601);
+            assert!(!trace.contains(r#""event":"read""#));
+            let states = trace.lines().filter(|line| line.contains(r#""event":"state""#));
+            for text in [&Vec::from_iter(states).join("\n"), &trace] {
+                let report = judge(text, Options::new());
+                assert_eq!(report.verdict(), verdict, "{datatype} {fault}\n{report}");
+            }
         }
     }
 }
@@ -59,7 +82,13 @@ fn a_fault_breaks_its_rule_and_no_other_than_it_must() {
             );
             let ran = run(&mut crdtcheck(&format!("generate {flags}")));
             let is_impossible = match rule {
-                "broadcast_only_valid_msgs" => datatype == "counter",
+                "broadcast_only_valid_msgs" => !["rga", "list", "orset"].contains(&datatype),
+                "read_matches_reference" | "edit_takes_effect" => datatype == "opaque",
+                "stamp_order" => !["map", "register"].contains(&datatype),
+                "stamp_unique" | "hidden_edits" => {
+                    nodes == 1 || !["map", "register"].contains(&datatype)
+                }
+                "agreement" | "received_is_applied" => nodes == 1,
                 "list_order" => datatype != "list",
                 "rga_id_order" => datatype != "rga",
                 "msg_id_unique" | "causal_delivery" | "hb_consistent" | "eventual_delivery" => {

@@ -22,6 +22,11 @@ fn yrs_meets_the_strong_list_specification() {
 }
 
 #[test]
+fn the_map_of_yrs_passes_with_batches_and_transactions() {
+    passes("--datatype map --runs 10", "yrs_adapter", "");
+}
+
+#[test]
 fn the_set_and_counter_of_crdts_pass_with_snapshots() {
     for datatype in ["orset", "counter"] {
         let report = passes(&format!("--datatype {datatype} --runs 10"), "crdts_adapter", "");

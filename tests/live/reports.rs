@@ -68,3 +68,23 @@ fn no_output_may_replace_the_adapter_or_another_output() {
     }
     assert_eq!(std::fs::read_to_string(folder.path().join("mine.py")).unwrap(), "precious");
 }
+
+#[test]
+fn a_library_that_stays_broken_is_started_again_for_shrinking() {
+    let ran = run(&mut test("--datatype opaque", "planted", "panics_and_stays_broken"));
+    assert_eq!(ran.code, Some(1));
+    assert!(ran.out.contains("unreachable: a cycle"), "{}", ran.out);
+    assert!(!ran.out.contains("poisoned") && !ran.out.contains("warning"), "{}", ran.out);
+    let (_, steps) = ran.out.split_once("found:").unwrap();
+    assert!((2..=3).contains(&steps.matches(" moves ").count()), "{}", ran.out);
+}
+
+#[test]
+fn a_message_that_came_early_is_a_receive_and_is_named_as_early() {
+    let folder = tempfile::tempdir().unwrap();
+    let flags = "--datatype counter --network any --save t.jsonl";
+    let ran = run(test(flags, "planted", "buffer_retried_once").current_dir(&folder));
+    assert!(ran.out.contains("came early") && ran.out.contains(" early (before m"), "{}", ran.out);
+    let trace = std::fs::read_to_string(folder.path().join("t.jsonl")).unwrap();
+    assert_eq!(trace.matches(r#""event":"receive""#).count(), 3, "{trace}");
+}

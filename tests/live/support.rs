@@ -71,8 +71,13 @@ pub fn passes(flags: &str, adapter: &str, argument: &str) -> Value {
     assert_eq!(ran.code, Some(0), "{adapter} {argument} {flags}: {report:#}");
     assert_eq!(report["verdict"], "converged");
     assert_eq!(report["counts"]["warnings"], 0);
-    assert_eq!(report["counts"]["reads_held_to_reference"], report["counts"]["reads"]);
-    for rule in ["read_matches_reference", "edit_takes_effect", "sec_convergence"] {
+    assert_eq!(report["warnings"], serde_json::json!([]));
+    let mut rules = vec!["sec_convergence"];
+    if !flags.contains("opaque") {
+        assert_eq!(report["counts"]["reads_held_to_reference"], report["counts"]["reads"]);
+        rules.extend(["read_matches_reference", "edit_takes_effect"]);
+    }
+    for rule in rules {
         assert_eq!(report["rules"][rule], "holds", "{rule}: {report:#}");
     }
     report

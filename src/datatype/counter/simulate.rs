@@ -40,6 +40,10 @@ impl Plan for Count {
     fn simpler(&self) -> Vec<Wish> {
         erased([Count(1), Count(self.0.signum())])
     }
+
+    fn varied(&self, _: &mut Rng) -> Option<Wish> {
+        None
+    }
 }
 
 impl Simulate for Counting {
@@ -54,11 +58,15 @@ impl Simulate for Counting {
         Rc::new(Count(if aim.may_remove { -by } else { by }))
     }
 
+    fn short_run(&self) -> usize {
+        8
+    }
+
     fn palettes(&self, _ranges: bool) -> Vec<Palette> {
         vec![
             Palette::pairs(vec![], vec![Count(1), Count(-2)]),
             Palette::pairs(vec![Count(1)], vec![Count(1), Count(-2), Count(1 << 32)]),
-            Palette::triples(vec![], vec![Count(1), Count(-2)], vec![]),
+            Palette::triples(vec![], vec![Count(1), Count(-2)]),
         ]
     }
 
@@ -68,6 +76,10 @@ impl Simulate for Counting {
 
     fn sent(&self, deeds: &[Deed], _reply: &Object) -> Result<Option<Sent>, String> {
         Ok(Some(Sent::as_asked(deeds)))
+    }
+
+    fn has_ranges(&self) -> bool {
+        false
     }
 
     fn shows_conflicts(&self) -> bool {

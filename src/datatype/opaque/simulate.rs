@@ -54,6 +54,11 @@ impl Plan for Roll {
         }
         erased(simpler)
     }
+
+    fn varied(&self, rng: &mut Rng) -> Option<Wish> {
+        let vary = |at| if at > 0 && rng.u8(..3) == 0 { rng.u16(..12) } else { self.0[at] };
+        Some(Rc::new(Roll(std::array::from_fn(vary))))
+    }
 }
 
 impl Simulate for Rolling {
@@ -76,13 +81,18 @@ impl Simulate for Rolling {
         })))
     }
 
+    /// Many edits are skipped, or go to different parts of the document.
+    fn short_run(&self) -> usize {
+        24
+    }
+
     fn palettes(&self, _ranges: bool) -> Vec<Palette> {
         let rolls = |seed: u64, firsts: std::ops::Range<u16>| {
             Vec::from_iter(firsts.map(|first| Roll::fixed(seed, first)))
         };
         vec![
-            Palette::triples(vec![], rolls(1, 0..2), vec![]),
-            Palette::pairs(rolls(2, 0..4), rolls(3, 0..8)),
+            Palette::triples(rolls(1, 0..2), rolls(1, 0..1)),
+            Palette::pairs(rolls(2, 0..4), rolls(3, 0..6)),
         ]
     }
 
@@ -102,6 +112,10 @@ impl Simulate for Rolling {
             None => Sent::as_asked(deeds).payload,
         };
         Ok(Some(Sent { payload, description }))
+    }
+
+    fn has_ranges(&self) -> bool {
+        false
     }
 
     fn shows_conflicts(&self) -> bool {

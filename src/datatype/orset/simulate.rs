@@ -51,6 +51,10 @@ impl Plan for SetWish {
     fn simpler(&self) -> Vec<Wish> {
         vec![self.plainest()]
     }
+
+    fn varied(&self, _: &mut Rng) -> Option<Wish> {
+        None
+    }
 }
 
 impl Simulate for Collecting {
@@ -62,12 +66,16 @@ impl Simulate for Collecting {
         Rc::new(SetWish(if aim.may_remove { Verb::Toggle } else { Verb::Add }, aim.topic))
     }
 
+    fn short_run(&self) -> usize {
+        8
+    }
+
     fn palettes(&self, _ranges: bool) -> Vec<Palette> {
         let (add, toggle) = (SetWish(Verb::Add, 0), SetWish(Verb::Toggle, 0));
         vec![
-            Palette::triples(vec![], vec![add], vec![toggle]),
+            Palette::from_scratch(add, vec![toggle]),
             Palette::pairs(vec![add], vec![add, toggle, SetWish(Verb::Add, 1)]),
-            Palette::triples(vec![add], vec![add, toggle], vec![]),
+            Palette::triples(vec![add], vec![add, toggle]),
         ]
     }
 
@@ -77,6 +85,10 @@ impl Simulate for Collecting {
 
     fn sent(&self, deeds: &[Deed], _reply: &Object) -> Result<Option<Sent>, String> {
         Ok(Some(Sent::as_asked(deeds)))
+    }
+
+    fn has_ranges(&self) -> bool {
+        false
     }
 
     fn shows_conflicts(&self) -> bool {

@@ -88,6 +88,10 @@ impl Plan for ListWish {
         simpler.extend([Self { made: at_the_head, ..self.clone() }, self.plain()]);
         erased(simpler)
     }
+
+    fn varied(&self, _: &mut Rng) -> Option<Wish> {
+        None
+    }
 }
 
 impl Simulate for Typing {
@@ -104,15 +108,21 @@ impl Simulate for Typing {
         Rc::new(ListWish { deletes: aim.removes, spot: aim.spot, letters, made: None })
     }
 
+    fn short_run(&self) -> usize {
+        8
+    }
+
     fn palettes(&self, ranges: bool) -> Vec<Palette> {
         let (insert, delete) = (ListWish::insert, ListWish::delete);
         let base = || vec![insert(0, "😀"), insert(1, "b")];
         // Before, behind and on one element.
         let around = || vec![insert(1, "c"), insert(2, "é"), delete(1, 1)];
         let mut palettes = vec![
-            Palette::triples(vec![], vec![insert(0, "c")], vec![insert(1, "é"), delete(0, 1)]),
+            Palette::from_scratch(insert(0, "c"), vec![insert(1, "é"), delete(0, 1)]),
             Palette::pairs(base(), [around(), vec![insert(0, "d"), delete(0, 1)]].concat()),
-            Palette::triples(base(), around(), vec![]),
+            Palette::triples(base(), around()),
+            // A delete leaves nothing of an author's text, or of the whole list.
+            Palette::pairs(vec![insert(0, "a")], vec![insert(0, "c"), delete(0, 1)]),
         ];
         palettes.extend(ranges.then(|| {
             let wishes = vec![delete(0, 2), delete(1, 3), delete(1, 1), insert(2, "x😁y")];
@@ -127,6 +137,10 @@ impl Simulate for Typing {
 
     fn sent(&self, deeds: &[Deed], reply: &Object) -> Result<Option<Sent>, String> {
         (self.sent)(deeds, reply).map(Some)
+    }
+
+    fn has_ranges(&self) -> bool {
+        true
     }
 
     fn shows_conflicts(&self) -> bool {

@@ -60,6 +60,10 @@ impl Plan for MapWish {
     fn simpler(&self) -> Vec<Wish> {
         vec![self.plainest(), Rc::new(MapWish(Verb::Set, self.1))]
     }
+
+    fn varied(&self, _: &mut Rng) -> Option<Wish> {
+        None
+    }
 }
 
 impl Writing {
@@ -80,19 +84,20 @@ impl Simulate for Writing {
         })
     }
 
+    fn short_run(&self) -> usize {
+        8
+    }
+
     fn palettes(&self, _ranges: bool) -> Vec<Palette> {
         let (set, toggle) = (MapWish(Verb::Set, 0), MapWish(Verb::Toggle, 0));
         match self.has_keys {
             true => vec![
-                Palette::triples(vec![], vec![set], vec![toggle]),
+                Palette::from_scratch(set, vec![toggle]),
                 Palette::pairs(vec![set], vec![set, toggle, MapWish(Verb::Set, 1)]),
-                Palette::triples(vec![set], vec![set, toggle], vec![]),
+                Palette::triples(vec![set], vec![set, toggle]),
             ],
             false => {
-                vec![
-                    Palette::triples(vec![], vec![set], vec![]),
-                    Palette::triples(vec![set], vec![set], vec![]),
-                ]
+                vec![Palette::from_scratch(set, vec![]), Palette::triples(vec![set], vec![set])]
             }
         }
     }
@@ -114,6 +119,10 @@ impl Simulate for Writing {
         let ops = deeds.iter().flat_map(|deed| &deed.ops).zip(stamps);
         let ops = Vec::from_iter(ops.map(|(op, stamp)| op.clone().with_some("stamp", stamp)));
         Ok(Some(Sent { payload: Object::of("ops", ops), description: None }))
+    }
+
+    fn has_ranges(&self) -> bool {
+        false
     }
 
     fn shows_conflicts(&self) -> bool {

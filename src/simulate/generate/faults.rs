@@ -30,6 +30,10 @@ impl PlantedFault {
         Self { needs_two_nodes: true, ..self }
     }
 
+    fn of_size(self, messages: u64, other_events: u64) -> Self {
+        Self { size: (messages, other_events), ..self }
+    }
+
     pub fn most_events(self, nodes: u64) -> u64 {
         self.size.0 * (nodes + 1) + self.size.1
     }
@@ -54,18 +58,19 @@ pub(super) fn breaking(rule: Rule, recipe: &Recipe) -> Result<PlantedFault> {
         Rule::SecProgress => general(fail_to_apply).at_the_end(),
         Rule::SecConvergence => general(show_other_digests),
         Rule::DeclaredOrder => general(ignore_deps),
-        Rule::EventualDelivery => general(lose_a_message).at_the_end().on_two_nodes(),
+        Rule::EventualDelivery | Rule::Agreement => {
+            general(lose_a_message).at_the_end().on_two_nodes()
+        }
+        Rule::Durability => general(load_an_old_state).of_size(1, 6),
+        Rule::ReceivedIsApplied => general(leave_in_the_buffer).at_the_end().on_two_nodes(),
         Rule::BroadcastOnlyValidMsgs
         | Rule::ReadMatchesReference
         | Rule::ListOrder
         | Rule::EditTakesEffect
-        | Rule::StampUnique
-        | Rule::StampOrder
-        | Rule::HiddenEdits
         | Rule::RgaIdOrder
-        | Rule::Agreement
-        | Rule::Durability
-        | Rule::ReceivedIsApplied => of_the_datatype()?,
+        | Rule::StampOrder => of_the_datatype()?,
+        Rule::StampUnique => of_the_datatype()?.on_two_nodes(),
+        Rule::HiddenEdits => of_the_datatype()?.of_size(3, 0).at_the_end().on_two_nodes(),
     };
     match fault.needs_two_nodes && recipe.nodes < 2 {
         true => Err(refuse("that takes --nodes 2 or more")),
@@ -93,6 +98,24 @@ fn skip_the_sender(stage: &mut Stage, &Cast { a, first, .. }: &Cast) {
 
 fn lose_a_message(stage: &mut Stage, &Cast { a, b, first, .. }: &Cast) {
     stage.publish(a, first, Some(b));
+}
+
+fn leave_in_the_buffer(stage: &mut Stage, cast: &Cast) {
+    lose_a_message(stage, cast);
+    stage.log_about(cast.b, "receive", cast.first, "");
+    stage.read(cast.b, "");
+}
+
+/// The node is sent the lost message again, so that the run can go on.
+fn load_an_old_state(stage: &mut Stage, &Cast { a, b, first, .. }: &Cast) {
+    stage.log(b, "snapshot", r#","id":"old""#);
+    stage.publish(a, first, None);
+    for (event, more) in
+        [("saved", ""), ("restart", ""), ("merge", r#","id":"old""#), ("loaded", "")]
+    {
+        stage.log(b, event, more);
+    }
+    stage.log_about(b, "deliver", first, "");
 }
 
 fn share_an_id(stage: &mut Stage, &Cast { a, b, first, .. }: &Cast) {

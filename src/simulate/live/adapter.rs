@@ -27,7 +27,7 @@ pub(super) type Verbatim = Box<RawValue>;
 pub(super) struct Adapter {
     command: Vec<OsString>,
     timeout: Duration,
-    /// `None` until the next `reset`, once it is broken or has reported an error.
+    /// Once it is broken, `None` until the next `reset`.
     process: Option<Process>,
     pub datatype: Datatype,
     pub requests: u64,
@@ -36,7 +36,11 @@ pub(super) struct Adapter {
     /// The last request and its reply.
     pub exchange: Exchange,
     /// A library that has panicked can stay broken, and would then fail runs that are not at fault.
-    is_suspect: bool,
+    /// So a process is retired after an error, unless this is set.
+    pub is_trusted: bool,
+    /// How often a process was kept after an error.
+    pub pardons: u64,
+    is_retired: bool,
 }
 
 #[derive(Clone, Default)]
@@ -61,7 +65,9 @@ impl Adapter {
             starts: 0,
             timeouts: 0,
             exchange: Exchange::default(),
-            is_suspect: false,
+            is_trusted: false,
+            pardons: 0,
+            is_retired: false,
         }
     }
 
@@ -69,14 +75,14 @@ impl Adapter {
         self.datatype.definition().simulate
     }
 
-    /// Has the next run played by a new process.
-    pub fn retire(&mut self) {
-        self.is_suspect = true;
+    /// Has the next run played by a new process, if one was ever kept after an error.
+    pub fn retire_if_pardoned(&mut self) {
+        self.is_retired |= self.pardons > 0;
     }
 
     /// Returns the names of the features that the adapter offers.
     pub fn reset(&mut self, nodes: usize) -> Answer<Vec<String>> {
-        if std::mem::take(&mut self.is_suspect) || self.process.is_none() {
+        if std::mem::take(&mut self.is_retired) || self.process.is_none() {
             (self.process, self.starts) = (None, self.starts + 1);
             let process = Process::start(&self.command, self.timeout);
             self.process = Some(process.map_err(Mishap::Broken)?);
@@ -152,7 +158,8 @@ impl Adapter {
             Some(text) if text.starts_with('"') => text,
             Some(_) => return Err(self.broken("gave an `error` that is not a string")),
         };
-        self.retire();
+        self.is_retired |= !self.is_trusted;
+        self.pardons += u64::from(self.is_trusted);
         // Half a surrogate pair is legal in a trace, but not in a `String`.
         Err(Mishap::Refused(serde_json::from_str(text).unwrap_or_else(|_| text.into())))
     }

@@ -1,6 +1,6 @@
 //! What the runs have exercised, so that a pass can say what it stands for.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use crate::datatype::simulate::Deed;
 use crate::simulate::features::Features;
@@ -11,7 +11,8 @@ const MOST_KINDS: usize = 24;
 
 #[derive(Clone, Default)]
 pub(super) struct Coverage {
-    by_type: BTreeMap<&'static str, u64>,
+    /// The types of the edits that were chosen from a read. The later edits of a transaction are not.
+    types: BTreeSet<&'static str>,
     /// By their type, or by the first word with which the adapter describes them.
     by_kind: BTreeMap<String, u64>,
     /// Edits for which the adapter did nothing.
@@ -39,8 +40,8 @@ impl Coverage {
         self.concurrent_pairs += concurrent as u64;
         self.transactions += u64::from(deeds.len() > 1);
         let verb = description.and_then(|words| words.split([' ', ',', ':', '(']).next());
+        self.types.extend(deeds.first().map(|deed| deed.edit_type));
         for deed in deeds {
-            *self.by_type.entry(deed.edit_type).or_default() += 1;
             self.ranges += u64::from(deed.parts.len() > 1);
             // One description of a transaction tells little of each edit.
             let verb = verb.map(|verb| if deeds.len() > 1 { "in transactions" } else { verb });
@@ -62,7 +63,7 @@ impl Coverage {
     }
 
     pub fn add(&mut self, other: Coverage) {
-        other.by_type.into_iter().for_each(|(it, n)| *self.by_type.entry(it).or_default() += n);
+        self.types.extend(other.types);
         other.by_kind.into_iter().for_each(|(kind, edits)| self.count_kind(kind, edits));
         other.first_read.iter().for_each(|value| self.count_read(value, true));
         self.do_reads_differ |= other.do_reads_differ;
@@ -87,12 +88,12 @@ impl Coverage {
 
     /// Why the runs are no test of the datatype, if they are not.
     pub fn gap(&self, edit_types: &[&str]) -> Option<String> {
-        let missing = edit_types.iter().filter(|edit| !self.by_type.contains_key(**edit));
+        let missing = edit_types.iter().filter(|edit| !self.types.contains(**edit));
         let missing = Vec::from_iter(missing.copied()).join(" or ");
         let first_read = shorten(self.first_read.as_deref().unwrap_or_default(), 80);
         let why = match &self.blind.1 {
             _ if missing.is_empty() && self.do_reads_differ => return None,
-            _ if self.by_type.is_empty() && self.skips > 0 => {
+            _ if self.types.is_empty() && self.skips > 0 => {
                 return Some(format!("the adapter skipped all {}", count(self.skips, "edit")));
             }
             _ if missing.is_empty() => return Some(format!("every read gave {first_read}")),
@@ -120,39 +121,36 @@ impl Coverage {
     }
 
     /// Sentences on what was exercised, and on what was not.
-    pub fn notes(&self, mut features: Features) -> Vec<String> {
+    pub fn notes(&self, mut features: Features, has_ranges: bool) -> Vec<String> {
         let kinds = self.by_kind.iter().map(|(kind, &edits)| format!("{} {kind}", grouped(edits)));
-        let mut edits = format!(
-            "made {} ({}) with {} of messages",
-            count(self.by_type.values().sum::<u64>(), "edit"),
+        let skips = format!("; the adapter skipped {} more", grouped(self.skips));
+        let edits = format!(
+            "made {} ({}) and {} of messages{}",
+            count(self.by_kind.values().sum::<u64>(), "edit"),
             Vec::from_iter(kinds).join(", "),
             count(self.concurrent_pairs, "concurrent pair"),
+            if self.skips > 0 { &skips } else { "" },
         );
-        edits.extend(
-            (self.skips > 0).then(|| format!("; the adapter skipped {}", grouped(self.skips))),
-        );
-        let batches =
-            format!("{} batch{}", grouped(self.batches), if self.batches == 1 { "" } else { "es" });
+        let plural = if self.batches == 1 { "" } else { "es" };
         let used = [
             (true, count(self.merges, "merge")),
             (true, count(self.restarts, "restart")),
-            (features.batches, batches),
+            (features.batches, format!("{} batch{plural}", grouped(self.batches))),
             (features.transactions, count(self.transactions, "transaction")),
-            (features.ranges, count(self.ranges, "range")),
+            (features.ranges && has_ranges, count(self.ranges, "range")),
             (features.collect, count(self.collects, "collection")),
             (features.disorder, count(self.early, "early message")),
             (features.disorder, count(self.repeats, "repeated message")),
         ];
         let used = used.into_iter().filter_map(|(is_offered, words)| is_offered.then_some(words));
-        let with = if features.snapshots { ", with snapshots" } else { "" };
-        let mut notes = vec![edits, format!("exercised {}{with}", listed(used, 99))];
-        let lacking = features.by_name().into_iter().filter(|(_, is_offered)| !**is_offered);
-        let lacking = Vec::from_iter(lacking.map(|(name, _)| name));
-        notes.extend(
-            (!lacking.is_empty()).then(|| {
-                format!("skipped {}, which the adapter does not offer", listed(lacking, 99))
-            }),
-        );
+        let with = if features.snapshots { "with snapshots, " } else { "" };
+        let mut notes = vec![edits, format!("{with}exercised {}", listed(used, 99))];
+        let mut lacking = Vec::from(features.by_name());
+        lacking.retain(|(name, is_offered)| !**is_offered && (has_ranges || *name != "ranges"));
+        if !lacking.is_empty() {
+            let names = listed(lacking.into_iter().map(|(name, _)| name), 99);
+            notes.push(format!("skipped {names}, which the adapter does not offer"));
+        }
         notes
     }
 }

@@ -157,7 +157,7 @@ impl Passes {
             settings.seed,
             count(adapter.requests, "request"),
         ));
-        report.notes.extend(coverage.notes(features));
+        report.notes.extend(coverage.notes(features, adapter.simulate().has_ranges()));
         let is_off = |rule| settings.options.levels.of(rule) == Level::Allow;
         if is_off(Rule::ReadMatchesReference) {
             report.counts.reads_held_to_reference = 0;

@@ -20,7 +20,7 @@ pub(super) fn script(subject: (&'static dyn Simulate, Features), seed: u64, run:
     let (nodes, turn) = (rng.usize(2..=5), run / LONG_EVERY);
     let (pace, nodes, messages) = match turn % 40 {
         _ if !run.is_multiple_of(LONG_EVERY) => {
-            (Pace::Skirmish, pick(&mut rng, &[2, 3, 3, 4]), rng.usize(4..=8))
+            (Pace::Skirmish, pick(&mut rng, &[2, 3, 3, 4]), rng.usize(4..=subject.0.short_run()))
         }
         // Clocks pass 10, 100 and 256 with a tie at nearly every value.
         4 => (Pace::Lockstep, 3, 330),

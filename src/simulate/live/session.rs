@@ -14,7 +14,7 @@ use crate::text::{listed, shorten};
 
 /// How much work may follow the first failure, in requests. It is counted, not timed, so that a
 /// seed gives the same result on every machine.
-const SHRINKING_WORK: u64 = 100_000;
+const SHRINKING_WORK: u64 = 120_000;
 /// What a start of the adapter counts for.
 const WORK_OF_A_START: u64 = 500;
 /// What a wait for a reply that never comes counts for.
@@ -33,6 +33,7 @@ pub(super) struct Session<'a> {
     /// No run goes on after this.
     pub deadline: Option<Instant>,
     pub warnings: Vec<String>,
+    work_before_shrinking: u64,
     most_work: u64,
     /// The first time that the adapter hung, exited or broke the protocol after a fault.
     pub breakdown: Option<Error>,
@@ -54,7 +55,16 @@ impl<'a> Session<'a> {
             format!("the adapter offers the feature {name:?}, which is not one of {known}")
         }));
         let (deadline, most_work, breakdown) = (None, u64::MAX, None);
-        Ok(Self { settings, adapter, features, deadline, warnings, most_work, breakdown })
+        Ok(Self {
+            settings,
+            adapter,
+            features,
+            deadline,
+            warnings,
+            work_before_shrinking: 0,
+            most_work,
+            breakdown,
+        })
     }
 
     /// Plays and judges a run. An error means that the adapter is unusable.
@@ -98,14 +108,13 @@ impl<'a> Session<'a> {
         None
     }
 
-    /// From now on the work is limited.
-    pub fn start_shrinking(&mut self) {
-        self.most_work = self.work() + SHRINKING_WORK;
+    pub fn start_shrinking(&mut self, deadline: Option<Instant>) {
+        (self.work_before_shrinking, self.deadline) = (self.work(), deadline);
     }
 
-    /// The percentage of the work for shrinking that is done.
-    pub fn share_spent(&self) -> u64 {
-        100 - self.most_work.saturating_sub(self.work()).min(SHRINKING_WORK) * 100 / SHRINKING_WORK
+    /// Limits the work since shrinking began to this percentage of all that it may do.
+    pub fn allow(&mut self, percent: u64) {
+        self.most_work = self.work_before_shrinking + SHRINKING_WORK * percent / 100;
     }
 
     pub fn is_spent(&self) -> bool {

@@ -3,6 +3,8 @@
 //! What an implementation would have answered cannot be guessed, so every candidate is played and
 //! judged afresh, and the result is always a run that really failed.
 
+use fastrand::Rng;
+
 use super::played::Played;
 use super::session::Session;
 use crate::datatype::simulate::{Node, Wish};
@@ -10,6 +12,8 @@ use crate::simulate::script::{Action, Script};
 
 /// Costly passes are tried only on a script with no more edits than this.
 const FEW: usize = 24;
+/// Sampling ends after so many tries without a gain.
+const MOST_SAMPLES: usize = 600;
 
 struct Shrinker<'a, 'b> {
     session: &'a mut Session<'b>,
@@ -28,6 +32,50 @@ pub(super) fn prune(session: &mut Session, failure: Played) -> Played {
         it.move_edits();
     });
     shrinker.best
+}
+
+/// Tries random handfuls of the edits with other arguments, until at most `enough` are left. An edit
+/// that means something else once others are left out defeats [`prune`], but may hit its mark so.
+pub(super) fn sample(session: &mut Session, mut failure: Played, enough: usize) -> Played {
+    let (mut rng, mut misses) = (Rng::with_seed(0), 0);
+    while failure.edits() > enough && misses < MOST_SAMPLES && !session.is_spent() {
+        let Some(script) = handful(&failure, &mut rng) else { break };
+        misses += 1;
+        if let Some(other) = session.fails(&script).filter(|it| it.edits() < failure.edits()) {
+            (failure, misses) = (prune(session, other), 0);
+        }
+    }
+    failure
+}
+
+/// The last edit, and a few of those before it. `None` if the edits have no arguments to vary.
+fn handful(failure: &Played, rng: &mut Rng) -> Option<Script> {
+    let mut kept = places(&failure.script(), is_edit);
+    let last = kept.pop()?;
+    if rng.bool() {
+        kept.drain(..kept.len().saturating_sub(FEW / 2));
+    }
+    rng.shuffle(&mut kept);
+    kept.truncate(rng.usize(2..10).min(failure.edits() - 2));
+    kept.push(last);
+    let (keeps_states, mut actions) = (failure.edits() <= 2 * FEW && rng.bool(), Vec::new());
+    for (at, taken) in failure.taken.iter().enumerate() {
+        let action = match &taken.action {
+            Action::Edit(label, wishes) if kept.contains(&at) => {
+                let varied = wishes.iter().map(|wish| wish.varied(rng));
+                Action::Edit(*label, varied.collect::<Option<_>>()?)
+            }
+            Action::Edit(..) | Action::Read => continue,
+            Action::Merge(_) if !keeps_states => {
+                actions.extend(taken.brought.iter().map(|&it| (taken.node, Action::Deliver(it))));
+                continue;
+            }
+            Action::Snapshot(_) | Action::Restart | Action::Collect if !keeps_states => continue,
+            other => other.clone(),
+        };
+        actions.push((taken.node, action));
+    }
+    Some(Script { nodes: failure.nodes, actions })
 }
 
 /// Makes the edits of a pruned failure as plain as they can be.

@@ -23,10 +23,17 @@ const TRIPLES: [Shape; 6] = [
     &[(0, &[]), (1, &[0]), (0, &[0, 1])],
 ];
 
+/// Two edits build on a third, while another author knows of none of them.
+const FORK: Shape = &[(0, &[]), (1, &[]), (2, &[0]), (0, &[0])];
+/// This is of interest only if the messages can overtake each other.
+const TYPING: Shape = &[(0, &[]), (0, &[0]), (0, &[0, 1]), (0, &[0, 1, 2])];
+
 /// The edits' labels are their places in the shape; those of other edits start here.
-const OTHERS: Label = 3;
-/// With more choices of edits than this, a scenario is not played with both orders of the names.
-const FEW_CHOICES: usize = 8;
+const OTHERS: Label = 4;
+/// A shape with more choices of edits than this is not played in every way for each choice.
+const FEW_CHOICES: usize = 9;
+/// Nor is a choice played in more orders than this.
+const MOST_ORDERS: usize = 6;
 
 /// How a node comes by the edits of the others.
 #[derive(Clone)]
@@ -46,19 +53,18 @@ enum Way {
 
 /// The simplest scenarios come first. The rest are shuffled, so that any part is a fair sample.
 pub(super) fn scripts((datatype, features): (&dyn Simulate, Features)) -> Vec<Script> {
-    let (mut pairs, mut triples) = (Vec::new(), Vec::new());
+    let (mut pairs, mut larger) = (Vec::new(), Vec::new());
     for palette in &datatype.palettes(features.ranges) {
-        let family = |shape, joins| family(palette, shape, features, joins);
-        pairs.extend([PAIR, SEQUEL].into_iter().flat_map(|shape| family(shape, false)));
-        if palette.in_threes {
-            triples.extend(TRIPLES.into_iter().flat_map(|shape| family(shape, false)));
-            if features.transactions {
-                triples.extend(family(TRIPLES[1], true));
-            }
+        let family = |shape| family(palette, shape, features, false);
+        pairs.extend([PAIR, SEQUEL].into_iter().flat_map(family));
+        let shapes = TRIPLES.into_iter().chain([FORK]).chain(features.disorder.then_some(TYPING));
+        larger.extend(shapes.filter(|shape| shape.len() <= palette.most_edits).flat_map(family));
+        if features.transactions && palette.most_edits > 2 {
+            larger.extend(self::family(palette, TRIPLES[1], features, true));
         }
     }
-    Rng::with_seed(0).shuffle(&mut triples);
-    pairs.extend(triples);
+    Rng::with_seed(0).shuffle(&mut larger);
+    pairs.extend(larger);
     pairs
 }
 
@@ -72,37 +78,43 @@ fn family(palette: &Palette, shape: Shape, features: Features, joins: bool) -> V
             .all(|(&at, (_, seen))| at < palette.wishes.len() || !seen.is_empty())
     };
     let choices = Vec::from_iter(tuples(all.len(), shape.len()).filter(makes_sense));
-    let (ways, mut scripts) = (ways(shape, features), Vec::new());
-    for (row, choice) in choices.iter().enumerate() {
+    // Ties are broken by the names of the nodes, so scenarios are also played with those reversed.
+    // If all edits are concurrent, the choices see to that, and to half of the orders too.
+    let is_symmetric = shape.iter().all(|(_, seen)| seen.is_empty());
+    let is_whole = choices.len() <= FEW_CHOICES || shape.len() == 2;
+    let (mut rng, mut scripts) = (Rng::with_seed(1), Vec::new());
+    for choice in &choices {
         let edits = Vec::from_iter(choice.iter().map(|&at| all[at].clone()));
         let scenario = Scenario { base: &palette.base, shape, edits, features, joins };
-        for (column, way) in ways.iter().enumerate() {
-            // Ties are broken by the names of the nodes, so these are reversed too. Concurrent
-            // edits in every combination need no such help.
-            let is_symmetric = shape.iter().all(|(_, seen)| seen.is_empty());
-            let reversals: &[bool] =
-                match choices.len() <= FEW_CHOICES || matches!(way, Way::Collected) {
-                    true if !is_symmetric => &[false, true],
-                    _ => &[(row + column) % 2 == 1],
-                };
-            scripts.extend(reversals.iter().map(|&is_reversed| scenario.script(way, is_reversed)));
+        let (mut orders, mut others) = (orders(shape, features.disorder), ways(shape, features));
+        if !is_whole || orders.len() > MOST_ORDERS {
+            rng.shuffle(&mut orders);
+            orders.truncate(if is_symmetric || shape.len() > 3 { 3 } else { MOST_ORDERS });
+        }
+        others.retain(|way| is_whole || matches!(way, Way::Collected) || rng.bool());
+        for way in orders.into_iter().map(Way::Singly).chain(others) {
+            let reversals: &[bool] = match is_whole || matches!(way, Way::Collected) {
+                true if is_symmetric => &[false],
+                true => &[false, true],
+                false => &[rng.bool()],
+            };
+            scripts.extend(reversals.iter().map(|&is_reversed| scenario.script(&way, is_reversed)));
         }
     }
     scripts
 }
 
+/// The ways other than one by one.
 fn ways(shape: Shape, features: Features) -> Vec<Way> {
-    let mut ways = Vec::from_iter(orders(shape, features.disorder).into_iter().map(Way::Singly));
     let is_last_informed = shape.len() == 3 && shape[2].1 == [0];
     let others = [
         (features.batches, Way::Batched),
         (features.snapshots, Way::Merged),
-        (features.snapshots && shape.len() == 3, Way::Relayed),
+        (features.snapshots && shape.len() > 2, Way::Relayed),
         (features.restarts, Way::Restarted),
         (features.collect && is_last_informed, Way::Collected),
     ];
-    ways.extend(others.into_iter().filter_map(|(is_possible, way)| is_possible.then_some(way)));
-    ways
+    Vec::from_iter(others.into_iter().filter_map(|(is_possible, way)| is_possible.then_some(way)))
 }
 
 /// The orders in which a node may get the edits of a shape.
@@ -141,6 +153,7 @@ impl Scenario<'_> {
     fn script(&self, way: &Way, is_reversed: bool) -> Script {
         let authors = self.authors();
         let has_bystander = match way {
+            _ if authors == 1 => true,
             Way::Singly(_) | Way::Batched => true,
             Way::Merged | Way::Restarted => self.features.disorder,
             Way::Relayed | Way::Collected => false,

@@ -179,6 +179,9 @@ impl Workload {
             let removes = self.chance(self.mix.removal);
             self.edit(node, spot, topic, removes);
         }
+        if self.features.snapshots && self.chance(self.mix.transfer) {
+            return self.swap_states();
+        }
         for _ in 0..self.rng.usize(..2 * self.clocks.nodes()) {
             let (to, from) = (self.node(), self.node());
             self.pull(to, from, true);

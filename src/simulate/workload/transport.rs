@@ -33,6 +33,18 @@ impl Workload {
         self.hand_over(to, &wanted);
     }
 
+    /// Every node takes a snapshot at the same moment, and merges those of the others in any order.
+    pub(super) fn swap_states(&mut self) {
+        let mut snapshots =
+            Vec::from_iter((0..self.clocks.nodes()).map(|node| (node, self.snapshot(node))));
+        for node in 0..self.clocks.nodes() {
+            self.rng.shuffle(&mut snapshots);
+            for &(_, snapshot) in snapshots.iter().filter(|(other, _)| *other != node) {
+                self.merge(node, snapshot);
+            }
+        }
+    }
+
     /// One message reaches every node and one node gets all, so that it can collect while the others
     /// still lack something.
     pub(super) fn stabilise(&mut self) {

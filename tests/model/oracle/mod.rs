@@ -6,6 +6,7 @@
 pub mod compare;
 pub mod damage;
 pub mod dice;
+pub mod edits;
 pub mod extended;
 pub mod generate;
 mod list;

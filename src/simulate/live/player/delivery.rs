@@ -79,15 +79,29 @@ impl Player<'_> {
         };
         let is_plain = batch.len() == 1 && remarks[0].is_empty();
         self.record(node, action, words.clone(), |player| {
-            if !is_plain {
+            // The checker itself says when a message came early.
+            if batch.len() > 1 || player.was_handed(node, batch[0]) {
                 player.log(node, "note", Object::of("text", &words));
             }
             let payloads =
                 Vec::from_iter(batch.iter().map(|&message| &*player.messages[message].1));
             let answer = player.adapter.deliver(node, &payloads);
-            // Only a message that is due counts as delivered, also when it fails.
-            let failed = Object::default().with_some("id", is_plain.then(|| id(batch[0])));
-            player.answer(answer, (node, "deliver", failed), if is_plain { "" } else { &words })?;
+            if player.features.disorder {
+                // Only a message that is due counts as delivered, also when it fails.
+                let has_failed = answer.is_err() && !is_plain;
+                for &message in &batch[..batch.len() - usize::from(has_failed)] {
+                    player.log(node, "receive", Object::of("id", id(message)));
+                }
+            }
+            let last = Object::of("id", id(batch[batch.len() - 1]));
+            match is_plain {
+                true => player.answer(answer, (node, "deliver", last), "")?,
+                false => player.answer(
+                    answer,
+                    (node, "receive", last),
+                    &words.replacen("gets", "on getting", 1),
+                )?,
+            }
             player.seats[node].is_read = false;
             batch.iter().for_each(|&message| player.arrive(node, message));
             Ok(())
