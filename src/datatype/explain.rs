@@ -27,6 +27,18 @@ pub(super) trait Explain: Reference {
         false
     }
 
+    /// The operations whose values a read may show, for `--redact` to find them again. Those of a
+    /// sequence are in its order.
+    fn listed(&self, _: &Objects, _: &Self::State) -> Vec<Listed> {
+        Vec::new()
+    }
+
+    /// Whether the read is what the last `ops` give if each simply replaces what it finds. Only a
+    /// datatype whose reference does not depend on the order needs to answer.
+    fn shows_in_turn(&self, _: &Misread, _: &Self::State, _ops: &[OpIx]) -> bool {
+        false
+    }
+
     /// Two of the operations that a history `applied`, in that order, which do not commute.
     fn clash(&self, doc: &Doc, applied: &[OpIx]) -> Option<[OpIx; 2]>;
 
@@ -130,6 +142,14 @@ pub(crate) trait Evidence {
         let send = self.doc().sent(op);
         Site { focus: Focus::Op(op.ix() - send.ops.range().start), ..self.site(send.at, label) }
     }
+}
+
+/// An operation that puts a value or a child into an object.
+#[derive(Clone, Copy)]
+pub(crate) struct Listed {
+    pub op: OpIx,
+    /// Otherwise it is deleted, or something outranks it.
+    pub is_visible: bool,
 }
 
 /// A merge, and the operations on one object that its snapshot holds.

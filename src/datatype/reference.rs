@@ -6,7 +6,7 @@ use std::any::Any;
 use std::rc::Rc;
 
 use super::explain::Explain;
-use super::{Attempt, Misread, Objection, Objects};
+use super::{Attempt, Listed, Misread, Objection, Objects};
 use crate::report::Finding;
 use crate::trace::{Doc, ObjectIx, OpIx, SlotIx};
 
@@ -125,6 +125,8 @@ pub(crate) trait AnyReference: Any {
     fn is_copy(&self, doc: &Doc, sent: OpIx, copy: OpIx) -> bool;
     fn wrong_read(&self, misread: &Misread, state: &State, finding: &mut Finding);
     fn failed(&self, attempt: &Attempt, finding: &mut Finding) -> bool;
+    fn listed(&self, objects: &Objects, state: &State) -> Vec<Listed>;
+    fn shows_in_turn(&self, misread: &Misread, state: &State, ops: &[OpIx]) -> bool;
     fn clash(&self, doc: &Doc, applied: &[OpIx]) -> Option<[OpIx; 2]>;
     fn is_unrelated(&self, doc: &Doc, values: [&[u8]; 2], messages: &[Vec<OpIx>]) -> bool;
 }
@@ -206,6 +208,14 @@ impl<R: Explain + 'static> AnyReference for Erased<R> {
 
     fn failed(&self, attempt: &Attempt, finding: &mut Finding) -> bool {
         self.reference.failed(attempt, finding)
+    }
+
+    fn listed(&self, objects: &Objects, state: &State) -> Vec<Listed> {
+        self.reference.listed(objects, typed(state, &self.initial))
+    }
+
+    fn shows_in_turn(&self, misread: &Misread, state: &State, ops: &[OpIx]) -> bool {
+        self.reference.shows_in_turn(misread, typed(state, &self.initial), ops)
     }
 
     fn clash(&self, doc: &Doc, applied: &[OpIx]) -> Option<[OpIx; 2]> {

@@ -22,10 +22,11 @@ struct Early {
 
 impl JudgedDoc<'_> {
     pub(super) fn add_came_early(&self, violation: &Violation, finding: &mut Finding) {
+        use ViolationKind::{Error, ReadsDiffer, ValuesDiffer, WrongRead, WrongValues};
         let other = match violation.kind {
             _ if self.doc.receipts.is_empty() || self.execution.terms.partial => return,
-            ViolationKind::WrongRead { .. } | ViolationKind::Error { .. } => None,
-            ViolationKind::ReadsDiffer { other, .. } => self.read_at(other),
+            WrongRead { .. } | WrongValues { .. } | Error { .. } => None,
+            ReadsDiffer { other, .. } | ValuesDiffer { other, .. } => self.read_at(other),
             _ => return,
         };
         let events = finding.explanation.iter().filter(|point| point.kind != PointKind::Since);

@@ -135,10 +135,14 @@ impl JudgedDoc<'_> {
 
     /// `since they agreed on line 4 and line 5, `, or nothing if the whole histories are meant.
     fn since_agreed(&self, contrast: &Contrast) -> String {
-        match contrast.agreed.map(|reads| reads.map(|(_, site)| self.line(site.at))) {
+        let since = match contrast.agreed.map(|reads| reads.map(|(_, site)| self.line(site.at))) {
             None => String::new(),
             Some([one, other]) if one == other => format!("since {one}, "),
             Some([one, other]) => format!("since they agreed on {one} and {other}, "),
+        };
+        match contrast.relevant < contrast.since {
+            true => since + "leaving out messages about other keys or objects, ",
+            false => since,
         }
     }
 
@@ -262,7 +266,7 @@ impl JudgedDoc<'_> {
         let (author, receiver, named) =
             (&names[side], &names[1 - side], self.message_on_line(message));
         let same = self.same_order(contrast);
-        let text = match (contrast.since, written.len()) {
+        let text = match (contrast.relevant, written.len()) {
             (1, _) => format!(
                 "{since}each applied one message, {named}: {author} wrote it and {receiver} \
                  received it, so its author and a receiver applied it differently"
@@ -319,7 +323,8 @@ impl JudgedDoc<'_> {
 
     fn same_order(&self, contrast: &Contrast) -> String {
         let (since, [one, other]) = (self.since_agreed(contrast), self.names(contrast));
-        match contrast.since {
+        match contrast.relevant {
+            0 => format!("{since}{one} and {other} applied nothing"),
             1 => format!("{since}{one} and {other} applied the same message"),
             all => format!(
                 "{since}{one} and {other} applied the same {} messages in the same order",

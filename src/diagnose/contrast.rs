@@ -8,7 +8,7 @@ use super::reads::Placed;
 use crate::collections::{HashMap, HashSet};
 use crate::engine::ReadSite;
 use crate::network::{Merged, MsgIx, Prefix};
-use crate::trace::ReadIx;
+use crate::trace::{Op, ReadIx};
 
 /// How many pairs in opposite orders are looked for.
 pub(super) const MAX_SWAPS: usize = 64;
@@ -23,6 +23,8 @@ pub(super) struct Contrast {
     pub agreed: Option<[Placed; 2]>,
     /// How many messages each has delivered since.
     pub since: u32,
+    /// How many of those can change what differs. The rest are left out.
+    pub relevant: u32,
     /// Pairs that the first history applied in this order, and the second in the other.
     pub swaps: Vec<[MsgIx; 2]>,
     /// There may be more such pairs.
@@ -96,15 +98,14 @@ impl JudgedDoc<'_> {
     }
 
     fn contrast_of(&self, reads: [Placed; 2], digests: bool) -> Contrast {
-        let (network, object) = (&self.execution.network, self.doc.reads[reads[0].0].object);
+        let network = &self.execution.network;
         let agreed = self.last_reads_in_agreement(reads, digests);
         let from = agreed.map_or(0, |[(_, site), _]| site.after.len);
         let prefixes = reads.map(|(_, site)| site.after);
-        // A digest may depend on any operation, and so may a read without a reference.
-        let is_anything = digests || !self.execution.interprets();
+        let is_relevant = self.relevance(reads, digests);
         let logs = prefixes.map(|prefix| {
             let log = (from..).zip(network.log_from(prefix, from));
-            let log = log.filter(|&(_, message)| is_anything || self.touches(message, object));
+            let log = log.filter(|&(_, message)| is_relevant(message));
             let history = &network.histories[prefix.history];
             Vec::from_iter(log.map(|(at, message)| (message, history.merge_at(at).map(|m| m.at))))
         });
@@ -120,8 +121,31 @@ impl JudgedDoc<'_> {
         let merges = [0, 1].map(|side| {
             self.merges_between(agreed.map(|agreed| agreed[side].1), reads[side].1).to_vec()
         });
-        let since = prefixes[0].len - from;
-        Contrast { reads, agreed, since, swaps, has_more_swaps, merges, written }
+        let (since, relevant) = (prefixes[0].len - from, logs[0].len() as u32);
+        Contrast { reads, agreed, since, relevant, swaps, has_more_swaps, merges, written }
+    }
+
+    /// Tells whether a message can change the parts in which two reads differ.
+    fn relevance(&self, reads: [Placed; 2], digests: bool) -> impl Fn(MsgIx) -> bool {
+        let (doc, object) = (self.doc, self.doc.reads[reads[0].0].object);
+        // A digest may depend on any operation, and so may a read without a reference.
+        let is_anything = digests || !self.execution.interprets();
+        let parts = doc.objects[object].datatype.and_then(|own| own.definition().reads.parts());
+        let [one, other] = reads.map(|(read, _)| self.shown(read, false));
+        let differing = parts.and_then(|parts| parts.differing(one, other)).map(HashSet::from_iter);
+        move |message| {
+            let is_elsewhere = |op: &Op| {
+                let part = parts
+                    .and_then(|parts| parts.part_of(op.action))
+                    .filter(|_| op.object == object);
+                part.zip(differing.as_ref())
+                    .is_some_and(|(part, all)| !all.contains(doc.values.get(part)))
+            };
+            let ops = &doc.ops[self.execution.ops_of(doc, message)];
+            is_anything
+                || ops.is_empty() && doc.is_anonymous(self.execution.network.messages[message].id)
+                || self.touches(message, object) && !ops.iter().all(is_elsewhere)
+        }
     }
 
     fn last_reads_in_agreement(&self, reads: [Placed; 2], digests: bool) -> Option<[Placed; 2]> {

@@ -2,7 +2,7 @@
 
 use super::JudgedDoc;
 use crate::collections::common_ends;
-use crate::datatype::Evidence;
+use crate::datatype::{Evidence, agree};
 use crate::json;
 use crate::report::{Diff, DiffSide, Point, PointKind};
 use crate::text::{brief, count, shorten};
@@ -12,6 +12,8 @@ use crate::trace::ObjectIx;
 const CONTEXT: usize = 24;
 /// How many places at which two values differ are counted.
 const MAX_COUNTED: usize = 1001;
+/// How many of them are tested for being no more than two spellings of one child.
+const MAX_SPELLINGS: usize = 16;
 
 impl JudgedDoc<'_> {
     /// Each side is a name and a canonical value; the expected one comes first.
@@ -40,7 +42,12 @@ impl JudgedDoc<'_> {
         };
         let mut places = json::differences(one, other, MAX_COUNTED);
         places.retain(|place| !place.pointer.is_empty());
-        if let Some(array) = reordered_at(one, other) {
+        if !self.doc.objects[object].children.is_empty() {
+            drop_mere_spellings(&mut places, one, other);
+        }
+        if let Some(array) =
+            places.first().and_then(|first| array_around(&first.pointer, one, other))
+        {
             let inside = format!("{array}/");
             if places.iter().all(|place| place.pointer.starts_with(&inside)) {
                 let pointer = places.swap_remove(0).pointer;
@@ -73,28 +80,64 @@ impl JudgedDoc<'_> {
     }
 }
 
+/// Leaves out the places inside what may be one child spelled in two ways, if others remain.
+fn drop_mere_spellings(places: &mut Vec<json::Difference>, one: &[u8], other: &[u8]) {
+    let mut spellings = Vec::<String>::new();
+    let is_in = |place: &json::Difference, outer: &String| {
+        place
+            .pointer
+            .strip_prefix(outer)
+            .is_some_and(|rest| rest.is_empty() || rest.starts_with('/'))
+    };
+    let mut tries = 0..MAX_SPELLINGS;
+    for place in places.iter() {
+        if !spellings.iter().any(|outer| is_in(place, outer)) && tries.next().is_some() {
+            let alike =
+                along(&place.pointer, one, other).find(|&(_, one, other)| agree(None, one, other));
+            spellings.extend(alike.map(|(outer, ..)| outer));
+        }
+    }
+    let is_real = |place: &json::Difference| !spellings.iter().any(|outer| is_in(place, outer));
+    if places.iter().any(is_real) {
+        places.retain(is_real);
+    }
+}
+
 /// The pointer of an array around the first difference of two values, which both have with the
 /// same elements.
-pub(super) fn reordered_at<'a>(mut one: &'a [u8], mut other: &'a [u8]) -> Option<String> {
-    let (first, mut pointer) = (json::differences(one, other, 1).pop()?.pointer, String::new());
-    for step in first.split('/').skip(1).take(16) {
-        let sorted = |value| {
-            let mut elements = json::elements(value)?;
-            elements.sort_unstable();
-            Some(elements)
-        };
-        if sorted(one).is_some_and(|ours| Some(ours) == sorted(other)) {
-            return Some(pointer);
-        }
-        let inside = |value| match json::members(value) {
+pub(super) fn reordered_at(one: &[u8], other: &[u8]) -> Option<String> {
+    array_around(&json::differences(one, other, 1).pop()?.pointer, one, other)
+}
+
+fn array_around<'a>(pointer: &'a str, one: &'a [u8], other: &'a [u8]) -> Option<String> {
+    let sorted = |value| {
+        let mut elements = json::elements(value)?;
+        elements.sort_unstable();
+        Some(elements)
+    };
+    let mut outer = along(pointer, one, other);
+    let found =
+        outer.find(|&(_, one, other)| sorted(one).is_some_and(|ours| Some(ours) == sorted(other)));
+    found.map(|(pointer, ..)| pointer)
+}
+
+/// The first places on the way from the root to `pointer`, and what two values have at each.
+fn along<'a>(
+    pointer: &'a str,
+    one: &'a [u8],
+    other: &'a [u8],
+) -> impl Iterator<Item = (String, &'a [u8], &'a [u8])> {
+    let mut steps = pointer.split('/').skip(1).take(16);
+    std::iter::successors(Some((String::new(), one, other)), move |(outer, one, other)| {
+        let step = steps.next()?;
+        let inside = |value: &'a [u8]| match json::members(value) {
             Some(members) => {
                 Some(members.into_iter().find(|(key, _)| json::pointer_step(key)[1..] == *step)?.1)
             }
             None => json::elements(value)?.get(step.parse::<usize>().ok()?).copied(),
         };
-        (one, other, pointer) = (inside(one)?, inside(other)?, format!("{pointer}/{step}"));
-    }
-    None
+        Some((format!("{outer}/{step}"), inside(one)?, inside(other)?))
+    })
 }
 
 /// The smallest pieces in which JSON text is compared: an array's elements, else characters.

@@ -3,7 +3,7 @@
 
 use super::JudgedDoc;
 use crate::collections::HashMap;
-use crate::datatype::{Evidence, Shows, States};
+use crate::datatype::{Evidence, Misread, Shows, State, States};
 use crate::engine::ReadSite;
 use crate::network::{Merged, MsgIx, Prefix};
 use crate::report::{Finding, Point, PointKind};
@@ -20,12 +20,20 @@ pub(super) struct Recent<'a> {
     pub read: ReadSite,
     pub object: ObjectIx,
     pub shown: &'a [u8],
+    /// That is the read's `values`.
+    pub are_values: bool,
+    pub last_right: Option<ReadSite>,
     /// The state at the last correct read.
     pub start: States,
     pub messages: Vec<MsgIx>,
 }
 
 impl Recent<'_> {
+    /// What the history had delivered at the last correct read.
+    pub fn vouched(&self) -> Prefix {
+        Prefix { len: self.offset(), ..self.read.after }
+    }
+
     /// Where `messages` begin among the history's deliveries.
     fn offset(&self) -> u32 {
         self.read.after.len - self.messages.len() as u32
@@ -33,7 +41,14 @@ impl Recent<'_> {
 }
 
 impl JudgedDoc<'_> {
-    pub(super) fn add_guesses(&mut self, recent: &Recent, finding: &mut Finding) {
+    /// `in_turn` has the last deliveries, if they give the read when they are applied backwards,
+    /// each replacing what it finds.
+    pub(super) fn add_guesses(
+        &mut self,
+        recent: &Recent,
+        in_turn: Option<Vec<MsgIx>>,
+        finding: &mut Finding,
+    ) {
         // One wrong element fits many guesses, so the datatype's own advice on it stays.
         let traced = finding.explanation.iter().filter(|point| point.value.is_some()).count();
         let is_telling = traced > 1 || finding.help.is_empty();
@@ -43,7 +58,7 @@ impl JudgedDoc<'_> {
             if is_telling {
                 finding.help = help.into();
             }
-        } else if self.add_reversal(recent, is_telling, finding) && is_telling {
+        } else if self.add_reversal(recent, in_turn, is_telling, finding) && is_telling {
             let help = "apply messages in the order of delivery, also when they come from a log \
                         or in a batch";
             finding.help = match &*finding.help {
@@ -78,7 +93,10 @@ impl JudgedDoc<'_> {
     fn gives_read(&mut self, recent: &Recent, start: &States, messages: &[MsgIx]) -> bool {
         self.replayed(recent.object, start, messages).is_some_and(|states| {
             let objects = self.execution.references.objects(self.doc, &states);
-            objects.shows(recent.object, recent.shown) == Shows::Yes
+            match recent.are_values {
+                true => objects.shows_values(recent.object, recent.shown) == Some(true),
+                false => objects.shows(recent.object, recent.shown) == Shows::Yes,
+            }
         })
     }
 
@@ -166,39 +184,68 @@ impl JudgedDoc<'_> {
     }
 
     /// The deliveries backwards: those since the last correct read, or all.
-    fn add_reversal(&mut self, recent: &Recent, is_telling: bool, finding: &mut Finding) -> bool {
-        let (history, blank) = (recent.read.after.history, States::default());
-        let starts = [(recent.offset(), &recent.start), (0, &blank)];
-        for (from, start) in starts.into_iter().take(if recent.offset() == 0 { 1 } else { 2 }) {
-            if (recent.read.after.len - from) as usize > MAX_REORDERED {
-                break;
-            }
-            let network = &self.execution.network;
-            let mut messages = network.log_from(recent.read.after, from);
+    fn add_reversal(
+        &mut self,
+        recent: &Recent,
+        in_turn: Option<Vec<MsgIx>>,
+        is_telling: bool,
+        finding: &mut Finding,
+    ) -> bool {
+        let how = if in_turn.is_some() { ", if each simply replaces what it finds" } else { "" };
+        let Some(messages) = in_turn.or_else(|| self.reversed(recent)) else { return false };
+        let (network, reader) = (&self.execution.network, recent.read.after.history);
+        // Among many messages, one that is lost would match by chance.
+        let has_received = messages.iter().any(|&m| network.messages[m].origin != Some(reader));
+        let is_worth_saying =
+            messages.len() > 1 && (is_telling || has_received && messages.len() <= 8);
+        let text = format!(
+            "the read is what the last {} deliveries to this object give in reverse order{how}",
+            grouped(messages.len() as u64)
+        );
+        finding
+            .explanation
+            .extend(is_worth_saying.then(|| self.point(PointKind::ReverseOrder, text, &[])));
+        is_worth_saying
+    }
+
+    /// The last deliveries, if the reference gives the read when it applies them backwards.
+    fn reversed(&mut self, recent: &Recent) -> Option<Vec<MsgIx>> {
+        let blank = States::default();
+        let starts = [(recent.offset(), &recent.start), (0, &blank)].into_iter();
+        let starts = starts.take(if recent.offset() == 0 { 1 } else { 2 });
+        let mut starts =
+            starts.filter(|&(from, _)| (recent.read.after.len - from) as usize <= MAX_REORDERED);
+        starts.find_map(|(from, start)| {
+            let mut messages = self.execution.network.log_from(recent.read.after, from);
             messages.retain(|&message| self.touches(message, recent.object));
             messages.reverse();
-            // Among many messages, one that is lost would match by chance.
-            let has_received =
-                messages.iter().any(|&m| network.messages[m].origin != Some(history));
-            let is_worth_saying = is_telling || has_received && messages.len() <= 8;
-            if messages.len() > 1 && is_worth_saying && self.gives_read(recent, start, &messages) {
-                let text = format!(
-                    "the read is what {} {} deliveries give in reverse order",
-                    if from == 0 { "its" } else { "its last" },
-                    grouped(messages.len() as u64)
-                );
-                finding.explanation.push(self.point(PointKind::ReverseOrder, text, &[]));
-                return true;
-            }
-        }
-        false
+            self.gives_read(recent, start, &messages).then_some(messages)
+        })
+    }
+
+    /// Likewise for a datatype that takes no notice of the order.
+    pub(super) fn reversed_in_turn(&self, misread: &Misread, state: &State) -> Option<Vec<MsgIx>> {
+        let reference = self.execution.references.get(misread.object)?;
+        let tails = [&misread.applied[misread.vouched..], &misread.applied[..]].into_iter();
+        tails.filter(|ops| ops.len() <= MAX_REORDERED).find_map(|ops| {
+            let batches =
+                ops.chunk_by(|&one, &next| self.doc.send_with(one) == self.doc.send_with(next));
+            let batches = Vec::from_iter(batches.rev());
+            let fits =
+                batches.len() > 1 && reference.shows_in_turn(misread, state, &batches.concat());
+            fits.then(|| Vec::from_iter(batches.iter().filter_map(|ops| self.message_with(ops[0]))))
+        })
     }
 
     /// A lost operation that arrived after one that it happens before.
     fn add_late_arrival(&mut self, recent: &Recent, finding: &mut Finding) -> Option<&'static str> {
-        use PointKind::{Lost, Missing, SurvivedDelete, SurvivedRemove};
-        let is_loss =
-            |point: &&Point| matches!(point.kind, Missing | Lost | SurvivedDelete | SurvivedRemove);
+        use PointKind::{Lost, LowerStamp, Missing, Overwritten, SurvivedDelete, SurvivedRemove};
+        let is_loss = |point: &&Point| {
+            matches!(
+                point.kind,
+                Missing | Lost | SurvivedDelete | SurvivedRemove | Overwritten | LowerStamp
+            )
+        };
         let lost = finding.explanation.iter().filter(is_loss).filter_map(|point| {
             let Step::Broadcast(send) = self.step_at(point.events.first()?.event?)? else {
                 return None;

@@ -22,7 +22,8 @@ impl<'a> JudgedDoc<'a> {
             "",
         );
         finding.site.focus = Focus::Field("values");
-        let states = self.execution.states_after(doc, site.after, object).unwrap_or_default();
+        let recent = self.recent((read, site), shown, true);
+        let states = self.replayed(object, &recent.start, &recent.messages).unwrap_or_default();
         let objects = &self.execution.references.objects(doc, &states);
         let misread = Misread::of_whole(
             self,
@@ -37,6 +38,9 @@ impl<'a> JudgedDoc<'a> {
             reference.and_then(|own| own.wrong_values(&misread, states.of(object), finding));
         finding.diff =
             expected.map(|expected| self.diff(object, [("reference", &expected), (&node, shown)]));
+        finding.explanation.push(self.since(site, recent.last_right, "correct read"));
+        self.add_guesses(&recent, None, finding);
+        self.add_unchanged(read, &recent, finding);
         if finding.help.is_empty() {
             finding.help =
                 "`values` must list every set that no delivered write has replaced, and no other"
@@ -56,7 +60,7 @@ impl<'a> JudgedDoc<'a> {
             self.execution.reads[read]?,
             self.execution.reads[other]?,
         );
-        let [first, second] = [early, late].map(|site| self.node(site.after.history));
+        let [first, second] = self.told_apart(early, late);
         let (messages, of) = (count(late.after.len, "message"), self.doc.of(object));
         finding.say(
             format!("{first} and {second} read different `values`{of} on the same {messages}"),

@@ -13,6 +13,10 @@ use crate::network::Prefix;
 use crate::report::{Finding, Point, PointKind};
 use crate::trace::{OpIx, Read, ReadIx, Step};
 
+fn is_right(site: ReadSite, are_values: bool) -> bool {
+    (if are_values { site.right_values } else { site.right }) == Some(true)
+}
+
 impl JudgedDoc<'_> {
     pub(super) fn wrong_read(&mut self, read: ReadIx, finding: &mut Finding) {
         let doc = self.doc;
@@ -27,16 +31,8 @@ impl JudgedDoc<'_> {
             "the wrong read",
             "",
         );
-        let is_right = |(_, site): &Placed| site.right == Some(true);
-        let last_right = self.earlier_reads(read, usize::MAX).find(is_right).map(|(_, site)| site);
-        let vouched = Prefix { len: last_right.map_or(0, |site| site.after.len), ..site.after };
-        let recent = Recent {
-            read: site,
-            object,
-            shown,
-            start: self.execution.states_after(doc, vouched, object).unwrap_or_default(),
-            messages: self.execution.network.log_from(site.after, vouched.len),
-        };
+        let recent = self.recent((read, site), shown, false);
+        let (vouched, mut in_turn) = (recent.vouched(), None);
         let states = self.replayed(object, &recent.start, &recent.messages).unwrap_or_default();
         let objects = &self.execution.references.objects(doc, &states);
         let expected = objects.nearest(object, shown);
@@ -56,6 +52,7 @@ impl JudgedDoc<'_> {
                 );
                 let misread = Misread { root: object, pointer, vouched, ..whole };
                 reference.wrong_read(&misread, states.of(inner), finding);
+                in_turn = self.reversed_in_turn(&misread, states.of(inner));
                 let unplaced = finding
                     .explanation
                     .iter_mut()
@@ -71,10 +68,39 @@ impl JudgedDoc<'_> {
                 finding.help = "give operations and reads the same `doc` and `object`".into();
             }
         }
-        self.add_restart(site, last_right.is_some(), finding);
-        finding.explanation.push(self.since(site, last_right, "correct read"));
+        self.add_restart(site, recent.last_right.is_some(), finding);
+        finding.explanation.push(self.since(site, recent.last_right, "correct read"));
         finding.explanation.extend(self.who_is_right(read));
-        self.add_guesses(&recent, finding);
+        self.add_guesses(&recent, in_turn, finding);
+        self.add_unchanged(read, &recent, finding);
+        if finding.help.is_empty() {
+            finding.help = "look at how the implementation applied the deliveries since its last \
+                            correct read"
+                .into();
+        }
+    }
+
+    /// `shown` is the read's value, or else its `values`.
+    pub(super) fn recent<'a>(
+        &mut self,
+        (read, site): Placed,
+        shown: &'a [u8],
+        are_values: bool,
+    ) -> Recent<'a> {
+        let mut earlier = self.earlier_reads(read, usize::MAX).map(|(_, site)| site);
+        let last_right = earlier.find(|&site| is_right(site, are_values));
+        drop(earlier);
+        let vouched = Prefix { len: last_right.map_or(0, |site| site.after.len), ..site.after };
+        let object = self.doc.reads[read].object;
+        let start = self.execution.states_after(self.doc, vouched, object).unwrap_or_default();
+        let messages = self.execution.network.log_from(site.after, vouched.len);
+        Recent { read: site, object, shown, are_values, last_right, start, messages }
+    }
+
+    /// Names what has happened since a correct read on the same messages, if there was one.
+    pub(super) fn add_unchanged(&self, read: ReadIx, recent: &Recent, finding: &mut Finding) {
+        let (site, is_right) =
+            (recent.read, |&(_, site): &Placed| is_right(site, recent.are_values));
         let on_same_messages = |(_, earlier): &Placed| earlier.after.len == site.after.len;
         let unchanged = self.trail((read, site)).take_while(on_same_messages).find(is_right);
         if let Some((_, right)) = unchanged {
@@ -86,11 +112,6 @@ impl JudgedDoc<'_> {
             if let Some(help) = help.filter(|_| !finding.explanation.iter().any(says_more)) {
                 finding.help = help.into();
             }
-        }
-        if finding.help.is_empty() {
-            finding.help = "look at how the implementation applied the deliveries since its last \
-                            correct read"
-                .into();
         }
     }
 
@@ -143,7 +164,7 @@ impl JudgedDoc<'_> {
         let (network, history) = (&self.execution.network, misread.history);
         network.histories[history].merges.first()?;
         let is_uncleared = |step| match step {
-            Step::Read(read) if self.doc.reads[read].object == misread.object => {
+            Step::Read(read) if self.doc.reads[read].object == misread.root => {
                 self.execution.reads[read].is_none_or(|site| site.right != Some(true))
             }
             _ => true,

@@ -16,4 +16,4 @@ pub(crate) use object::Object;
 #[allow(unused_imports)]
 pub(crate) use pointer::{Difference, differences, members, pointer_step};
 pub(crate) use scanner::{Literal, MAX_DEPTH, Scan, Scanner, Str, Unreadable};
-pub(crate) use string::{letters, quote, quoted, unescape};
+pub(crate) use string::{letters, quote, quoted, unescape, utf16_units};

@@ -5,6 +5,8 @@
 
 use std::io::Write;
 
+use super::Scanner;
+
 /// The text that a validated string body stands for.
 pub(crate) fn unescape(raw: &[u8]) -> Vec<u8> {
     let mut text = Vec::with_capacity(raw.len());
@@ -77,4 +79,20 @@ pub(crate) fn quoted(text: &[u8]) -> String {
 /// The characters of unescaped text, half surrogate pairs included.
 pub(crate) fn letters(text: &[u8]) -> impl Iterator<Item = &[u8]> {
     text.chunk_by(|_, next| next & 0xc0 == 0x80)
+}
+
+/// The UTF-16 units of a JSON string, since an element may be half of a surrogate pair.
+pub(crate) fn utf16_units(value: &[u8]) -> Option<Vec<u16>> {
+    let text = Scanner::new(value).string().ok()?.text();
+    let mut units = Vec::with_capacity(text.len());
+    for letter in letters(&text) {
+        match (str::from_utf8(letter), letter) {
+            (Ok(letter), _) => units.extend(letter.encode_utf16()),
+            (_, &[_, high, low]) => {
+                units.push(0xd000 | u16::from(high & 63) << 6 | u16::from(low & 63))
+            }
+            _ => return None,
+        }
+    }
+    Some(units)
 }

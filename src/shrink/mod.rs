@@ -7,7 +7,10 @@
 mod excerpt;
 mod minimise;
 mod past;
+mod provenance;
 mod redact;
+mod symbols;
+mod view;
 
 use excerpt::Excerpt;
 use redact::Redacted;
@@ -112,9 +115,11 @@ pub(crate) fn shrink(checker: &Checker, finding: &Finding, redact: bool) -> Resu
     if is_minimal {
         minimise::minimise(&mut excerpt, &mut judge, false);
     }
-    let (verbatim, redacted) = (Verbatim(doc), redact.then(|| Redacted::new(doc)));
+    let small_doc = small.docs().next().filter(|_| redact);
+    let (verbatim, redacted) =
+        (Verbatim(doc), small_doc.map(|own| Redacted::new(small.judged(own))));
     let spelling = redacted.as_ref().map_or(&verbatim as &dyn Spelling, |redacted| redacted);
-    if redact && !judge.accepts(&excerpt, spelling) {
+    if redact && (redacted.is_none() || !judge.accepts(&excerpt, spelling)) {
         return Err(Error::new(
             "the finding does not survive --redact, as it rests on how values are spelled",
         ));

@@ -3,24 +3,32 @@
 use std::cell::RefCell;
 use std::collections::BTreeMap;
 
-use crate::collections::{HashMap, Index};
-use crate::datatype::is_blank;
-use crate::json::{self, Scanner};
+use super::symbols::Symbols;
+use super::view::View;
+use crate::collections::{HashMap, HashSet, Index};
+use crate::datatype::{Datatype, States, is_blank};
+use crate::diagnose::JudgedDoc;
+use crate::engine::Execution;
+use crate::json;
 use crate::trace::id::{Id, Part};
-use crate::trace::{Doc, IdIx, ObjectIx, SnapshotIx, Spelling};
+use crate::trace::{Carrier, Doc, IdIx, ObjectIx, ReadIx, SnapshotIx, Spelling, ValueIx};
 
 pub(super) struct Redacted<'a> {
     doc: &'a Doc,
+    execution: Execution,
+    /// The reference state at each read that has one.
+    states: HashMap<ReadIx, States>,
     /// Names and the strings inside ids. RGA compares ids, so the new ones sort as the old did.
     names: BTreeMap<Vec<u8>, String>,
-    /// A sequence is read as text, so strings must be replaced letter by letter to still join up.
-    by_letter: bool,
-    values: RefCell<HashMap<Vec<u8>, usize>>,
-    letters: RefCell<HashMap<Vec<u8>, usize>>,
+    /// Places and values, in the order that they are first met.
+    values: RefCell<HashMap<[Vec<u8>; 2], usize>>,
+    /// The values that operations put under each key of an object that has children.
+    pub plain: HashSet<(ObjectIx, Option<ValueIx>, ValueIx)>,
+    pub symbols: Symbols<'a>,
 }
 
 impl<'a> Redacted<'a> {
-    pub fn new(doc: &'a Doc) -> Self {
+    pub fn new(JudgedDoc { doc, mut execution, .. }: JudgedDoc<'a>) -> Self {
         let ids = (0..doc.ids.len()).map(|id| doc.ids.get(IdIx::new(id)));
         let snapshots =
             (0..doc.snapshot_ids.len()).map(|id| doc.snapshot_ids.get(SnapshotIx::new(id)));
@@ -36,13 +44,42 @@ impl<'a> Redacted<'a> {
         for (number, name) in (1..).zip(names.values_mut()) {
             *name = format!("n{number:0digits$}");
         }
-        let by_letter = doc.reads.values().any(|read| {
-            let is_sequence = doc.objects[read.object]
-                .datatype
-                .is_some_and(|own| own.definition().reads.may_be_text());
-            is_sequence && read.value.is_some_and(|value| doc.shown.get(value).starts_with(b"\""))
+        let (states, symbols) = (states_at_reads(doc, &mut execution), Symbols::new(doc));
+        let ops = doc.ops.values().filter(|op| !doc.objects[op.object].children.is_empty());
+        let plain =
+            ops.filter_map(|op| Some((op.object, op.action.key(), op.action.value()?))).collect();
+        Self { doc, execution, states, names, plain, values: RefCell::default(), symbols }
+    }
+
+    /// A name for `value` that is its own in each `place`.
+    fn numbered(&self, place: &[u8], value: &[u8]) -> String {
+        let mut values = self.values.borrow_mut();
+        let next = values.len() + 1;
+        format!("\"v{}\"", values.entry([place.to_vec(), value.to_vec()]).or_insert(next))
+    }
+
+    /// JSON of unknown meaning. Its objects keep their shape, so that a finding can still point into
+    /// them, but equal values look equal only under the same keys.
+    pub fn by_path(&self, path: &mut Vec<u8>, value: &[u8]) -> String {
+        let Some(members) = json::members(value) else { return self.numbered(path, value) };
+        let members = members.into_iter().map(|(key, value)| {
+            path.extend(key);
+            let member = format!("{}:{}", self.text(key), self.by_path(path, value));
+            path.truncate(path.len() - key.len());
+            member
         });
-        Self { doc, names, by_letter, values: RefCell::default(), letters: RefCell::default() }
+        format!("{{{}}}", Vec::from_iter(members).join(","))
+    }
+
+    fn in_view(&self, read: Option<ReadIx>, spell: impl Fn(&View) -> String) -> String {
+        let (references, blank) = (&self.execution.references, States::default());
+        let states = read.and_then(|read| self.states.get(&read)).unwrap_or(&blank);
+        spell(&View {
+            redacted: self,
+            references,
+            states,
+            objects: references.objects(self.doc, states),
+        })
     }
 
     fn new_name(&self, name: &[u8]) -> &str {
@@ -50,17 +87,35 @@ impl<'a> Redacted<'a> {
     }
 }
 
-/// Numbers things in the order that they are first met.
-fn number(known: &RefCell<HashMap<Vec<u8>, usize>>, thing: &[u8]) -> usize {
-    let mut known = known.borrow_mut();
-    let next = known.len();
-    *known.entry(thing.to_vec()).or_insert(next)
+pub(super) fn is_sequence(datatype: Datatype) -> bool {
+    datatype.definition().reads.may_be_text()
 }
 
-/// A to Z, then as many further letters as are needed.
-fn letter(number: usize) -> char {
-    let code = if number < 26 { 'A' as usize + number } else { 0x2_0000 + number };
-    char::from_u32(code as u32).unwrap_or('?')
+/// Replays each history once.
+fn states_at_reads(doc: &Doc, execution: &mut Execution) -> HashMap<ReadIx, States> {
+    let sites = execution.reads.iter().filter(|_| execution.interprets());
+    let mut reads = Vec::from_iter(sites.map(|(read, site)| (site.after, read)));
+    reads.sort_unstable();
+    let mut found = HashMap::default();
+    for of_history in reads.chunk_by(|one, next| one.0.history == next.0.history) {
+        let (mut states, mut done) = (States::default(), 0);
+        for &(prefix, read) in of_history {
+            let messages =
+                execution.network.log_from(prefix, std::mem::replace(&mut done, prefix.len));
+            for message in messages {
+                let id = execution.network.messages[message].id;
+                if doc.is_anonymous(id) {
+                    states.deliver_anonymous(id);
+                }
+                for op in execution.ops_of(doc, message).iter() {
+                    // What cannot be applied is left out; the result is checked again anyway.
+                    let _ = execution.references.interpret(doc, op, &mut states);
+                }
+            }
+            found.insert(read, states.clone());
+        }
+    }
+    found
 }
 
 impl Spelling for Redacted<'_> {
@@ -79,23 +134,45 @@ impl Spelling for Redacted<'_> {
     }
 
     fn value(&self, value: &[u8]) -> String {
-        let Some(text) = Scanner::new(value).string().ok().filter(|_| self.by_letter) else {
-            return self.text(value);
-        };
-        let text = text.text();
-        let letters = json::letters(&text).map(|old| letter(number(&self.letters, old)));
-        format!("\"{}\"", String::from_iter(letters))
-    }
-
-    fn shown(&self, object: ObjectIx, value: &[u8]) -> String {
-        match self.doc.objects[object].datatype {
-            _ if is_blank(value) => String::from_utf8_lossy(value).into_owned(),
-            Some(datatype) => datatype.definition().reads.redacted(value, self),
-            None => self.text(value),
+        match is_blank(value) {
+            // It may stand for a child, or for a register without a value.
+            true => String::from_utf8_lossy(value).into_owned(),
+            false => self.text(value),
         }
     }
 
+    fn carried(&self, carrier: Carrier, value: &[u8]) -> String {
+        match carrier {
+            Carrier::Op(message, op) => match self.doc.ops[op] {
+                // It may be a keystroke, so equal ones must not look equal.
+                op if op.action.kind.family.is_plain() => {
+                    self.numbered(&message.ix().to_le_bytes(), value)
+                }
+                op if is_sequence(op.action.kind.family) => {
+                    self.symbols.element(op.object, op.action.creates(), value)
+                }
+                _ => self.value(value),
+            },
+            Carrier::Edit(send, index) => match self.doc.edits[&send][index].kind.family {
+                family if is_sequence(family) => self.symbols.edit(send, index, value),
+                _ => self.value(value),
+            },
+        }
+    }
+
+    fn shown(&self, read: Option<ReadIx>, object: ObjectIx, value: &[u8]) -> String {
+        self.in_view(read, |view| view.shown(object, value))
+    }
+
+    fn all_values(&self, read: ReadIx, values: &[u8]) -> String {
+        self.in_view(Some(read), |view| view.all_values(self.doc.reads[read].object, values))
+    }
+
+    fn digest(&self, digest: &[u8]) -> String {
+        self.by_path(&mut Vec::new(), digest)
+    }
+
     fn text(&self, text: &[u8]) -> String {
-        format!("\"v{}\"", number(&self.values, text) + 1)
+        self.numbered(b"", text)
     }
 }

@@ -35,7 +35,7 @@ pub(crate) use record::*;
 pub(crate) use settings::{FORMAT, Header, PRESET, Settings, setting};
 pub use settings::{LocalDelivery, Order};
 pub(crate) use step::{Event, Log, Step};
-pub(crate) use write::{Selection, Spelling, Verbatim};
+pub(crate) use write::{Carrier, Selection, Spelling, Verbatim};
 
 use std::sync::{Arc, OnceLock};
 

@@ -13,12 +13,25 @@ pub(crate) trait Spelling {
     /// A node, document or object name.
     fn name(&self, name: &[u8]) -> String;
     fn id(&self, id: &[u8]) -> String;
-    /// The value of an operation or edit.
+    /// A value that operations and reads have in common, such as a member of a set.
     fn value(&self, value: &[u8]) -> String;
-    /// A read's value; `object` is the one it reads.
-    fn shown(&self, object: ObjectIx, value: &[u8]) -> String;
-    /// A digest, note or error.
+    /// The value of an operation or edit, or the whole of an operation that is kept as JSON.
+    fn carried(&self, carrier: Carrier, value: &[u8]) -> String;
+    /// What `read`, or else a `state` event, shows of `object`.
+    fn shown(&self, read: Option<ReadIx>, object: ObjectIx, value: &[u8]) -> String;
+    /// The `values` of a read.
+    fn all_values(&self, read: ReadIx, values: &[u8]) -> String;
+    fn digest(&self, digest: &[u8]) -> String;
+    /// A key, version, note or error.
     fn text(&self, text: &[u8]) -> String;
+}
+
+#[derive(Clone, Copy)]
+pub(crate) enum Carrier {
+    /// An operation of this message.
+    Op(IdIx, OpIx),
+    /// The edit with this index.
+    Edit(SendIx, usize),
 }
 
 /// Which parts of a document are written. What refers to a part that is left out is mended.
@@ -62,8 +75,20 @@ impl Spelling for Verbatim<'_> {
         String::from_utf8_lossy(value).into_owned()
     }
 
-    fn shown(&self, _: ObjectIx, value: &[u8]) -> String {
+    fn carried(&self, _: Carrier, value: &[u8]) -> String {
         self.value(value)
+    }
+
+    fn shown(&self, _: Option<ReadIx>, _: ObjectIx, value: &[u8]) -> String {
+        self.value(value)
+    }
+
+    fn all_values(&self, _: ReadIx, values: &[u8]) -> String {
+        self.value(values)
+    }
+
+    fn digest(&self, digest: &[u8]) -> String {
+        self.value(digest)
     }
 
     fn text(&self, text: &[u8]) -> String {
@@ -133,11 +158,13 @@ impl Doc {
                     ),
                 }
                 line.maybe("deps", self.states_deps(send).then(|| deps(self.deps_of(send))));
-                let write = |&action| self.write_action(action, None, false, spelling, kept).end();
+                let write = |index| {
+                    self.write_action(Carrier::Edit(send, index), false, spelling, kept).end()
+                };
                 match self.edits.get(&send).filter(|_| kept.has_edits()).map(|edits| &edits[..]) {
                     None => {}
-                    Some([edit]) => _ = line.put("edit", write(edit)),
-                    Some(edits) => _ = line.put("edits", array(edits.iter().map(write))),
+                    Some([_]) => _ = line.put("edit", write(0)),
+                    Some(edits) => _ = line.put("edits", array((0..edits.len()).map(write))),
                 }
             }
             Step::Deliver(message) => {
@@ -151,14 +178,17 @@ impl Doc {
                 line.word("event", "deliver").put("id", id(message));
                 self.write_payload(&mut line, message, ops, true, spelling, kept);
             }
-            Step::Read(read) => {
-                self.write_shown(line.word("event", "read"), self.reads[read], spelling, kept)
-            }
+            Step::Read(read) => self.write_shown(
+                line.word("event", "read"),
+                (Some(read), self.reads[read]),
+                spelling,
+                kept,
+            ),
             Step::State(state) => {
                 let StateEvent { version, shown, time, edits_as, .. } = self.states[state];
                 line.word("event", "state")
                     .put("version", spelling.text(self.versions.get(version)));
-                self.write_shown(&mut line, shown, spelling, kept);
+                self.write_shown(&mut line, (None, shown), spelling, kept);
                 line.maybe("edits_as", edits_as.map(id));
                 line.maybe("time", time.map(|time| spelling.text(self.shown.get(time))));
             }
@@ -191,18 +221,27 @@ impl Doc {
     fn write_shown(
         &self,
         line: &mut Fields,
-        read: Read,
+        (read, shown): (Option<ReadIx>, Read),
         spelling: &dyn Spelling,
         kept: &dyn Selection,
     ) {
-        let Read { object, value, digest } = read;
-        let value = value.map(|text| self.shown.get(text));
-        let narrowed = value.and_then(|value| kept.narrowed(object, value));
-        let (value, digest) =
-            (narrowed.as_deref().or(value), digest.filter(|_| narrowed.is_none()));
+        let Read { object, value, digest } = shown;
+        let all_values = read.and_then(|read| self.all_values.get(&read).copied());
+        let mut is_whole = true;
+        let [value, all_values] = [value, all_values].map(|text| {
+            let text = self.shown.get(text?);
+            let narrowed = kept.narrowed(object, text);
+            is_whole &= narrowed.is_none();
+            Some(narrowed.unwrap_or_else(|| text.to_vec()))
+        });
+        let digest = digest.filter(|_| is_whole).map(|text| self.shown.get(text));
         line.maybe("object", self.object_bytes(object).map(|name| spelling.name(name)))
-            .maybe("value", value.map(|text| spelling.shown(object, text)))
-            .maybe("digest", digest.map(|text| spelling.text(self.shown.get(text))));
+            .maybe("value", value.map(|text| spelling.shown(read, object, &text)))
+            .maybe(
+                "values",
+                read.zip(all_values).map(|(read, all)| spelling.all_values(read, &all)),
+            )
+            .maybe("digest", digest.map(|text| spelling.digest(text)));
     }
 
     fn write_payload(
@@ -217,10 +256,13 @@ impl Doc {
         let write = |op: OpIx, with_id| {
             let Op { object, action } = self.ops[op];
             if action.roles.has(FieldRole::Plain) {
-                return spelling.text(self.values.get(action.word(FieldRole::Plain)));
+                return spelling.carried(
+                    Carrier::Op(message, op),
+                    self.values.get(action.word(FieldRole::Plain)),
+                );
             }
             let name = self.object_bytes(object).map(|name| spelling.name(name));
-            self.write_action(action, Some(object), with_id, spelling, kept)
+            self.write_action(Carrier::Op(message, op), with_id, spelling, kept)
                 .maybe("object", name)
                 .end()
         };
@@ -234,12 +276,15 @@ impl Doc {
     /// An edit has no `object`, and no ids.
     fn write_action(
         &self,
-        action: Action,
-        object: Option<ObjectIx>,
+        carrier: Carrier,
         with_id: bool,
         spelling: &dyn Spelling,
         kept: &dyn Selection,
     ) -> Fields {
+        let (action, object) = match carrier {
+            Carrier::Op(_, op) => (self.ops[op].action, Some(self.ops[op].object)),
+            Carrier::Edit(send, index) => (self.edits[&send][index], None),
+        };
         let id = |slot| Some(spelling.id(self.slot_id(object?, slot)));
         let stand_in = |slot| id(kept.stand_in(object?, slot)?);
         let (spec, mut out) = (action.kind.spec(), Fields::new());
@@ -256,7 +301,9 @@ impl Doc {
                 FieldRole::Tags => action
                     .tags()
                     .map(|tags| array(self.tags[tags].iter().copied().filter_map(stand_in))),
-                FieldRole::Value => Some(spelling.value(self.values.get(action.word(role)))),
+                FieldRole::Value | FieldRole::Plain => {
+                    Some(spelling.carried(carrier, self.values.get(action.word(role))))
+                }
                 FieldRole::Key => Some(spelling.text(self.values.get(action.word(role)))),
                 FieldRole::Child => {
                     self.object_bytes(action.word(role)).map(|name| spelling.name(name))
@@ -266,7 +313,6 @@ impl Doc {
                 }
                 FieldRole::Amount if negated.is_some() => Some((-action.number()).to_string()),
                 FieldRole::Amount | FieldRole::Index => Some(action.number().to_string()),
-                FieldRole::Plain => Some(spelling.text(self.values.get(action.word(role)))),
             };
             out.maybe(name, json);
         }

@@ -246,7 +246,7 @@ fn a_merge_that_did_nothing_or_replaced_the_state_is_named() {
 fn deliveries_that_were_applied_backwards_are_named() {
     let sent = "a: +1:add=p +2:add=q +3:remove=p +4:remove=q; b: 1 2 3 4 ?";
     finding("", sent, [r#"["p","q"]"#, "[]"])
-        .says("reverse_order", "its 4 deliveries give in reverse order")
+        .says("reverse_order", "the last 4 deliveries to this object give in reverse order")
         .has("help", "in the order of delivery");
     finding("", sent, [r#"["p"]"#, "[]"]).lacks("reverse_order");
     finding("", "a: +1:add=p +2:remove=p ?", [r#"["p"]"#, "[]"]).lacks("reverse_order");
@@ -359,4 +359,88 @@ fn in_a_window_a_change_is_not_blamed_on_other_objects_messages() {
         .has("message", "no operation on it")
         .lacks("changed");
     finding("--partial", "a: 7 =5 ?", ["6", "5"]).has("help", "without a delivery");
+}
+
+#[test]
+fn the_general_causes_hold_for_maps_and_registers() {
+    let written = "a: +1:set=k^1 +2:set=j^2 +3:set=k^3 +4:unset=j";
+    finding("", &format!("{written}; b: 1 2 3 4 ?"), [r#"{"j":2,"k":1}"#, r#"{"k":3}"#])
+        .says("reverse_order", "the last 4 deliveries")
+        .has("help", "in the order of delivery");
+    finding("", &format!("{written}; b: 1 2 3 4 ?"), [r#"{"k":1}"#, r#"{"k":3}"#])
+        .lacks("reverse_order");
+    finding("", "a: +1:set=1 +2:set=2 +3:set=3; b: 1 2 3 ?", ["1", "3"])
+        .says("reverse_order", "last 3");
+    finding("", &format!("{written} >s; b: 1 2 <s ?"), [r#"{"j":2,"k":1}"#, r#"{"k":3}"#])
+        .says("before_merge", "merge on line 9");
+    finding(
+        "--order deps",
+        "a: +1:set=k^1 +2:set=k^2 +3:set=j^3; b: 1 3 2 ?",
+        [r#"{"j":3,"k":1}"#, r#"{"j":3,"k":2}"#],
+    )
+    .says("arrived_late", r#"the set of "k" to 2 on line 3 arrived on line 7, after 3"#);
+}
+
+#[test]
+fn replicas_that_pick_different_writes_are_compared_on_that_key_alone() {
+    let written =
+        r#"a: +1:set=k^1 +2:set=p^0 3 4 ={"k":3,"p":0,"q":0}; b: +3:set=k^3 +4:set=q^0 1 2 ?"#;
+    finding("", written, [r#"{"k":1,"p":0,"q":0}"#, r#"{"k":3,"p":0,"q":0}"#])
+        .says("differs_at", "at /k, a has 3 and b has 1")
+        .says("not_commuting", "other keys or objects, a and b differ only in the order of two")
+        .quotes(&[2, 7]);
+}
+
+#[test]
+fn wrong_values_get_the_general_causes_too() {
+    let trace = |values: Value| {
+        let read = json!({"node": "b", "event": "read", "values": values});
+        format!("{}{read}\n", implicit("a: +1:set=k^1 >s; b: +2:set=k^2 <s"))
+    };
+    finding_in("", [json!({"k": [2]}), json!({"k": [1, 2]})].map(trace))
+        .says("before_merge", "line 5");
+}
+
+#[test]
+fn causes_reach_into_children() {
+    let sent = |node: &str, id: u8, ops: Value| json!({"node": node, "event": "broadcast", "id": id, "ops": ops});
+    let start = sent(
+        "a",
+        1,
+        json!([
+            {"type": "set", "key": "tags", "child": "T"}, {"type": "set", "key": "text", "child": "X"},
+            {"type": "add", "object": "T", "id": 11, "value": "p"}, {"type": "add", "object": "T", "id": 12, "value": "q"},
+            {"type": "insert", "object": "X", "id": 13, "after": null, "value": "h"},
+            {"type": "insert", "object": "X", "id": 14, "after": 13, "value": "i"},
+        ]),
+    );
+    let run = |histories: &str, reads: [&str; 2]| {
+        finding_in(
+            "",
+            reads.map(|read| {
+                format!(
+                    "{IMPLICIT}\n{start}\n{}",
+                    history(&histories.replace('?', &format!("={read}")))
+                )
+            }),
+        )
+    };
+    let found = run(
+        "a: >disk ! <disk ?",
+        [r#"{"tags":["p","q"],"text":"hihi"}"#, r#"{"tags":["p","q"],"text":"hi"}"#],
+    );
+    found.has("message", "a's read at /text shows every element twice");
+    assert_eq!(found.point("repeated").unwrap()["pointer"], "/text");
+
+    let rivals = r#"a: +2:set=z^2 3 ={"tags":["p","q"],"text":"hi","z":3}; b: 1 +3:set=z^3 2 ?"#;
+    let read = |z| format!(r#"{{"tags":["q","p"],"text":["h","i"],"z":{z}}}"#);
+    run(rivals, [&read(2), &read(3)]).says("differs_at", "at /z,").lacks("more");
+}
+
+#[test]
+fn a_word_that_shows_twice_is_traced_to_its_insert() {
+    let typed = "a: +1:insert=on +2:insert=the^1 +3:insert=mat^2 +4:insert=tin^3 ?";
+    finding("", typed, ["onthethemattin", "onthemattin"]).says("duplicate", "is there twice");
+    let deleted = "a: +1:insert=on +2:insert=the^1 +3:insert=the^2 +4:insert=mat^3 +5:delete=3 ?";
+    finding("", deleted, ["onthethemat", "onthemat"]).lacks("duplicate");
 }

@@ -12,6 +12,7 @@ mod limits;
 mod log_shapes;
 mod prefixes;
 mod questions;
+mod redact;
 mod schema;
 mod shrink;
 mod sources;

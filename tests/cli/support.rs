@@ -146,7 +146,8 @@ pub fn gzip(content: impl AsRef<[u8]>) -> Vec<u8> {
 
 /// Events from `"a: +1 1 =1; b: 1"`. `+m` broadcasts, `m` delivers, `=json` reads, `>s` takes a
 /// snapshot, `<s` merges it, and `!` restarts. A broadcast counts one up unless it goes on with
-/// `:by=n`, `:add=v`, `:remove=v`, `:insert=v`, `:insert=v^anchor` or `:delete=m`.
+/// `:by=n`, `:add=v`, `:remove=v`, `:insert=v`, `:insert=v^anchor`, `:delete=m`, `:set=v`,
+/// `:set=key^v` or `:unset=key`.
 pub fn events(histories: &str) -> Vec<Value> {
     let id = |text: &str| serde_json::from_str(text).unwrap_or_else(|_| json!(text));
     let op = |text: &str| match text.split_once('=') {
@@ -157,6 +158,11 @@ pub fn events(histories: &str) -> Vec<Value> {
             let (value, after) = rest.split_once('^').unwrap_or((rest, "null"));
             json!({"type": "insert", "after": id(after), "value": value})
         }
+        Some(("unset", key)) => json!({"type": "unset", "key": key}),
+        Some(("set", rest)) => match rest.split_once('^') {
+            Some((key, value)) => json!({"type": "set", "key": key, "value": id(value)}),
+            None => json!({"type": "set", "value": id(rest)}),
+        },
         Some((kind, value)) => json!({"type": kind, "value": value}),
     };
     let histories = histories.split(';').map(|history| history.split_once(':').unwrap());

@@ -4,7 +4,7 @@ use super::order::Constraint;
 use super::reference::{List, State};
 use crate::datatype::explain::Explain;
 use crate::datatype::sequence::explain::{add_deleted_anchor, add_differences, align, reused_id};
-use crate::datatype::{Attempt, Evidence, Misread, Objection};
+use crate::datatype::{Attempt, Evidence, Listed, Misread, Objection, Objects};
 use crate::network::HistoryIx;
 use crate::report::{Finding, PointKind};
 use crate::rule::Rule;
@@ -20,6 +20,12 @@ impl Explain for List {
 
     fn failed(&self, attempt: &Attempt, finding: &mut Finding) -> bool {
         add_deleted_anchor(attempt, finding)
+    }
+
+    fn listed(&self, objects: &Objects, state: &State) -> Vec<Listed> {
+        let visible = self.elements(objects.doc, state).into_iter();
+        let inserts = visible.filter_map(|(slot, _)| objects.doc.creator(self.object, slot));
+        Vec::from_iter(inserts.map(|op| Listed { op, is_visible: true }))
     }
 
     fn clash(&self, doc: &Doc, applied: &[OpIx]) -> Option<[OpIx; 2]> {

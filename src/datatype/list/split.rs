@@ -3,7 +3,7 @@
 use super::reference::{List, State};
 use crate::collections::{HashMap, HashSet};
 use crate::datatype::{Objects, Shows};
-use crate::json::{self, Scanner};
+use crate::json::utf16_units;
 use crate::trace::{Content, Doc, SlotIx};
 
 /// How many steps the search for a way to split a text may take, for each byte of it.
@@ -37,11 +37,14 @@ impl List {
     pub fn split_text(&self, doc: &Doc, state: &State, text: &[u8]) -> Split {
         let (mut pieces, mut lengths) = (HashMap::default(), Vec::new());
         for slot in state.visible.to_vec() {
-            let Some(piece) = units(doc.slot_value(self.object, slot)) else { return Split::None };
+            let Some(piece) = utf16_units(doc.slot_value(self.object, slot)) else {
+                return Split::None;
+            };
             lengths.push(piece.len());
             pieces.insert(piece, slot);
         }
-        let Some(text) = units(text).filter(|text| text.len() == lengths.iter().sum::<usize>())
+        let Some(text) =
+            utf16_units(text).filter(|text| text.len() == lengths.iter().sum::<usize>())
         else {
             return Split::None;
         };
@@ -139,20 +142,4 @@ fn pair_up(
             .find(|&&slot| tried.insert(slot) && pair_up(partners[&slot], fitting, partners, tried))
     });
     found.map(|&slot| partners.insert(slot, value)).is_some()
-}
-
-/// The UTF-16 units of a JSON string, since an element may be half of a surrogate pair.
-fn units(value: &[u8]) -> Option<Vec<u16>> {
-    let text = Scanner::new(value).string().ok()?.text();
-    let mut units = Vec::with_capacity(text.len());
-    for letter in json::letters(&text) {
-        match (str::from_utf8(letter), letter) {
-            (Ok(letter), _) => units.extend(letter.encode_utf16()),
-            (_, &[_, high, low]) => {
-                units.push(0xd000 | u16::from(high & 63) << 6 | u16::from(low & 63))
-            }
-            _ => return None,
-        }
-    }
-    Some(units)
 }

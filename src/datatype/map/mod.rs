@@ -44,12 +44,9 @@ impl Reads for Members {
         None
     }
 
+    /// An object is redacted by its entries. This is for a read of any other shape.
     fn redacted(&self, value: &[u8], spelling: &dyn Spelling) -> String {
-        let Some(members) = json::members(value) else { return spelling.text(value) };
-        let members = members
-            .into_iter()
-            .map(|(key, value)| format!("{}:{}", spelling.text(key), spelling.value(value)));
-        format!("{{{}}}", Vec::from_iter(members).join(","))
+        spelling.text(value)
     }
 
     fn may_be_text(&self) -> bool {

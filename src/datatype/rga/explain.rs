@@ -1,12 +1,12 @@
 //! Wording what only an RGA can get wrong: the order that ids give.
 
 use super::reference::{Rga, State};
-use crate::collections::common_ends;
+use crate::collections::{HashSet, common_ends};
 use crate::datatype::explain::Explain;
 use crate::datatype::sequence::explain::{
     add_deleted_anchor, add_differences, add_lost_anchor, align, reused_id,
 };
-use crate::datatype::{Attempt, Evidence, Misread, Objection};
+use crate::datatype::{Attempt, Evidence, Listed, Misread, Objection, Objects};
 use crate::network::HistoryIx;
 use crate::report::{Finding, Point, PointKind};
 use crate::rule::Rule;
@@ -30,6 +30,20 @@ impl Explain for Rga {
 
     fn failed(&self, attempt: &Attempt, finding: &mut Finding) -> bool {
         add_deleted_anchor(attempt, finding)
+    }
+
+    fn listed(&self, &Objects { doc, .. }: &Objects, state: &State) -> Vec<Listed> {
+        let visible = self.inserts(doc, state);
+        let shown =
+            HashSet::from_iter(visible.iter().filter_map(|&op| doc.ops[op].action.creates()));
+        let mut visible = visible.into_iter().map(|op| Listed { op, is_visible: true });
+        let mut listed = Vec::from_iter(self.all_elements().into_iter().filter_map(|slot| {
+            let hidden = doc.creator(self.object, slot).map(|op| Listed { op, is_visible: false });
+            if shown.contains(&slot) { visible.next() } else { hidden }
+        }));
+        // A list with a reused id is longer than the shared one.
+        listed.extend(visible);
+        listed
     }
 
     fn clash(&self, doc: &Doc, applied: &[OpIx]) -> Option<[OpIx; 2]> {

@@ -17,7 +17,7 @@ use crate::json;
 use crate::trace::{Content, Doc, IdIx, ObjectIx, OpIx, SlotIx};
 
 pub(super) struct Rga {
-    object: ObjectIx,
+    pub object: ObjectIx,
     /// Every element that some replica has inserted.
     order: Order,
     last_read: RefCell<LastRead>,
@@ -167,7 +167,7 @@ impl Rga {
     }
 
     /// The inserts of the visible elements, in order.
-    fn inserts(&self, doc: &Doc, state: &State) -> Vec<OpIx> {
+    pub fn inserts(&self, doc: &Doc, state: &State) -> Vec<OpIx> {
         let Some(own) = &state.own else {
             let slots = self.in_order(&state.visible).into_iter();
             return Vec::from_iter(slots.filter_map(|slot| doc.creator(self.object, slot)));

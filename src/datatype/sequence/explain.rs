@@ -71,7 +71,8 @@ pub(in crate::datatype) fn add_deleted_anchor(attempt: &Attempt, finding: &mut F
         "{} {} {} (id {}), which the {}delete on {} had removed; {} applied that first, {}",
         evidence.op_on_line(op),
         if doc.ops[op].action.target().is_some() { "is aimed at" } else { "is anchored at" },
-        brief(doc.slot_value(object, slot)),
+        doc.creator(object, slot)
+            .map_or("an element".into(), |insert| doc.spell_content(doc.ops[insert].action)),
         doc.spell_slot(object, slot),
         if concurrent.is_some() { "concurrent " } else { "" },
         evidence.line(sent),
@@ -151,8 +152,7 @@ pub(in crate::datatype) fn add_differences(
         if !extra.is_empty() {
             let value = sides.value(&sides.shown[extra.clone()]);
             finding.message = format!("{reader} has {}, which should not be there", brief(&value));
-            let candidates =
-                candidates(misread, sides, order.unwrap_or_default(), missing, extra.start);
+            let candidates = candidates(misread, sides, order.unwrap_or_default(), missing, extra);
             extra_element(misread, sides, &value, candidates, finding);
         }
         let added = finding.explanation.len() - at;
@@ -207,16 +207,17 @@ fn missing_elements(
     value
 }
 
-/// The elements that the read's item number `extra` could be, where the reference has `place`.
+/// The elements that the first of the read's items `extra` could be, where the reference has `place`.
 /// `None` if several could, and none belongs there.
 fn candidates(
     misread: &Misread,
     sides: &Sides,
     order: &[SlotIx],
     place: Range<usize>,
-    extra: usize,
+    extra: Range<usize>,
 ) -> Option<Vec<SlotIx>> {
-    let (doc, object, item) = (misread.evidence.doc(), misread.object, &sides.shown[extra]);
+    let stretch = &sides.shown[extra];
+    let (doc, object, item) = (misread.evidence.doc(), misread.object, &stretch[0]);
     let starts_with_item = |&slot: &SlotIx| {
         let value = doc.slot_value(object, slot);
         value == item || sides.is_text && letters(value).is_some_and(|l| l.first() == Some(item))
@@ -225,6 +226,24 @@ fn candidates(
     let rank = |at: Option<usize>| {
         order.iter().position(|slot| Some(slot) == at.and_then(|at| sides.slots.get(at)))
     };
+    // A stretch that equals its neighbour is there twice, unless deleted elements beside the two
+    // could make it up. One or two letters may be equal by chance.
+    let mut neighbours = place.start.checked_sub(stretch.len()).into_iter().chain([place.end]);
+    let twin =
+        neighbours.find(|&at| stretch.len() > 2 && sides.expected[at..].starts_with(stretch));
+    if let Some(at) = twin {
+        let from = rank(at.checked_sub(1)).unwrap_or(0);
+        let around = order.get(from..rank(Some(at + stretch.len())).unwrap_or(order.len()));
+        let visible = HashSet::from_iter(&sides.slots[at.saturating_sub(1)..at + stretch.len()]);
+        let hidden = around.unwrap_or_default().iter().filter(|slot| !visible.contains(slot));
+        let items = hidden.map(|&slot| doc.slot_value(object, slot)).flat_map(|value| {
+            letters(value).filter(|_| sides.is_text).unwrap_or_else(|| vec![value.to_vec()])
+        });
+        let items = HashSet::from_iter(items);
+        if !stretch.iter().all(|item| items.contains(item)) {
+            return Some(vec![sides.slots[at]]);
+        }
+    }
     let equal_before =
         sides.expected[..place.start].iter().rev().take_while(|held| *held == item).count();
     let from = rank((place.start - equal_before).checked_sub(1)).map_or(0, |rank| rank + 1);

@@ -5,7 +5,7 @@ pub(super) mod children;
 pub(super) mod explain;
 pub(super) mod simulate;
 
-use super::reads::{Entries, Parts, both_blank, elements_or_none, redacted_elements};
+use super::reads::{Entries, Parts, both_blank, elements_or_none};
 use super::spec::operations;
 use super::{OpSpec, Operations, Reads, Stretch, Words, array};
 use crate::collections::Bits;
@@ -122,8 +122,9 @@ impl Reads for Sequence {
         other.starts_with(b"\"").then(|| as_text(value)).flatten()
     }
 
+    /// An array or a text is redacted by its elements. This is for a read of any other shape.
     fn redacted(&self, value: &[u8], spelling: &dyn Spelling) -> String {
-        redacted_elements(value, spelling).unwrap_or_else(|| spelling.value(value))
+        format!("{{\"value\":{}}}", spelling.text(value))
     }
 
     fn follows(&self, _: &Stretch) -> Option<bool> {

@@ -9,6 +9,7 @@ mod key;
 mod objections;
 mod reference;
 pub(super) mod simulate;
+mod wrong_key;
 
 pub(super) use objections::hidden_edits;
 pub(super) use reference::Map;
