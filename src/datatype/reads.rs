@@ -84,7 +84,7 @@ impl<'a> Stretch<'a> {
             self.doc
                 .objects
                 .values()
-                .any(|other| !other.children.is_empty() || other.datatype.is_some_and(nests))
+                .any(|other| !other.children.is_empty() || other.seen_as().is_some_and(nests))
         };
         both_blank(self.before, self.after) && datatype.is_none_or(|own| !own.is_plain())
             || could_hold_children(datatype, self.others, values)
@@ -96,7 +96,7 @@ impl<'a> Stretch<'a> {
         let named = self.ops.iter().filter_map(|&op| parts.part_of(self.doc.ops[op].action));
         let named = HashSet::from_iter(named.map(|part| self.doc.values.get(part)));
         let mut differing = parts.differing(self.after, self.before)?;
-        let reads = self.doc.objects[self.object].datatype?.definition().reads;
+        let reads = self.doc.objects[self.object].seen_as()?.definition().reads;
         let [before, after] = [self.before, self.after]
             .map(|value| HashMap::from_iter(reads.entries(value).unwrap_or_default()));
         differing.retain(|&part| {

@@ -10,6 +10,8 @@ use crate::trace::{EventIx, IdIx, Receipt, ReceiptIx, Step};
 
 /// How many nodes a sentence names, and of how many the fate is told.
 const MAX_NAMED: usize = 4;
+/// How many of a node's buffered messages are searched for one that waits for a missing message.
+const MAX_BUFFERED: usize = 1000;
 
 /// What became of a message at one node.
 #[derive(Clone, Copy)]
@@ -194,6 +196,20 @@ impl JudgedDoc<'_> {
         }
     }
 
+    /// The first message in a history's buffer that is held up by the message `missing`.
+    fn held_up_by(&self, history: HistoryIx, missing: IdIx) -> Option<Point> {
+        let buffered = self.execution.events_of(self.doc, history).iter().filter_map(|event| {
+            let Step::Receive(receipt) = event.step() else { return None };
+            let Receipt::Message(id, _) = self.doc.receipts[receipt] else { return None };
+            (!self.execution.has_delivered(history, id)).then_some((id, event.at, receipt))
+        });
+        buffered.take(MAX_BUFFERED).find_map(|(id, arrived, receipt)| {
+            let fate = self.fate_in_buffer(history, arrived, receipt);
+            matches!(fate, Fate::Waits { awaited, .. } if awaited == missing)
+                .then(|| self.tell_fate(&self.node(history), &self.doc.spell_id(id), fate))
+        })
+    }
+
     /// The current histories that have a message, and those that lack it.
     fn divided_by(&self, message: MsgIx) -> (Vec<HistoryIx>, Vec<HistoryIx>) {
         let histories = self.execution.current_with_messages(self.doc).into_iter();
@@ -221,7 +237,8 @@ impl JudgedDoc<'_> {
         finding: &mut Finding,
     ) {
         let (node, what) = (self.node(history), self.msg(message));
-        let fate = self.fate(history, self.execution.network.messages[message].id);
+        let id = self.execution.network.messages[message].id;
+        let fate = self.fate(history, id);
         let sentence = match fate {
             Fate::Undelivered | Fate::NeverArrived => format!("{what} never reaches {node}"),
             Fate::Waits { .. } | Fate::Ready { .. } | Fate::Arrived(_) => {
@@ -232,6 +249,7 @@ impl JudgedDoc<'_> {
         finding.site.node = self.doc.node_name(self.execution.network.histories[history].node);
         finding.say(sentence, format!("{node} ends without this"), "");
         self.add_fate(history, &what, fate, finding);
+        finding.explanation.extend(self.held_up_by(history, id));
         finding.explanation.push(self.holders(message));
         if self.divided_by(message).0.is_empty() {
             finding.help = "it died with every replica that had it; if a crash may lose an unsent edit, check \
@@ -267,6 +285,7 @@ impl JudgedDoc<'_> {
             .partition(|(_, fate)| matches!(fate, Fate::Undelivered | Fate::NeverArrived));
         for (history, fate) in seen.into_iter().chain(unseen) {
             self.add_fate(history, &what, fate, finding);
+            finding.explanation.extend(self.held_up_by(history, id));
         }
     }
 

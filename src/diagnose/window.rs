@@ -32,8 +32,8 @@ impl JudgedDoc<'_> {
         let misread =
             Misread::of_whole(self, objects, (history, site.at), object, after, ops.to_vec());
         let stretch = Stretch { doc, object, before, ops, after, others: &[] };
-        self.execution
-            .datatype(doc, object)?
+        doc.objects[object]
+            .seen_as()?
             .definition()
             .reads
             .explain_jump(&stretch, &misread, &since, finding);

@@ -49,7 +49,7 @@ impl<'a> Symbols<'a> {
     }
 
     pub fn element(&self, object: ObjectIx, slot: Option<SlotIx>, value: &[u8]) -> String {
-        let datatype = self.doc.objects[object].datatype;
+        let datatype = self.doc.objects[object].seen_as();
         let slot = slot.filter(|_| datatype.is_none_or(|own| !own.definition().named_by_value));
         self.spell(Meaning::Element(object, slot, value.to_vec()), value)
     }

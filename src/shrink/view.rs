@@ -24,7 +24,7 @@ impl View<'_> {
     }
 
     pub fn shown(&self, object: ObjectIx, value: &[u8]) -> String {
-        let datatype = match self.objects.doc.objects[object].datatype {
+        let datatype = match self.objects.doc.objects[object].seen_as() {
             _ if is_blank(value) => return self.redacted.value(value),
             Some(datatype) if !datatype.is_plain() => datatype,
             _ => return self.redacted.by_path(&mut Vec::new(), value),

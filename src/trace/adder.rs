@@ -73,7 +73,7 @@ impl Adder<'_> {
                 if flag == Some(Flag::Anonymous) {
                     *self.doc.anonymous.reach(id) = true;
                 }
-                Some(self.deliver(id, record.payload)?)
+                Some(self.deliver(id, record.payload, node, at)?)
             }
             Kind::Receive => {
                 let receipt = match flag == Some(Flag::Snapshot) {
@@ -118,13 +118,24 @@ impl Adder<'_> {
     }
 
     #[inline(always)]
-    fn deliver(&mut self, id: IdIx, payload: Option<Payload>) -> Result<Step> {
+    fn deliver(
+        &mut self,
+        id: IdIx,
+        payload: Option<Payload>,
+        node: NodeIx,
+        at: EventIx,
+    ) -> Result<Step> {
         let Some(payload) = payload else { return Ok(Step::Deliver(id)) };
         let tags = self.doc.tags.len();
         let ops = self.ops(payload, id)?;
         let doc = &mut *self.doc;
         if !doc.send_of(id).is_some_and(|send| doc.same_ops(doc.sends[send].ops, ops)) {
-            return Ok(Step::DeliverCopy(doc.copies.push(PayloadCopy { id, ops })));
+            for &Op { object, action } in &doc.ops[ops] {
+                doc.objects[object]
+                    .copied_as
+                    .get_or_insert_with(|| Datatype::of(action, self.declared));
+            }
+            return Ok(Step::DeliverCopy(doc.copies.push(Sending { id, node, at, ops })));
         }
         // A faithful copy says nothing new, and logs that repeat payloads do so on every line.
         doc.ops.truncate(ops.range().start);

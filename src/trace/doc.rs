@@ -30,17 +30,12 @@ ReceiptIx; }
 /// The most of any one thing in a document, since an [`Event`](super::Event) has 28 bits to name it.
 pub(crate) const MAX_ITEMS: usize = 1 << 28;
 
+/// An event that gives a message's operations: a broadcast, or a delivery with a payload.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Sending {
     pub id: IdIx,
     pub node: NodeIx,
     pub at: EventIx,
-    pub ops: Span<OpIx>,
-}
-
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct PayloadCopy {
-    pub id: IdIx,
     pub ops: Span<OpIx>,
 }
 
@@ -96,7 +91,7 @@ pub(crate) struct Doc {
     pub ops: Table<OpIx, Op>,
     pub tags: Table<TagIx, SlotIx>,
     pub objects: Table<ObjectIx, Object>,
-    pub copies: Table<CopyIx, PayloadCopy>,
+    pub copies: Table<CopyIx, Sending>,
     pub reads: Table<ReadIx, Read>,
     pub shown: Arena<ShownIx>,
     /// The `values` of each read that has them: all that is live, and not only what shows.
@@ -181,8 +176,15 @@ impl Doc {
         SendIx::new(sends.partition_point(|send| send.ops.range().end <= op.ix()))
     }
 
+    /// The event that gives `op`: its broadcast, or the delivery of whose payload it is part.
     pub fn sent(&self, op: OpIx) -> Sending {
-        self.sends[self.send_with(op)]
+        let among = |events: &[Sending]| {
+            let next = events.partition_point(|event| event.ops.range().end <= op.ix());
+            events.get(next).copied().filter(|event| event.ops.range().start <= op.ix())
+        };
+        among(self.sends.values().as_slice())
+            .or_else(|| among(self.copies.values().as_slice()))
+            .expect("every operation comes from a broadcast or a delivery")
     }
 
     /// Every broadcast operation on `object`.

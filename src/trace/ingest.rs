@@ -97,7 +97,8 @@ impl Trace {
     fn two_contents(&self, seq: i128, node: &str, first: EventIx) -> Error {
         Error::new(format!(
             "`seq` {seq} of node {node} stands for a different event at {}; a node's numbers must \
-             keep rising, also across restarts",
+             keep rising, also across restarts; if two runs were appended to one file, give each a \
+             file of its own and use --each",
             self.cite(self.positions.get(first))
         ))
     }

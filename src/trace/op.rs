@@ -186,6 +186,8 @@ pub(crate) struct Slot {
 pub(crate) struct Object {
     /// `None` until a broadcast operation touches the object.
     pub datatype: Option<Datatype>,
+    /// The datatype of the first operation on it that a delivery gives and no earlier broadcast.
+    pub copied_as: Option<Datatype>,
     pub slots: Table<SlotIx, Slot>,
     /// The element with each value, if the datatype names elements by their values.
     pub by_value: HashMap<ValueIx, SlotIx>,
@@ -195,4 +197,11 @@ pub(crate) struct Object {
     pub children: HashMap<Option<ValueIx>, Vec<OpIx>>,
     /// The operations that name it as a child.
     pub named_by: Vec<OpIx>,
+}
+
+impl Object {
+    /// Its datatype in a window, where only deliveries may show its operations.
+    pub fn seen_as(&self) -> Option<Datatype> {
+        self.datatype.or(self.copied_as)
+    }
 }

@@ -174,7 +174,7 @@ impl Doc {
                 }
             }
             Step::DeliverCopy(copy) => {
-                let PayloadCopy { id: message, ops } = self.copies[copy];
+                let Sending { id: message, ops, .. } = self.copies[copy];
                 line.word("event", "deliver").put("id", id(message));
                 self.write_payload(&mut line, message, ops, true, spelling, kept);
             }

@@ -106,6 +106,13 @@ pub fn findings(report: &Value) -> Vec<String> {
     Vec::from_iter(findings.map(|f| format!("{}@{}", f["rule"].as_str().unwrap(), f["line"])))
 }
 
+/// The kinds of the sentences that explain the first finding.
+pub fn kinds(report: &Value) -> Vec<&str> {
+    let points = report["findings"][0]["explanation"].as_array();
+    let points = points.unwrap_or_else(|| panic!("{report}")).iter();
+    Vec::from_iter(points.map(|point| point["kind"].as_str().unwrap()))
+}
+
 #[track_caller]
 pub fn assert_says(text: impl ToString, words: &str) {
     let text = text.to_string();
@@ -147,7 +154,8 @@ pub fn gzip(content: impl AsRef<[u8]>) -> Vec<u8> {
 /// Events from `"a: +1 1 =1; b: 1"`. `+m` broadcasts, `m` delivers, `=json` reads, `>s` takes a
 /// snapshot, `<s` merges it, and `!` restarts. A broadcast counts one up unless it goes on with
 /// `:by=n`, `:add=v`, `:remove=v`, `:insert=v`, `:insert=v^anchor`, `:delete=m`, `:set=v`,
-/// `:set=key^v` or `:unset=key`.
+/// `:set=key^v`, `:set=key^v~stamp` or `:unset=key`. `?m` receives, `$` has saved, `^` has loaded,
+/// and `@version=json` is a state.
 pub fn events(histories: &str) -> Vec<Value> {
     let id = |text: &str| serde_json::from_str(text).unwrap_or_else(|_| json!(text));
     let op = |text: &str| match text.split_once('=') {
@@ -159,10 +167,11 @@ pub fn events(histories: &str) -> Vec<Value> {
             json!({"type": "insert", "after": id(after), "value": value})
         }
         Some(("unset", key)) => json!({"type": "unset", "key": key}),
-        Some(("set", rest)) => match rest.split_once('^') {
-            Some((key, value)) => json!({"type": "set", "key": key, "value": id(value)}),
-            None => json!({"type": "set", "value": id(rest)}),
-        },
+        Some(("set", rest)) => {
+            let (write, stamp) = rest.split_once('~').unwrap_or((rest, "null"));
+            let (key, value) = write.split_once('^').map_or((None, write), |(k, v)| (Some(k), v));
+            json!({"type": "set", "key": key, "value": id(value), "stamp": id(stamp)})
+        }
         Some((kind, value)) => json!({"type": kind, "value": value}),
     };
     let histories = histories.split(';').map(|history| history.split_once(':').unwrap());
@@ -178,6 +187,13 @@ pub fn events(histories: &str) -> Vec<Value> {
             (">", snapshot) => json!({"event": "snapshot", "id": snapshot}),
             ("<", snapshot) => json!({"event": "merge", "id": snapshot}),
             ("!", _) => json!({"event": "restart"}),
+            ("?", message) => json!({"event": "receive", "id": id(message)}),
+            ("$", _) => json!({"event": "saved"}),
+            ("^", _) => json!({"event": "loaded"}),
+            ("@", rest) => {
+                let (version, value) = rest.split_once('=').unwrap();
+                json!({"event": "state", "version": id(version), "value": id(value)})
+            }
             _ => json!({"event": "deliver", "id": id(word)}),
         };
         event["node"] = node.trim().into();

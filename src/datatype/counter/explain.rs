@@ -82,7 +82,7 @@ pub(super) fn account_for(misread: &Misread, shown: i128, expected: i128, findin
     ];
     for theories in tiers {
         let fits = Vec::from_iter(theories.iter().flat_map(|&(ops, theory)| {
-            let messages = ops.chunk_by(|&one, &next| doc.send_with(one) == doc.send_with(next));
+            let messages = ops.chunk_by(|&one, &next| doc.sent(one).at == doc.sent(next).at);
             let fitting = messages.filter(move |ops| total(doc, ops) * theory.factor == off);
             fitting.map(move |ops| (ops[0], theory))
         }));

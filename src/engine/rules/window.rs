@@ -2,7 +2,7 @@
 //! held to the one before it, if every event between them is logged.
 
 use super::Broken;
-use crate::collections::{HashMap, HashSet};
+use crate::collections::{HashMap, HashSet, Span};
 use crate::datatype::{Datatype, Stretch, agree};
 use crate::engine::{Execution, ViolationKind};
 use crate::network::HistoryIx;
@@ -23,7 +23,7 @@ impl Unbroken {
     fn apply(&mut self, doc: &Doc, op: OpIx, now: usize) {
         let object = doc.ops[op].object;
         self.values.get_mut(&object).into_iter().for_each(|(.., ops)| ops.push(op));
-        let Some(datatype) = doc.objects[object].datatype else { return };
+        let Some(datatype) = doc.objects[object].seen_as() else { return };
         let [last, before] = self.changed.entry(datatype).or_default();
         *before = last.replace((object, now)).filter(|&(other, _)| other != object).or(*before);
     }
@@ -72,14 +72,10 @@ pub(in crate::engine) fn reads_follow_on(
             Step::Broadcast(_) | Step::Snapshot(_) | Step::Note(_) | Step::State(_) => continue,
             Step::Receive(_) | Step::Saved | Step::Loaded => continue,
         };
-        // A repeated or changed delivery is a fault of its own, and anything may follow from it.
-        let is_plain = delivered.insert(id) && !matches!(event.step(), Step::DeliverCopy(_))
-            || is_faithful(execution, doc, event.step());
-        let send = doc
-            .send_of(id)
-            .filter(|send| !doc.unknown_ops.contains(send) && !execution.resends.is_shared(id));
-        match send.filter(|_| is_typed && is_plain) {
-            Some(send) => doc.sends[send].ops.iter().for_each(|op| unbroken.apply(doc, op, now)),
+        // A repeated delivery is a fault of its own, and anything may follow from it.
+        let is_new = delivered.insert(id);
+        match applied(execution, doc, id, event.step()).filter(|_| is_typed && is_new) {
+            Some(ops) => ops.iter().for_each(|op| unbroken.apply(doc, op, now)),
             None => unbroken = Unbroken::default(),
         }
         if !unbroken.digests.is_empty() {
@@ -89,11 +85,27 @@ pub(in crate::engine) fn reads_follow_on(
     judged
 }
 
-fn is_faithful(execution: &Execution, doc: &Doc, step: Step) -> bool {
-    let Step::DeliverCopy(copy) = step else { return false };
-    let PayloadCopy { id, ops } = doc.copies[copy];
-    doc.send_of(id)
-        .is_some_and(|send| super::is_same_payload(execution, doc, doc.sends[send].ops, ops))
+/// The operations that the delivery `step` of the message `id` applies, if the logs leave no doubt.
+fn applied(execution: &Execution, doc: &Doc, id: IdIx, step: Step) -> Option<Span<OpIx>> {
+    if execution.resends.is_shared(id) {
+        return None;
+    }
+    let own = if let Step::DeliverCopy(copy) = step { Some(doc.copies[copy].ops) } else { None };
+    if let Some(send) = doc.send_of(id).filter(|send| !doc.unknown_ops.contains(send)) {
+        let sent = doc.sends[send].ops;
+        return own
+            .is_none_or(|own| super::is_same_payload(execution, doc, sent, own))
+            .then_some(sent);
+    }
+    // The sender's log is missing. Nothing has yet held a delivery's operations to their objects.
+    own.filter(|&own| {
+        doc.ops[own].iter().all(|op| {
+            let declared = execution.terms.settings.datatype;
+            let datatype = Some(Datatype::of(op.action, declared));
+            doc.objects[op.object].seen_as() == datatype
+                && doc.bound_to(op.object, declared).or(datatype) == datatype
+        })
+    })
 }
 
 /// Holds a read to the one before it. `None` if there is nothing to hold it to.
@@ -123,7 +135,7 @@ fn follows_on(
                 digests: false,
             }));
         }
-        let follows = datatype?.definition().reads.follows(&stretch)?;
+        let follows = doc.objects[object].seen_as()?.definition().reads.follows(&stretch)?;
         Some(follows.then_some(()).ok_or_else(|| ViolationKind::Jumped {
             read,
             previous: other,
