@@ -21,8 +21,8 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 //!
-//! RGA, ORSet and Counter are built in; an [`Interpreter`] adds a datatype of your own. The trace
-//! format and the rules are described in the package's `docs` folder.
+//! [`Datatype`] lists what is built in, and an [`Interpreter`] adds a datatype of your own. The
+//! trace format and the rules are described in the package's `docs` folder.
 //!
 //! With `default-features = false` the crate leaves out the program and zstd input, and builds
 //! faster. The feature `zstd` brings that input back.
