@@ -2,10 +2,10 @@ import assert from "node:assert/strict";
 import fs from "node:fs";
 import { test } from "node:test";
 
-import * as A from "@automerge/automerge";
-
-import { recorder } from "../../examples/recorders/automerge.js";
-import { Logs, SEEDS, random } from "./support.js";
+import * as example from "../../examples/recorders/automerge.js";
+import { recorder } from "../../recorders/js/src/automerge.js";
+import { A, randomEdit } from "./automerge-edits.js";
+import { IS_OLDEST, Logs, SEEDS, random } from "./support.js";
 
 const { version: VERSION } = JSON.parse(
   fs.readFileSync("node_modules/@automerge/automerge/package.json"),
@@ -13,10 +13,12 @@ const { version: VERSION } = JSON.parse(
 const START = () => ({ text: "hi", list: [1, 2], count: new A.Counter(5), map: {} });
 // A change's time goes into its hash, and hashes order the heads.
 const AT_ZERO = { time: 0 };
+// Random runs meet the faults that Automerge has in keeping its JavaScript object up to date.
+const NO_CACHE = { cache: false };
 
 class Replica {
   constructor(logs, node, actor, options) {
-    this.record = recorder({ ...logs.of(node), ...options });
+    this.record = recorder({ Automerge: A, ...logs.of(node), ...options });
     this.doc = A.init(actor);
   }
 
@@ -39,56 +41,9 @@ function pair(options) {
   return { logs, a, b, exchange };
 }
 
-function lastRead(logs, node, path) {
-  return logs.events(node).findLast((event) => event.path === path).value;
-}
-
-/** Every map, list, text and counter below `parent`, with the way to it. */
-function* places(parent, path = []) {
-  for (const key of Array.isArray(parent) ? parent.keys() : Object.keys(parent).sort()) {
-    const value = parent[key];
-    const here = [...path, key];
-    if (typeof value === "string") yield ["text", here];
-    else if (A.isCounter(value)) yield ["counter", here];
-    else if (Array.isArray(value) || value?.constructor === Object) {
-      yield [Array.isArray(value) ? "list" : "map", here];
-      yield* places(value, here);
-    }
-  }
-}
-
-function randomEdit(before, { below, pick }) {
-  const value = () =>
-    pick([
-      ...[below(100), -0.5, 1e-7, NaN, null, true, "né😀", new A.ImmutableString("fixed")],
-      ...[new Date(below(1e9)), Uint8Array.of(below(256)), new A.Counter(below(9) - 4)],
-      ...[[1, [2]], { x: "in", y: new A.Counter(1) }],
-    ]);
-  const [kind, path] = pick([["map", []], ...places(A.toJS(before))]);
-  return (doc) => {
-    const target = path.reduce((parent, key) => parent[key], doc);
-    const at = below((target.length ?? 0) + 1);
-    const rest = target.length - at;
-    const span = { start: at, end: at + below((rest || 0) + 1) };
-    const edits = {
-      text: [
-        () => A.splice(doc, path, at, 0, pick(["x", "word", "😀", "e\u0301", "👩‍👩‍👧", '"\n'])),
-        () => A.splice(doc, path, at, Math.min(rest, 2), pick(["", "y"])),
-        () => A.mark(doc, path, { ...span, expand: pick(["both", "none"]) }, "bold", below(2)),
-        () => A.unmark(doc, path, span, "bold"),
-        () => A.splitBlock(doc, path, at, { type: "p" }),
-      ],
-      list: [
-        () => target.splice(at, 0, value(), value()),
-        () => rest > 0 && target.splice(at, 1),
-        () => rest > 0 && !A.isCounter(target[at]) && (target[at] = value()),
-      ],
-      counter: [() => target.increment(below(9) - 4)],
-      map: [() => (target[pick(["x", "y"])] = value()), () => delete target[pick(["x", "y"])]],
-    };
-    pick(edits[kind])();
-  };
-}
+/** The last read of the whole document. */
+const lastRead = (logs, node) => logs.events(node, "read").findLast(isWhole).value;
+const isWhole = ({ event, object, value }) => event === "read" && !object && value;
 
 function sync(one, other) {
   const states = [A.initSyncState(), A.initSyncState()];
@@ -110,9 +65,12 @@ function randomRun(seed) {
   let actors = 0;
   const actor = () => (below(2 ** 16) * 2 ** 16 + actors++).toString(16).padStart(8, "0");
   const replicas = ["a", "b", "c"].map((node) => {
-    return Object.assign(new Replica(logs, node, actor()), { node, saved: A.save(A.init()) });
+    return Object.assign(new Replica(logs, node, actor(), NO_CACHE), {
+      node,
+      saved: A.save(A.init()),
+    });
   });
-  replicas[0].change((doc) => Object.assign(doc, START()));
+  replicas[0].change((doc) => Object.assign(doc, START(), { past: [] }));
   const sent = A.getAllChanges(replicas[0].doc);
   let waited = 0;
 
@@ -130,10 +88,10 @@ function randomRun(seed) {
       const past = A.getChangesMetaSince(it.doc, []).map((change) => [change.hash]);
       const scope = pick(past.length > 0 ? past : [[]]);
       // Richer edits meet bugs in Automerge 3.5.0's changeAt, up to panics.
-      take(A.changeAt(it.doc, scope, AT_ZERO, (doc) => (doc.past = [step])).newDoc);
+      take(A.changeAt(it.doc, scope, AT_ZERO, (doc) => doc.past?.push(step)).newDoc);
     };
     const reload = () => {
-      if (below(2)) it.record = recorder(logs.of(it.node));
+      if (below(2)) it.record = recorder({ ...logs.of(it.node), ...NO_CACHE });
       take(A.load(it.saved, actor()));
     };
     const rare = [share(editThePast), share(() => take(A.emptyChange(it.doc, AT_ZERO))), reload];
@@ -153,16 +111,19 @@ function randomRun(seed) {
   return { logs, waited };
 }
 
+const RANDOM = { skip: IS_OLDEST && "3.0.0 panics in these runs, with or without a recorder" };
+
 for (const seed of SEEDS) {
-  test(`a correct random run converges, with its reads judged (seed ${seed})`, () => {
-    const report = randomRun(seed).logs.passes();
-    assert.equal(report.rules.read_matches_reference, "holds");
+  test(`a correct random run converges, with its reads judged (seed ${seed})`, RANDOM, () => {
+    const { logs } = randomRun(seed);
+    const report = logs.passes("converged", "--allow", "hidden_edits");
     assert.equal(report.rules.declared_order, "holds");
-    assert.ok(report.counts.reads_held_to_reference > 40);
+    assert.ok(report.counts.reads_held_to_reference > 30);
+    logs.passesInWindows(seed, "--partial", "--allow", "hidden_edits");
   });
 }
 
-test("in the random runs, changes do come before their deps", () => {
+test("in the random runs, changes do come before their deps", RANDOM, () => {
   assert.ok(SEEDS.some((seed) => randomRun(seed).waited > 0));
 });
 
@@ -174,9 +135,29 @@ test("a change is delivered when it is applied, once, and not while it waits", (
   });
   const delivered = (change) => {
     b.doc = b.record(A.applyChanges(b.doc, [change])[0]);
-    return logs.events("b").flatMap(({ event, id }) => (event === "deliver" ? [id[1]] : []));
+    return logs
+      .events("b", "deliver")
+      .flatMap(({ ranges }) => ranges)
+      .join(" ");
   };
-  assert.deepEqual([third, second, third].map(delivered), [[1], [1, 2, 3], [1, 2, 3]]);
+  assert.deepEqual([third, second, third].map(delivered), [
+    "aa,1,1",
+    ...Array(2).fill("aa,1,1 aa,2,2"),
+  ]);
+  assert.deepEqual(
+    logs.events("b", "receive").map(({ ranges }) => ranges),
+    [[["aa", 3, 1]]],
+  );
+  logs.passes();
+});
+
+test("opening a long history takes a few lines, also for the replica that made it", () => {
+  let doc = A.from({ text: "" });
+  for (let at = 0; at < 1500; at++) doc = A.change(doc, (it) => A.splice(it, ["text"], at, 0, "x"));
+  const logs = new Logs();
+  recorder(logs.of("author"))(doc);
+  recorder(logs.of("reader"))(A.load(A.save(doc)));
+  for (const node of ["author", "reader"]) assert.equal(logs.events(node).length, 4);
   logs.passes();
 });
 
@@ -204,83 +185,127 @@ test("an actor id may be reused after a restart, but not on a stale copy", () =>
   }
 });
 
-for (const [path, value] of Object.entries({ "/text": "ih", "/list": [2, 1], "/count": 0 })) {
-  test(`a tampered read of ${path} is caught on its line`, () => {
+for (const [key, value] of Object.entries({ text: "ih", list: [2, 1], count: 0, map: { a: 1 } })) {
+  test(`a tampered read of /${key} is caught on its line`, () => {
     const { logs } = pair();
-    const line = logs.tamper("b", (event) => event.path === path, (read) => (read.value = value));
+    const line = logs.tamper("b", isWhole, (read) => (read.value[key] = value));
     const finding = logs.breaks("read_matches_reference");
     assert.deepEqual([finding.node, finding.line], ["b", line]);
+    assert.ok(finding.text.includes(`/${key}`), finding.text);
   });
 }
 
-test("the digest covers map entries, marks and overwritten elements, which have no reads", () => {
+test("the loser of a conflict must be among a map's values, and must not be shown", () => {
+  const conflicted = () => {
+    const { logs, a, b, exchange } = pair();
+    a.change((doc) => (doc.map.key = 1));
+    b.change((doc) => (doc.map.key = 2));
+    exchange();
+    assert.equal(logs.passes().rules.read_matches_reference, "holds");
+    return logs;
+  };
+  const [shown, lost] = [conflicted(), conflicted()];
+  shown.tamper("a", isWhole, (read) => (read.value.map.key = 1));
+  lost.tamper(
+    "a",
+    (event) => event.values,
+    (read) => (read.values.key = [2]),
+  );
+  for (const logs of [shown, lost]) logs.breaks("read_matches_reference");
+});
+
+test("the digest covers marks, which have no reads", () => {
   const { logs, a } = pair();
-  a.change((doc) => (doc.map.key = 1));
-  a.change((doc) => (doc.map.key = 2));
-  a.change((doc) => A.mark(doc, ["text"], { start: 0, end: 1 }, "bold", true));
-  a.change((doc) => (doc.list[0] = 7));
-  a.change((doc) => (doc.list[0] = 8));
-  assert.equal(new Set(logs.events("a").flatMap((event) => event.digest ?? [])).size, 6);
+  for (const end of [1, 2])
+    a.change((doc) => A.mark(doc, ["text"], { start: 0, end }, "bold", true));
+  const digests = logs.events("a", "state").map(({ digest }) => JSON.stringify(digest));
+  assert.equal(new Set(digests).size, 3);
 });
 
-test("with `cache`, a JavaScript object that differs from its document is caught", () => {
-  const { logs, b } = pair({ cache: true });
-  logs.passes();
-  b.doc.map.stray = "set outside a change";
-  b.record.read(b.doc);
-  logs.breaks("sec_convergence");
+test("a JavaScript object that differs from its document is caught, unless `cache` is off", () => {
+  for (const cache of [undefined, false]) {
+    const { logs, b } = pair({ cache });
+    b.doc.map.stray = "set outside a change";
+    b.record.read(b.doc);
+    if (cache === false) logs.passes();
+    else
+      assert.match(logs.breaks("sec_convergence").text, /b \(JavaScript object\)[^]*\/map\/stray/);
+  }
 });
 
-test("an overwritten element outlives its delete, and the rest of the list is judged", () => {
+test("the example's recorder looks at the JavaScript object only on request", () => {
+  for (const cache of [undefined, true]) {
+    const [logs, doc] = [new Logs(), A.from({ map: {} })];
+    doc.map.stray = 1;
+    example.recorder({ ...logs.of("a"), cache })(doc);
+    assert.equal(logs.check().verdict, cache ? "violated" : "converged");
+  }
+});
+
+test("an overwritten element outlives its delete, and is judged beside its list", () => {
   const { logs, a, b, exchange } = pair();
   a.change((doc) => (doc.list[0] = 7));
   b.change((doc) => doc.list.splice(0, 1, 3));
   exchange();
   assert.deepEqual(a.doc.list.toSorted(), [2, 3, 7]);
-  assert.deepEqual(lastRead(logs, "a", "/list"), [3, 2]);
-  logs.passes();
+  assert.deepEqual(lastRead(logs, "a").list, [3, 2]);
+  assert.equal(logs.passes().rules.read_matches_reference, "holds");
+  logs.tamper(
+    "a",
+    ({ event, object }) => event === "read" && object,
+    (read) => (read.value = {}),
+  );
+  logs.breaks("read_matches_reference");
 });
 
 test("conflicting counters are each judged from their own initial value", () => {
-  const { logs, a, b, exchange } = pair();
+  const { logs, a, b, exchange } = pair(NO_CACHE);
   a.change((doc) => (doc.map.n = new A.Counter(1)));
   b.change((doc) => (doc.map.n = new A.Counter(10)));
   exchange();
   a.change((doc) => doc.map.n.increment(5));
   exchange();
-  const reads = logs.events("b").filter((event) => event.path === "/map/n");
-  assert.deepEqual(reads.slice(-2).map((read) => read.value), [6, 15]);
-  logs.passes();
+  assert.deepEqual(logs.events("b", "read").at(-1).values, { n: [6, 15] });
+  assert.equal(
+    logs.passes("converged", "--allow", "hidden_edits").rules.read_matches_reference,
+    "holds",
+  );
 });
 
 test("elements of several characters and overwritten text, as other bindings make, pass", () => {
-  const { logs, a, exchange } = pair();
+  const { logs, a, exchange } = pair(NO_CACHE);
   const [backend, text] = [A.getBackend(a.doc), A.getObjectId(a.doc, "text")];
   a.change(() => backend.insert(text, 1, "long"));
-  assert.equal(lastRead(logs, "a", "/text"), "hlongi");
+  assert.equal(lastRead(logs, "a").text, "hlongi");
   a.change(() => backend.put(text, 0, "H"));
   exchange();
   logs.passes();
 });
 
-test("after a change that cannot be decoded, the log says so and only digests are judged", () => {
-  const { logs, a, b, exchange } = pair();
-  a.change((doc) => doc.list.push(2n ** 62n));
-  exchange();
-  b.change((doc) => doc.list.push("after it"));
-  exchange();
-  assert.ok(logs.events("b").some(({ event }) => event === "note"));
-  assert.deepEqual(lastRead(logs, "b", "/list"), [1, 2]);
-  logs.passes();
-});
+test(
+  "after a change that cannot be decoded, the log says so and only digests are judged",
+  { skip: IS_OLDEST },
+  () => {
+    const { logs, a, b, exchange } = pair();
+    a.change((doc) => doc.list.push(2n ** 62n));
+    exchange();
+    b.change((doc) => doc.list.push("after it"));
+    exchange();
+    assert.equal(logs.events("a", "note").length, 1);
+    assert.equal(logs.passes().rules.read_matches_reference, "skipped");
+  },
+);
 
-test("history from before the recording passes once it is adopted, by any replicas", () => {
+test("history from before the recording passes, and is held to the reference if it is adopted", () => {
   const first = A.from(START(), "01");
   const edited = (actor) => A.change(A.clone(first, actor), (doc) => doc.list.unshift(actor));
   const merged = A.change(A.merge(edited("02"), edited("03")), (doc) => doc.list.splice(0, 2));
   for (const adopts of [true, false]) {
     const logs = new Logs();
-    const [a, b] = [["a", first], ["b", merged]].map(([node, old]) => {
+    const [a, b] = [
+      ["a", first],
+      ["b", merged],
+    ].map(([node, old]) => {
       const replica = new Replica(logs, node);
       replica.doc = replica.record(adopts ? replica.record.adopt(A.clone(old)) : A.clone(old));
       replica.change((doc) => A.splice(doc, ["text"], 1, 0, node));
@@ -289,7 +314,7 @@ test("history from before the recording passes once it is adopted, by any replic
     a.merge(b);
     b.merge(a);
     if (adopts) assert.equal(logs.passes("consistent").rules.read_matches_reference, "holds");
-    else logs.breaks("delivery_has_a_cause");
+    else assert.equal(logs.passes().rules.read_matches_reference, "skipped");
   }
 });
 
@@ -299,13 +324,24 @@ test("a change made at earlier heads may arrive before what its author had appli
   a.change((doc) => doc.list.push(3));
   a.doc = a.record(A.changeAt(a.doc, heads, (doc) => A.splice(doc, ["text"], 1, 0, "x")).newDoc);
   b.doc = b.record(A.applyChanges(b.doc, A.getAllChanges(a.doc).slice(-1))[0]);
-  assert.deepEqual([lastRead(logs, "b", "/text"), lastRead(logs, "b", "/list")], ["hxi", [1, 2]]);
+  assert.deepEqual([lastRead(logs, "b").text, lastRead(logs, "b").list], ["hxi", [1, 2]]);
   exchange();
+  assert.equal(logs.passes().rules.read_matches_reference, "holds");
+});
+
+test("a key that is deleted at earlier heads keeps its later value", () => {
+  const { logs, a, exchange } = pair(NO_CACHE);
+  a.change((doc) => (doc.map.key = 1));
+  const heads = A.getHeads(a.doc);
+  a.change((doc) => (doc.map.key = 2));
+  a.doc = a.record(A.changeAt(a.doc, heads, (doc) => delete doc.map.key).newDoc);
+  exchange();
+  assert.equal(lastRead(logs, "b").map.key, 2);
   logs.passes();
 });
 
 test("an outdated value or a view is not taken for the current state", () => {
-  const { logs, a, exchange } = pair({ cache: true });
+  const { logs, a, exchange } = pair();
   const old = a.doc;
   a.doc = A.change(a.doc, (doc) => doc.count.increment(1));
   a.record.read(old);
@@ -317,16 +353,16 @@ test("an outdated value or a view is not taken for the current state", () => {
 
 test("with reads off, the state is logged only on request, under the document's name", () => {
   const { logs, a, b } = pair({ reads: false, doc: "notes" });
-  assert.equal(logs.check().counts.reads, 0);
+  assert.equal(logs.events("a", "read").length, 0);
   for (const it of [a, b]) it.record.read(it.doc);
-  assert.ok(logs.events("a").slice(1).every((event) => event.doc === "notes"));
-  assert.equal(logs.passes().counts.reads_held_to_reference, 6);
+  assert.ok(logs.events("a").every((event) => event.doc === "notes"));
+  assert.equal(logs.passes().counts.reads_held_to_reference, 2);
 });
 
-const isKnownVersion = { skip: VERSION !== "3.5.0" };
+const isKnownVersion = { skip: IS_OLDEST || VERSION !== "3.5.0" };
 
 test("Automerge 3.5.0 is caught showing the loser of two counters", isKnownVersion, () => {
-  const { logs, a, b, exchange } = pair({ cache: true });
+  const { logs, a, b, exchange } = pair();
   a.change((doc) => (doc.map.n = new A.Counter(1)));
   b.change((doc) => (doc.map.n = new A.Counter(10)));
   exchange();

@@ -1,4 +1,4 @@
-// What the tests of both recorders share: logs, the checker, and seeded choices.
+// What the tests of the recorders share: logs, the checker, the libraries, and seeded choices.
 
 import assert from "node:assert/strict";
 import { spawnSync } from "node:child_process";
@@ -11,9 +11,51 @@ const BINARY = process.env.CRDTCHECK ?? "target/debug/crdtcheck";
 /** Set SEEDS to search further than CI does. */
 export const SEEDS = Array.from({ length: Number(process.env.SEEDS ?? 12) }, (_, at) => at + 1);
 
+const WINDOWS = 4;
+
+/** With OLDEST set, the tests run on the oldest releases that the recorders claim. */
+export const IS_OLDEST = Boolean(process.env.OLDEST);
+export const library = (name, oldest) => import(IS_OLDEST ? oldest : name);
+
 /** One log for each node. */
 export class Logs {
   texts = new Map();
+
+  static from(folder) {
+    const logs = new Logs();
+    for (const file of fs.readdirSync(folder).sort()) {
+      logs.texts.set(path.parse(file).name, fs.readFileSync(path.join(folder, file), "utf8"));
+    }
+    return logs;
+  }
+
+  #cut(part) {
+    const logs = new Logs();
+    for (const [node, text] of this.texts)
+      logs.texts.set(node, part(text.split(/(?<=\n)/)).join(""));
+    return logs;
+  }
+
+  /** Of each log, the lines between two random ones. */
+  window(below) {
+    return this.#cut((lines) => {
+      const start = below(lines.length);
+      return lines.slice(start, start + 1 + below(lines.length - start));
+    });
+  }
+
+  passesInWindows(seed, ...flags) {
+    const { below } = random(seed);
+    for (let count = 0; count < WINDOWS; count++) {
+      const report = this.window(below).check(...flags);
+      assert.deepEqual(report.errors ?? report.findings.map(({ message }) => message), []);
+    }
+  }
+
+  /** The last third of each log. */
+  tail() {
+    return this.#cut((lines) => lines.slice(-Math.ceil(lines.length / 3)));
+  }
 
   /** The options that make a recorder write to the log of `node`. */
   of(node) {
@@ -21,8 +63,9 @@ export class Logs {
     return { node, write };
   }
 
-  events(node) {
-    return this.texts.get(node).trimEnd().split("\n").map((line) => JSON.parse(line));
+  events(node, kind) {
+    const lines = (this.texts.get(node) ?? "").split("\n").slice(0, -1);
+    return lines.map((line) => JSON.parse(line)).filter(({ event }) => !kind || event === kind);
   }
 
   /** Changes the last event of `node` that `wanted` accepts, and returns its line. */
@@ -50,20 +93,22 @@ export class Logs {
   }
 
   /** Asserts a pass without so much as a warning, in which replicas were compared. */
-  passes(verdict = "converged") {
-    const report = this.check();
+  passes(verdict = "converged", ...flags) {
+    const report = this.check(...flags);
     assert.deepEqual(report.errors ?? report.findings.map((finding) => finding.message), []);
     assert.equal(report.verdict, verdict);
-    assert.equal(report.rules.sec_convergence, "holds");
-    assert.ok(report.counts.read_comparisons > 0);
+    assert.ok(report.counts.states_compared > 0);
     return report;
   }
 
-  /** Asserts that the first finding is an error of `rule`, and returns it. */
-  breaks(rule) {
-    const report = this.check();
-    assert.deepEqual([report.verdict, report.findings?.[0]?.rule], ["violated", rule]);
-    return report.findings[0];
+  /** Asserts that the first finding is an error of `rule`. Returns it, with its sentences as `text`. */
+  breaks(rule, ...flags) {
+    const report = this.check(...flags);
+    const [finding] = report.findings ?? [];
+    assert.equal(report.verdict, "violated", JSON.stringify(report.errors));
+    assert.match(finding.rule, typeof rule === "string" ? new RegExp(`^${rule}$`) : rule);
+    const sentences = [finding.message, ...(finding.explanation ?? []).map(({ text }) => text)];
+    return { ...finding, text: sentences.join("\n") };
   }
 }
 

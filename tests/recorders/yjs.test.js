@@ -1,15 +1,14 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 
-import * as Y from "yjs";
-
 import { record } from "../../examples/recorders/yjs.js";
 import { Logs, SEEDS, random } from "./support.js";
+import { Y, randomEdit } from "./yjs-edits.js";
 
 function replica(logs, node, client, options = {}) {
   const doc = new Y.Doc({ gc: options.gc });
   doc.clientID = client;
-  return Object.assign(doc, { recording: record(doc, { ...logs.of(node), ...options }) });
+  return Object.assign(doc, { recording: record(doc, { Y, ...logs.of(node), ...options }) });
 }
 
 function pull(to, from) {
@@ -24,42 +23,6 @@ function pair(options) {
   pull(b, a);
   const exchange = () => [pull(a, b), pull(b, a)];
   return { logs, a, b, exchange };
-}
-
-/** The first index from `at` on that does not split a surrogate pair. */
-function boundary(type, at) {
-  if (!(type instanceof Y.Text)) return at;
-  const units = type.toDelta().map(({ insert }) => (typeof insert === "string" ? insert : "?"));
-  return at + /[\udc00-\udfff]/.test(units.join("").charAt(at));
-}
-
-function randomEdit(doc, { below, pick }) {
-  const value = () =>
-    pick([
-      ...[below(100), null, "s", { b: Buffer.of(1), a: [2n] }, Uint8Array.of(below(256))],
-      ...[new Y.Text("inner"), Y.Array.from([1, 2]), new Y.Map([["x", 1]])],
-    ]);
-  let type = pick([() => doc.getText("t"), () => doc.getArray("l"), () => doc.getMap("m")])();
-  while (below(2) && !(type instanceof Y.Text)) {
-    const children = type instanceof Y.Map ? [...type.values()] : type.toArray();
-    type = pick([type, ...children.filter((child) => child instanceof Y.AbstractType)]);
-  }
-  if (type instanceof Y.Map) {
-    return below(4) ? type.set(pick(["x", "y"]), value()) : type.delete(pick(["x", "y"]));
-  }
-  const at = boundary(type, below(type.length + 1));
-  const some = boundary(type, Math.min(type.length, at + 1 + below(3))) - at;
-  const edits = [() => type.delete(at, some)];
-  if (type instanceof Y.Array) edits.push(() => type.insert(at, [value(), value()]));
-  else {
-    edits.push(
-      () => type.insert(at, pick(["x", "word", "é", "😀😀"])),
-      () => type.insert(at, "bold", { bold: true }),
-      () => type.insertEmbed(at, { image: below(9) }),
-      () => type.format(at, some, { bold: pick([true, null]) }),
-    );
-  }
-  pick(edits)();
 }
 
 /** Three replicas edit, and get updates late, twice, out of order, merged and diffed. */
@@ -104,10 +67,13 @@ function randomRun(seed) {
 }
 
 for (const seed of SEEDS) {
-  test(`a correct random run converges, with its digests compared (seed ${seed})`, () => {
+  test(`a correct random run converges, whole and in windows (seed ${seed})`, () => {
     const { logs, waited } = randomRun(seed);
-    assert.ok(logs.passes().counts.read_comparisons > 5);
+    const report = logs.passes("converged", "--allow", "hidden_edits");
+    assert.equal(report.rules.read_matches_reference, "holds");
+    assert.equal(report.rules.delivery_has_a_cause, "holds");
     assert.ok(waited > 0, "some updates had to wait for others");
+    logs.passesInWindows(seed, "--partial", "--allow", "hidden_edits");
   });
 }
 
@@ -118,9 +84,126 @@ test("of an update that is applied in part, only that part is delivered", () => 
   a.clientID = 4;
   a.transact(() => [a.getMap("map").set("free", 1), a.getText("text").insert(5, "!")]);
   Y.applyUpdate(c, Y.encodeStateAsUpdate(a, before));
-  const delivered = logs.events("c").filter(({ event }) => event === "deliver");
-  assert.deepEqual(delivered.map(({ id }) => id), [[4, 0]]);
+  assert.deepEqual(
+    logs.events("c", "deliver").map(({ ranges }) => ranges),
+    [[[4, 0, 1]]],
+  );
+  const waits = logs.events("c", "receive").map(({ id, deps }) => [id, deps]);
+  if (Y.decodeUpdateV2)
+    assert.deepEqual(waits, [
+      [
+        [4, 1],
+        [
+          [4, 0],
+          [1, 4],
+        ],
+      ],
+    ]);
   pull(c, a);
+  exchange();
+  logs.passes();
+});
+
+test(
+  "an update that is ready and stays in the buffer is named",
+  { skip: !Y.decodeUpdateV2 },
+  () => {
+    const { logs, a, b } = pair();
+    const updates = [];
+    a.on("update", (update) => updates.push(update));
+    for (const letter of "xy") a.getText("text").insert(0, letter);
+    Y.applyUpdate(b, updates[1]);
+    logs.passes("consistent");
+    b.store.pendingStructs = null;
+    Y.applyUpdate(b, updates[0]);
+    logs.breaks("received_is_applied", "--deny", "received_is_applied");
+  },
+);
+
+test("a paste, its deletion and opening the document take a few lines each", () => {
+  const { logs, a } = pair();
+  a.getText("text").insert(2, "x".repeat(24_000));
+  a.getText("text").delete(100, 12_000);
+  pull(replica(logs, "c", 3), a);
+  for (const node of ["a", "c"]) assert.ok(logs.texts.get(node).length < 2000);
+  logs.passes("consistent");
+});
+
+test("a key costs the same number of bytes in a large document as in a small one", () => {
+  const [small, large] = [100, 50_000].map((size) => {
+    const logs = new Logs();
+    const doc = replica(logs, "a", 1);
+    doc.getMap("map").set("key", "x".repeat(size));
+    const type = () => Array.from({ length: 5000 }, () => doc.getText("text").insert(0, "x"));
+    type();
+    const before = logs.texts.get("a").length;
+    type();
+    return (logs.texts.get("a").length - before) / 5000;
+  });
+  assert.ok(small < 120 && large < 120, `${small} and ${large} bytes`);
+});
+
+test("a map that shows an overwritten value breaks the reference, though all replicas do", () => {
+  const { logs, a, exchange } = pair();
+  a.getMap("map").set("inner", new Y.Map([["key", "old"]]));
+  a.getMap("map").get("inner").set("key", "new");
+  exchange();
+  logs.passes();
+  for (const node of ["a", "b"]) {
+    logs.tamper(
+      node,
+      ({ value }) => value?.inner,
+      ({ value }) => (value.inner.key = "old"),
+    );
+  }
+  assert.match(logs.breaks("read_matches_reference").text, /\/inner\/key/);
+});
+
+test("a key is absent where only the deletion of its last value has come, and not the new one", () => {
+  const { logs, a, b, exchange } = pair();
+  a.getMap("map").set("key", 1);
+  exchange();
+  a.getText("text").insert(0, "late");
+  a.once("update", (update) => Y.applyUpdate(b, update));
+  a.getMap("map").set("key", 2);
+  assert.equal(b.getMap("map").has("key"), false);
+  assert.equal(logs.passes("consistent").rules.read_matches_reference, "holds");
+});
+
+test("what was saved and is not loaded is named, and a write that fails saves nothing", async () => {
+  for (const fails of [false, true]) {
+    const { logs, a } = pair();
+    const older = Y.encodeStateAsUpdate(a);
+    a.getText("text").insert(0, "x");
+    await a.recording.saving(fails ? Promise.reject() : Promise.resolve()).catch(() => {});
+    const again = replica(logs, "a", 3);
+    Y.applyUpdate(again, older);
+    again.recording.loaded();
+    if (fails) logs.passes("consistent");
+    else logs.breaks("durability");
+  }
+});
+
+test("a write that an edit overtakes does not count as saving that edit", async () => {
+  const { logs, a } = pair();
+  const write = a.recording.saving(Promise.resolve());
+  a.getText("text").insert(0, "x");
+  await write;
+  assert.equal(logs.events("a", "saved").length, 0);
+});
+
+test("recording may begin, and a read be asked for, inside a transaction", () => {
+  const { logs, a, exchange } = pair();
+  a.transact(() => [a.getMap("map").set("key", 1), a.recording.read()]);
+  exchange();
+  const c = new Y.Doc();
+  pull(c, a);
+  c.transact(() => {
+    c.getText("text").delete(0, 1);
+    record(c, logs.of("c"));
+    c.getText("text").delete(0, 1);
+  });
+  pull(a, c);
   exchange();
   logs.passes();
 });
@@ -156,7 +239,11 @@ test("a client id may be reused after a restart, but not on a stale copy", () =>
 
 test("a tampered digest is caught", () => {
   const { logs } = pair();
-  const line = logs.tamper("b", (event) => event.digest, (read) => (read.digest = "0"));
+  const line = logs.tamper(
+    "b",
+    (event) => event.digest,
+    (read) => (read.digest = "0"),
+  );
   assert.equal(logs.breaks("sec_convergence").line, line);
 });
 
@@ -168,7 +255,7 @@ test("a value that is changed behind Yjs's back is caught, however deep", () => 
   logs.passes();
   bytes[0] = 2;
   a.recording.read();
-  logs.breaks("sec_convergence");
+  assert.match(logs.breaks(/^(sec_convergence|read_matches_reference)$/).text, /bytes/);
 });
 
 test("an edit inside a surrogate pair that leaves Yjs's replicas apart is caught", () => {
@@ -208,27 +295,26 @@ test("edits that observers make, on replicas wired to each other, are broadcasts
   logs.passes();
 });
 
-test("content from before the recording passes once it is adopted, by any replicas", () => {
+test("content from before the recording passes, adopted or not", () => {
   const old = new Y.Doc();
   old.getText("text").insert(0, "template");
   old.getText("text").delete(0, 2);
+  old.getMap("map").set("key", 1);
   const saved = Y.encodeStateAsUpdate(old);
-  for (const adopts of [true, false]) {
-    const logs = new Logs();
-    for (const doc of [replica(logs, "a", 1), replica(logs, "b", 2)]) {
-      Y.applyUpdate(doc, adopts ? doc.recording.adopt(saved) : saved);
-    }
-    if (adopts) logs.passes();
-    else logs.breaks("delivery_has_a_cause");
-    const lenient = logs.check("--allow", "delivery_has_a_cause");
-    assert.deepEqual([lenient.verdict, lenient.rules.sec_convergence], ["converged", "holds"]);
-  }
+  const logs = new Logs();
+  const [a, b] = [replica(logs, "a", 1), replica(logs, "b", 2)];
+  record(old, logs.of("old"));
+  Y.applyUpdate(a, a.recording.adopt(saved));
+  Y.applyUpdate(b, saved);
+  b.getMap("map").set("key", 2);
+  for (const doc of [a, old]) pull(doc, b);
+  assert.equal(logs.passes().rules.read_matches_reference, "skipped");
 });
 
 test("with reads off, the state is logged only on request, under the document's name", () => {
   const { logs, a, b } = pair({ reads: false, doc: "notes" });
-  assert.equal(logs.check().counts.reads, 0);
+  assert.equal(logs.events("a", "state").length, 0);
   for (const doc of [a, b]) doc.recording.read();
-  assert.ok(logs.events("a").slice(1).every((event) => event.doc === "notes"));
+  assert.ok(logs.events("a").every((event) => event.doc === "notes"));
   logs.passes();
 });
