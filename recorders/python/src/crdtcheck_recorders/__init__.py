@@ -1,0 +1,1 @@
+"""Recorders for crdtcheck. `crdtcheck_recorders.pycrdt` monitors a pycrdt document."""
