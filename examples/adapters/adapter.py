@@ -125,7 +125,8 @@ class Map:
 
     def deliver(self, op: Json) -> None:
         self.clock = max(self.clock, op["stamp"][0])
-        if op["stamp"] >= self.winners.get(op["key"], op)["stamp"]:
+        winner = self.winners.get(op["key"])
+        if winner is None or op["stamp"] > winner["stamp"]:
             self.winners[op["key"]] = op
 
     def read(self) -> Json:

@@ -1,53 +1,136 @@
-// The text of Yjs as `list`, with snapshots and on any network.
+// Yjs: its text as `list`, its map, and as `opaque` its marks, XML trees and undo.
 //
 //     crdtcheck test --datatype list --network any -- node examples/adapters/yjs.js
 
-import { createInterface } from "node:readline";
 import * as Y from "yjs";
+import { decode, encode, play, serve, splice } from "./serve.js";
 
-/** @type {Record<string, Y.Doc>} */
-let docs = {};
+/** @typedef {{doc: Y.Doc, text: Y.Text, map: Y.Map<any>, xml: Y.XmlFragment, history: Y.UndoManager}} Parts */
 
-/** @param {number} clientID Fixed ids make a seed repeat exactly. */
-const create = (clientID) => Object.assign(new Y.Doc(), { clientID });
-/** @param {Uint8Array} bytes */
-const encode = (bytes) => Buffer.from(bytes).toString("base64");
+/** @param {Y.XmlFragment} xml */
+const elements = (xml) => /** @type {Y.XmlElement[]} */ ([...xml.createTreeWalker(() => true)]);
 
-/** @param {any} request */
-function answer({ call, nodes, node, edit, message, state }) {
-  if (call === "reset") {
-    docs = {};
-    for (const [index, name] of nodes.entries()) docs[name] = create(index + 1);
-    return { features: ["snapshots"] };
+/** @type {Record<string, (parts: Parts, dice: import("./serve.js").Dice) => string | void>} */
+const moves = {
+  insert({ text }, dice) {
+    const [at, word] = [dice.below(text.length + 1), dice.word()];
+    text.insert(at, word);
+    return `inserts "${word}" at ${at}`;
+  },
+  delete({ text }, dice) {
+    if (!text.length) return;
+    const [start, end] = dice.range(text.length);
+    text.delete(start, end - start);
+    return `deletes ${start}..${end}`;
+  },
+  mark({ text }, dice) {
+    if (!text.length) return;
+    const [[start, end], bold] = [dice.range(text.length), dice.pick([true, null])];
+    text.format(start, end - start, { bold });
+    return `marks ${start}..${end} with bold=${bold}`;
+  },
+  set({ map }, dice) {
+    const [key, value] = [dice.pick(["k", "j"]), dice.word()];
+    map.set(key, value);
+    return `sets ${key} to "${value}"`;
+  },
+  unset({ map }, dice) {
+    const key = dice.pick(["k", "j"]);
+    map.delete(key);
+    return `unsets ${key}`;
+  },
+  grow({ xml }, dice) {
+    const [parent, name] = [dice.pick([xml, ...elements(xml)]), dice.word()];
+    parent.insert(dice.below(parent.length + 1), [new Y.XmlElement(name)]);
+    return `grows <${name}> in the tree`;
+  },
+  prune({ xml }, dice) {
+    const parent = dice.pick([xml, ...elements(xml)].filter((node) => node.length));
+    if (!parent) return;
+    const at = dice.below(parent.length);
+    const words = `prunes ${parent.get(at)}`;
+    parent.delete(at);
+    return words;
+  },
+  undo: ({ history }) => (history.undo() ? "undoes" : undefined),
+  redo: ({ history }) => (history.redo() ? "redoes" : undefined),
+};
+
+/**
+ * @param {number} clientID Fixed ids make a seed repeat exactly.
+ * @returns {Parts}
+ */
+function open(clientID) {
+  const doc = Object.assign(new Y.Doc(), { clientID });
+  // On receiving, Yjs deletes marks that it finds needless, and sends that as an update of its own.
+  // The protocol has no place for a message without an edit, so this is turned off.
+  doc.on("afterTransaction", (transaction) => void (transaction._needFormattingCleanup = false));
+  const [text, map, xml] = [doc.getText("text"), doc.getMap("map"), doc.getXmlFragment("xml")];
+  return {
+    doc,
+    text,
+    map,
+    xml,
+    history: new Y.UndoManager([text, map, xml], { captureTimeout: 0 }),
+  };
+}
+
+/** Each letter with its marks, since equal texts can be cut into different runs. @param {Y.Text} text */
+const letters = (text) =>
+  text
+    .toDelta()
+    .flatMap((/** @type {any} */ { insert, attributes }) =>
+      [...insert].map((letter) => (attributes?.bold ? `*${letter}` : letter)),
+    );
+
+const common = ["snapshots", "batches"];
+const features = {
+  list: [...common, "transactions", "ranges"],
+  map: [...common, "transactions"],
+  // An undo is a transaction of its own.
+  opaque: common,
+};
+
+await serve(features, (datatype, index) => {
+  let parts = open(index + 1);
+  /** @param {Uint8Array} update */
+  const apply = (update) => Y.applyUpdate(parts.doc, update, "remote");
+
+  /** @param {any} edit */
+  function change(edit) {
+    if (edit.type === "set") return parts.map.set(edit.key, edit.value);
+    if (edit.type === "unset") return parts.map.delete(edit.key);
+    const [at, deleted, inserted] = splice(parts.text.toString(), edit);
+    return deleted ? parts.text.delete(at, deleted) : parts.text.insert(at, inserted);
   }
-  const doc = docs[node];
-  const text = doc.getText("it");
-  switch (call) {
-    case "edit": {
-      // The protocol counts code points, and Yjs UTF-16 units.
-      const letters = [...text.toString()];
-      const at = letters.slice(0, edit.index).join("").length;
-      doc.once("update", (update) => (message = encode(update)));
-      if (edit.type === "insert") text.insert(at, edit.value);
-      else text.delete(at, letters[edit.index].length);
-      return { message };
-    }
-    case "read":
-      return { value: text.toString() };
-    case "snapshot":
-      return { state: encode(Y.encodeStateAsUpdate(doc)) };
-    case "restart":
+
+  return {
+    edit(edits) {
+      /** @type {Uint8Array[]} */
+      const updates = [];
+      const keep = (/** @type {Uint8Array} */ update) => void updates.push(update);
+      parts.doc.on("update", keep);
+      const describe =
+        datatype === "opaque"
+          ? play(moves, parts, edits)
+          : parts.doc.transact(() => edits.forEach(change));
+      parts.doc.off("update", keep);
+      return updates.length
+        ? { message: encode(Y.mergeUpdates(updates)), describe }
+        : { skip: true };
+    },
+    deliver: (messages) => apply(Y.mergeUpdates(messages.map(decode))),
+    read() {
+      const { text, map, xml } = parts;
+      if (datatype !== "opaque") return { value: (datatype === "map" ? map : text).toJSON() };
+      return { value: { text: letters(text).join(""), map: map.toJSON(), xml: xml.toString() } };
+    },
+    snapshot: () => encode(Y.encodeStateAsUpdate(parts.doc)),
+    merge: (state) => apply(decode(state)),
+    restart(state) {
       // A new session has a new client id.
-      docs[node] = create(doc.clientID + 10);
-  }
-  Y.applyUpdate(docs[node], Buffer.from(message ?? state, "base64"));
-  return {};
-}
-
-for await (const line of createInterface({ input: process.stdin })) {
-  try {
-    console.log(JSON.stringify(answer(JSON.parse(line))));
-  } catch (error) {
-    console.log(JSON.stringify({ error: String(error) }));
-  }
-}
+      parts = open(parts.doc.clientID + 10);
+      apply(decode(state));
+    },
+  };
+});

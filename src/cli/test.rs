@@ -143,6 +143,7 @@ impl Args {
         levels
             .fold(options, |options, &(rule, level)| options.level(rule, level))
             .level(Rule::EventualDelivery, Level::Allow)
+            .level(Rule::Agreement, Level::Allow)
     }
 
     fn test(&self, sources: &[PathBuf]) -> Result<Outcome> {
