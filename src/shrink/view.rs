@@ -53,7 +53,7 @@ impl View<'_> {
         write: impl Fn(&[u8], &dyn Fn(&[u8]) -> String) -> String,
     ) -> Option<String> {
         let doc = self.objects.doc;
-        let entries = doc.objects[object].datatype?.definition().reads.entries(value)?;
+        let entries = doc.objects[object].seen_as()?.definition().reads.entries(value)?;
         let mut live = HashMap::<_, Vec<_>>::default();
         for Listed { op, .. } in self.listed(object) {
             live.entry(doc.ops[op].action.key().map(|key| doc.values.get(key)))
