@@ -15,7 +15,7 @@ use crate::error::{Error, Result};
 use crate::report::Report;
 use crate::report::text::{BOLD, Style};
 use crate::rule::{Level, Rule};
-use crate::simulate::live::{self, Counterexample, Outcome, RUNS, Settings};
+use crate::simulate::live::{self, Counterexample, RUNS, TestOutcome, TestSettings};
 
 const TIMEOUT: Duration = Duration::from_secs(10);
 
@@ -123,9 +123,9 @@ impl Args {
         self.output.prepare(&sources)?;
         let outcome = self.test(&sources);
         let (report, checker, found) = match outcome {
-            Ok(Outcome::Passed(report)) => return self.output.emit(&report, None),
+            Ok(TestOutcome::Passed(report)) => return self.output.emit(&report, None),
             Err(error) => return self.output.emit(&Report::failure(error), None),
-            Ok(Outcome::Failed(found)) => {
+            Ok(TestOutcome::Failed(found)) => {
                 let file = self.save.as_ref().map(|path| path.display().to_string());
                 let name = file.as_deref().unwrap_or(live::UNSAVED);
                 let mut checker = Checker::named(name, self.options());
@@ -146,7 +146,7 @@ impl Args {
             .level(Rule::Agreement, Level::Allow)
     }
 
-    fn test(&self, sources: &[PathBuf]) -> Result<Outcome> {
+    fn test(&self, sources: &[PathBuf]) -> Result<TestOutcome> {
         if let Some(path) = &self.save {
             check_writable(path, sources)?;
             let whole = |path| std::path::absolute(path).ok();
@@ -158,7 +158,7 @@ impl Args {
         ctrlc::set_handler(|| live::abort(130))
             .map_err(|why| Error::new(format!("cannot wait for Ctrl-C: {why}")))?;
         let status = StatusLine::new();
-        live::test(&Settings {
+        live::test(&TestSettings {
             command: self.command.clone(),
             datatype: self.datatype,
             disorder: self.network == Handover::Any,

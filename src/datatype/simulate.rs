@@ -6,21 +6,21 @@
 
 mod stage;
 
-pub(crate) use stage::{Cast, Ids, Plant, Replicas, Stage, write_array};
+pub(crate) use stage::{Cast, MessageIds, Plant, Replicas, Stage, write_array};
 
 use std::any::Any;
 use std::rc::Rc;
 
 use fastrand::Rng;
 
-use crate::json::Object;
+use crate::json::JsonObject;
 use crate::rule::Rule;
 
 /// What `generate` writes unless it is told otherwise.
 pub(crate) const GENERATED_BY_DEFAULT: &str = "rga";
 
 /// A replica's number.
-pub(crate) type Node = usize;
+pub(crate) type NodeNumber = usize;
 
 pub(crate) trait Simulate: Sync {
     /// The `type` of each edit. A live test does not pass unless it has made every one of them.
@@ -40,7 +40,7 @@ pub(crate) trait Simulate: Sync {
 
     /// What the adapter says that it sent for `deeds`; `None` if it did nothing. The error tells
     /// how the reply breaks the protocol, in words that follow "the adapter".
-    fn sent(&self, deeds: &[Deed], reply: &Object) -> Result<Option<Sent>, String>;
+    fn sent(&self, deeds: &[Deed], reply: &JsonObject) -> Result<Option<Sent>, String>;
 
     /// Whether an edit can cover several elements.
     fn has_ranges(&self) -> bool;
@@ -68,7 +68,7 @@ pub(crate) struct Aim {
     /// The same until the run changes its mix of edits.
     pub theme: u64,
     /// Where in an ordered value. Edits that should clash get the same.
-    pub spot: Spot,
+    pub spot: ListSpot,
     /// Which of up to [`TOPICS`] keys or values. Edits that should clash get the same.
     pub topic: usize,
     /// The edit should take something away.
@@ -84,7 +84,7 @@ pub(crate) struct Aim {
 pub(crate) const TOPICS: usize = 8;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Spot {
+pub(crate) enum ListSpot {
     Index(usize),
     /// From the head at 0 to the end at 255.
     Share(u8),
@@ -92,19 +92,19 @@ pub(crate) enum Spot {
     Cursor(usize),
 }
 
-impl Spot {
+impl ListSpot {
     /// An index from 0 to `len`.
     pub fn index(self, len: usize, cursor: usize) -> usize {
         match self {
-            Spot::Index(index) => len.min(index),
-            Spot::Share(share) => len * usize::from(share) / 255,
-            Spot::Cursor(back) => len.min(cursor.saturating_sub(back)),
+            ListSpot::Index(index) => len.min(index),
+            ListSpot::Share(share) => len * usize::from(share) / 255,
+            ListSpot::Cursor(back) => len.min(cursor.saturating_sub(back)),
         }
     }
 }
 
 /// A datatype's own kind of wish.
-pub(crate) trait Plan: Any {
+pub(crate) trait PlannedEdit: Any {
     /// How much the edit has that a reader might take for important. Shrinking lowers it.
     fn oddness(&self) -> u64;
 
@@ -120,10 +120,10 @@ pub(crate) trait Plan: Any {
 }
 
 /// A planned edit of any datatype.
-pub(crate) type Wish = Rc<dyn Plan>;
+pub(crate) type Wish = Rc<dyn PlannedEdit>;
 
 /// A wish as the type that its datatype made it of.
-pub(super) fn own<P: Plan>(wish: &Wish) -> &P {
+pub(super) fn own<P: PlannedEdit>(wish: &Wish) -> &P {
     (&**wish as &dyn Any).downcast_ref().expect("a run has one datatype")
 }
 
@@ -139,32 +139,32 @@ pub(crate) struct Palette {
 }
 
 impl Palette {
-    pub(super) fn pairs<P: Plan>(base: Vec<P>, wishes: Vec<P>) -> Self {
+    pub(super) fn pairs<P: PlannedEdit>(base: Vec<P>, wishes: Vec<P>) -> Self {
         Self { base: erased(base), wishes: erased(wishes), sequels: Vec::new(), most_edits: 2 }
     }
 
-    pub(super) fn triples<P: Plan>(base: Vec<P>, wishes: Vec<P>) -> Self {
+    pub(super) fn triples<P: PlannedEdit>(base: Vec<P>, wishes: Vec<P>) -> Self {
         Self { most_edits: 3, ..Self::pairs(base, wishes) }
     }
 
     /// Histories that start from nothing, with the one edit that can be made there.
-    pub(super) fn from_scratch<P: Plan>(opening: P, sequels: Vec<P>) -> Self {
+    pub(super) fn from_scratch<P: PlannedEdit>(opening: P, sequels: Vec<P>) -> Self {
         Self { sequels: erased(sequels), most_edits: 4, ..Self::pairs(vec![], vec![opening]) }
     }
 }
 
-pub(super) fn erased<P: Plan>(plans: impl IntoIterator<Item = P>) -> Vec<Wish> {
+pub(super) fn erased<P: PlannedEdit>(plans: impl IntoIterator<Item = P>) -> Vec<Wish> {
     Vec::from_iter(plans.into_iter().map(|plan| Rc::new(plan) as Wish))
 }
 
 /// The users of a live run, who know only what their replicas have shown them.
 pub(crate) trait Editor {
     /// Takes note of a read, given as canonical JSON. `None` if no edit can be chosen from it.
-    fn see(&mut self, node: Node, value: &str) -> Option<()>;
+    fn see(&mut self, node: NodeNumber, value: &str) -> Option<()>;
 
     /// The legal edit that `wish` comes to. The user expects it to take effect, so that the edits of
     /// a transaction build on each other. `None` if the wish has lost its meaning.
-    fn make(&mut self, node: Node, wish: &Wish) -> Option<Deed>;
+    fn make(&mut self, node: NodeNumber, wish: &Wish) -> Option<Deed>;
 }
 
 /// An edit as a user made it.
@@ -174,11 +174,11 @@ pub(crate) struct Deed {
     /// One of [`Simulate::edit_types`].
     pub edit_type: &'static str,
     /// The adapter's `edit`.
-    pub request: Object,
+    pub request: JsonObject,
     /// The same for `edit_takes_effect`, with one element in each edit.
-    pub parts: Vec<Object>,
+    pub parts: Vec<JsonObject>,
     /// The operations that it amounts to in a trace.
-    pub ops: Vec<Object>,
+    pub ops: Vec<JsonObject>,
     /// What the user did, to follow the name of the node.
     pub words: String,
 }
@@ -186,12 +186,12 @@ pub(crate) struct Deed {
 impl Deed {
     /// An edit that a trace spells as the adapter gets it, but for the `id` of its operation.
     pub(super) fn plain(
-        again: impl Plan,
-        (edit_type, fields): (&'static str, Object),
+        again: impl PlannedEdit,
+        (edit_type, fields): (&'static str, JsonObject),
         id: Option<String>,
         words: String,
     ) -> Self {
-        let request = Object::of("type", edit_type).and(fields);
+        let request = JsonObject::of("type", edit_type).and(fields);
         let (parts, ops) = (vec![request.clone()], vec![request.clone().with_some("id", id)]);
         Self { again: Rc::new(again), edit_type, request, parts, ops, words }
     }
@@ -200,7 +200,7 @@ impl Deed {
 /// What a message holds.
 pub(crate) struct Sent {
     /// The fields of its broadcast that give the payload.
-    pub payload: Object,
+    pub payload: JsonObject,
     /// What the adapter says that it did, if only it knows.
     pub description: Option<String>,
 }
@@ -209,7 +209,7 @@ impl Sent {
     /// The operations that the edits amount to, with nothing of the adapter's.
     pub(super) fn as_asked(deeds: &[Deed]) -> Self {
         let ops = Vec::from_iter(deeds.iter().flat_map(|deed| &deed.ops));
-        Self { payload: Object::of("ops", ops), description: None }
+        Self { payload: JsonObject::of("ops", ops), description: None }
     }
 }
 

@@ -12,7 +12,7 @@ mod string;
 
 pub(crate) use canonical::{canonical, elements, joined};
 pub(crate) use number::{integer, whole_number};
-pub(crate) use object::Object;
+pub(crate) use object::JsonObject;
 #[allow(unused_imports)]
 pub(crate) use pointer::{Difference, differences, members, pointer_step};
 pub(crate) use scanner::{Literal, MAX_DEPTH, Scan, Scanner, Str, Unreadable};

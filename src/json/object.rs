@@ -9,9 +9,9 @@ use serde_json::value::{RawValue, to_raw_value};
 
 /// Fields are written in the order of their adding. A value that was read keeps its spelling.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Object(Vec<(Cow<'static, str>, Box<RawValue>)>);
+pub(crate) struct JsonObject(Vec<(Cow<'static, str>, Box<RawValue>)>);
 
-impl Object {
+impl JsonObject {
     /// An object with one field.
     pub fn of(name: &'static str, value: impl Serialize) -> Self {
         Self::default().with(name, value)
@@ -28,7 +28,7 @@ impl Object {
         value.into_iter().fold(self, |object, value| object.with(name, value))
     }
 
-    pub fn and(mut self, more: Object) -> Self {
+    pub fn and(mut self, more: JsonObject) -> Self {
         self.0.extend(more.0);
         self
     }
@@ -48,19 +48,19 @@ impl Object {
     }
 }
 
-impl Serialize for Object {
+impl Serialize for JsonObject {
     fn serialize<S: Serializer>(&self, out: S) -> Result<S::Ok, S::Error> {
         out.collect_map(self.0.iter().map(|(name, value)| (name, value)))
     }
 }
 
-impl<'de> Deserialize<'de> for Object {
+impl<'de> Deserialize<'de> for JsonObject {
     fn deserialize<D: Deserializer<'de>>(text: D) -> Result<Self, D::Error> {
         BTreeMap::deserialize(text).map(|fields| Self(Vec::from_iter(fields)))
     }
 }
 
-impl fmt::Display for Object {
+impl fmt::Display for JsonObject {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         out.write_str(&serde_json::to_string(self).map_err(|_| fmt::Error)?)
     }

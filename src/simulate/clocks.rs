@@ -1,6 +1,6 @@
 //! Who has which message, and in which order the rest may be handed over.
 
-use crate::datatype::simulate::Node;
+use crate::datatype::simulate::NodeNumber;
 
 /// A causally closed set of messages: how many of each author's it holds.
 pub(super) type Clock = [u32];
@@ -8,7 +8,7 @@ pub(super) type Clock = [u32];
 /// Messages are numbered as they are sent, so rising numbers are always a causal order.
 pub(super) struct Clocks {
     clocks: Vec<Vec<u32>>,
-    authors: Vec<Node>,
+    authors: Vec<NodeNumber>,
     /// One clock after another: for each message, itself and what happens before it.
     pasts: Vec<u32>,
     sent_by: Vec<Vec<usize>>,
@@ -28,11 +28,11 @@ impl Clocks {
         self.authors.len()
     }
 
-    pub fn author(&self, message: usize) -> Node {
+    pub fn author(&self, message: usize) -> NodeNumber {
         self.authors[message]
     }
 
-    pub fn clock(&self, node: Node) -> &Clock {
+    pub fn clock(&self, node: NodeNumber) -> &Clock {
         &self.clocks[node]
     }
 
@@ -44,13 +44,13 @@ impl Clocks {
         Vec::from_iter(self.sent_by.iter().map(|sent| sent.len() as u32))
     }
 
-    pub fn has(&self, node: Node, message: usize) -> bool {
+    pub fn has(&self, node: NodeNumber, message: usize) -> bool {
         let author = self.authors[message];
         self.clocks[node][author] >= self.past(message)[author]
     }
 
     /// The messages of `wanted` that `node` lacks, in a causal order.
-    pub fn missing(&self, node: Node, wanted: &Clock) -> Vec<usize> {
+    pub fn missing(&self, node: NodeNumber, wanted: &Clock) -> Vec<usize> {
         self.between(&self.clocks[node], wanted)
     }
 
@@ -68,7 +68,7 @@ impl Clocks {
 
     /// The messages that are causally stable at `node`: every node has them, and they happen before
     /// all that `node` still lacks, so nothing concurrent with them can arrive there any more.
-    pub fn stable(&self, node: Node) -> Vec<u32> {
+    pub fn stable(&self, node: NodeNumber) -> Vec<u32> {
         let next_of_each = self.sent_by.iter().zip(self.clock(node));
         let lacking = next_of_each.filter_map(|(sent, &held)| sent.get(held as usize));
         let bounds = self.clocks.iter().map(|clock| &**clock);
@@ -80,7 +80,7 @@ impl Clocks {
     }
 
     /// Numbers a new message, which its author has at once.
-    pub fn send(&mut self, author: Node) -> usize {
+    pub fn send(&mut self, author: NodeNumber) -> usize {
         let message = self.messages();
         self.clocks[author][author] += 1;
         self.pasts.extend(&self.clocks[author]);
@@ -90,7 +90,7 @@ impl Clocks {
     }
 
     /// Gives `node` what it lacks of `wanted`, and returns that in a causal order.
-    pub fn catch_up(&mut self, node: Node, wanted: &Clock) -> Vec<usize> {
+    pub fn catch_up(&mut self, node: NodeNumber, wanted: &Clock) -> Vec<usize> {
         let missing = self.missing(node, wanted);
         missing.iter().for_each(|&message| self.clocks[node][self.authors[message]] += 1);
         missing

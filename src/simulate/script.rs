@@ -1,6 +1,6 @@
 //! What a run consists of.
 
-use crate::datatype::simulate::{Node, Wish};
+use crate::datatype::simulate::{NodeNumber, Wish};
 
 /// Names a message or a snapshot. Unlike a position in the script, it stays the same when other
 /// actions are left out.
@@ -8,7 +8,7 @@ pub(super) type Label = usize;
 
 /// Something that one node does.
 #[derive(Clone)]
-pub(super) enum Action {
+pub(super) enum NodeAction {
     /// One edit, or a transaction of several.
     Edit(Label, Vec<Wish>),
     Deliver(Label),
@@ -22,16 +22,16 @@ pub(super) enum Action {
     Collect,
 }
 
-impl Action {
+impl NodeAction {
     pub fn wishes(&self) -> &[Wish] {
-        if let Action::Edit(_, wishes) = self { wishes } else { &[] }
+        if let NodeAction::Edit(_, wishes) = self { wishes } else { &[] }
     }
 }
 
 #[derive(Clone)]
 pub(super) struct Script {
     pub nodes: usize,
-    pub actions: Vec<(Node, Action)>,
+    pub actions: Vec<(NodeNumber, NodeAction)>,
 }
 
 impl Script {

@@ -6,10 +6,10 @@ use std::rc::Rc;
 use fastrand::Rng;
 
 use crate::datatype::simulate::{
-    Aim, Deed, Editor, Ids, Node, Palette, Plan, Plant, Replicas, Sent, Simulate, Stage, Wish,
-    erased, own, pick,
+    Aim, Deed, Editor, MessageIds, NodeNumber, Palette, PlannedEdit, Plant, Replicas, Sent,
+    Simulate, Stage, Wish, erased, own, pick,
 };
-use crate::json::Object;
+use crate::json::JsonObject;
 use crate::rule::Rule;
 
 pub(super) struct Counting;
@@ -23,12 +23,12 @@ impl Count {
         if self.0 < 0 { "decrement" } else { "increment" }
     }
 
-    fn edit(self) -> Object {
-        Object::of("type", self.edit_type()).with("by", self.0.abs())
+    fn edit(self) -> JsonObject {
+        JsonObject::of("type", self.edit_type()).with("by", self.0.abs())
     }
 }
 
-impl Plan for Count {
+impl PlannedEdit for Count {
     fn oddness(&self) -> u64 {
         self.0.unsigned_abs() + u64::from(self.0 < 0)
     }
@@ -74,7 +74,7 @@ impl Simulate for Counting {
         Box::new(Counting)
     }
 
-    fn sent(&self, deeds: &[Deed], _reply: &Object) -> Result<Option<Sent>, String> {
+    fn sent(&self, deeds: &[Deed], _reply: &JsonObject) -> Result<Option<Sent>, String> {
         Ok(Some(Sent::as_asked(deeds)))
     }
 
@@ -104,15 +104,15 @@ impl Simulate for Counting {
 
 /// Any count is legal in any state, so the users need no memory.
 impl Editor for Counting {
-    fn see(&mut self, _: Node, _: &str) -> Option<()> {
+    fn see(&mut self, _: NodeNumber, _: &str) -> Option<()> {
         Some(())
     }
 
-    fn make(&mut self, _: Node, wish: &Wish) -> Option<Deed> {
+    fn make(&mut self, _: NodeNumber, wish: &Wish) -> Option<Deed> {
         let count: Count = *own(wish);
         let (edit_type, by) = (count.edit_type(), count.0.abs());
         let words = format!("{edit_type}s by {by}");
-        Some(Deed::plain(count, (edit_type, Object::of("by", by)), None, words))
+        Some(Deed::plain(count, (edit_type, JsonObject::of("by", by)), None, words))
     }
 }
 
@@ -122,20 +122,20 @@ struct Sums {
 }
 
 impl Replicas for Sums {
-    fn prepare(&mut self, _: Node, wish: &Wish, _: &Ids) {
+    fn prepare(&mut self, _: NodeNumber, wish: &Wish, _: &MessageIds) {
         self.ops.push(*own(wish));
     }
 
-    fn apply(&mut self, node: Node, message: usize, _: &Ids) {
+    fn apply(&mut self, node: NodeNumber, message: usize, _: &MessageIds) {
         self.sums[node] += i128::from(self.ops[message].0);
     }
 
-    fn write_op(&self, out: &mut String, message: usize, _: &Ids) {
+    fn write_op(&self, out: &mut String, message: usize, _: &MessageIds) {
         let count = self.ops[message];
         let _ = write!(out, r#"{{"type":"{}","by":{}}}"#, count.edit_type(), count.0.abs());
     }
 
-    fn write_value(&self, out: &mut String, node: Node) {
+    fn write_value(&self, out: &mut String, node: NodeNumber) {
         let _ = write!(out, "{}", self.sums[node]);
     }
 }

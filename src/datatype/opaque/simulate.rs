@@ -9,10 +9,10 @@ use std::rc::Rc;
 use fastrand::Rng;
 
 use crate::datatype::simulate::{
-    Aim, Deed, Editor, Ids, Node, Palette, Plan, Plant, Replicas, Sent, Simulate, Wish, erased,
-    own, pick, write_array,
+    Aim, Deed, Editor, MessageIds, NodeNumber, Palette, PlannedEdit, Plant, Replicas, Sent,
+    Simulate, Wish, erased, own, pick, write_array,
 };
-use crate::json::Object;
+use crate::json::JsonObject;
 use crate::rule::Rule;
 
 pub(super) struct Rolling;
@@ -28,7 +28,7 @@ impl Roll {
     }
 }
 
-impl Plan for Roll {
+impl PlannedEdit for Roll {
     fn oddness(&self) -> u64 {
         self.0.iter().map(|&number| u64::from(number)).sum()
     }
@@ -100,7 +100,7 @@ impl Simulate for Rolling {
         Box::new(Rolling)
     }
 
-    fn sent(&self, deeds: &[Deed], reply: &Object) -> Result<Option<Sent>, String> {
+    fn sent(&self, deeds: &[Deed], reply: &JsonObject) -> Result<Option<Sent>, String> {
         if reply.parse("skip").map_err(|_| "gave a `skip` that is not true or false")? == Some(true)
         {
             return Ok(None);
@@ -108,7 +108,7 @@ impl Simulate for Rolling {
         let description = reply.parse::<String>("describe");
         let description = description.map_err(|_| "gave a `describe` that is not a string")?;
         let payload = match &description {
-            Some(words) => Object::of("op", words),
+            Some(words) => JsonObject::of("op", words),
             None => Sent::as_asked(deeds).payload,
         };
         Ok(Some(Sent { payload, description }))
@@ -136,14 +136,14 @@ impl Simulate for Rolling {
 }
 
 impl Editor for Rolling {
-    fn see(&mut self, _: Node, _: &str) -> Option<()> {
+    fn see(&mut self, _: NodeNumber, _: &str) -> Option<()> {
         Some(())
     }
 
-    fn make(&mut self, _: Node, wish: &Wish) -> Option<Deed> {
+    fn make(&mut self, _: NodeNumber, wish: &Wish) -> Option<Deed> {
         let roll: Roll = *own(wish);
         let words = format!("edits with the numbers {:?}", roll.0);
-        let deed = Deed::plain(roll, ("random", Object::of("numbers", roll.0)), None, words);
+        let deed = Deed::plain(roll, ("random", JsonObject::of("numbers", roll.0)), None, words);
         // Nothing is known of what the edit should do.
         Some(Deed { parts: Vec::new(), ..deed })
     }
@@ -156,19 +156,19 @@ struct Totals {
 }
 
 impl Replicas for Totals {
-    fn prepare(&mut self, _: Node, wish: &Wish, _: &Ids) {
+    fn prepare(&mut self, _: NodeNumber, wish: &Wish, _: &MessageIds) {
         self.ops.push(*own(wish));
     }
 
-    fn apply(&mut self, node: Node, message: usize, _: &Ids) {
+    fn apply(&mut self, node: NodeNumber, message: usize, _: &MessageIds) {
         self.totals[node] += self.ops[message].0.map(u64::from).iter().sum::<u64>();
     }
 
-    fn write_op(&self, out: &mut String, message: usize, _: &Ids) {
+    fn write_op(&self, out: &mut String, message: usize, _: &MessageIds) {
         write_array(out, self.ops[message].0, |out, number| _ = write!(out, "{number}"));
     }
 
-    fn write_value(&self, out: &mut String, node: Node) {
+    fn write_value(&self, out: &mut String, node: NodeNumber) {
         let _ = write!(out, "{}", self.totals[node]);
     }
 }

@@ -6,10 +6,10 @@ use std::rc::Rc;
 use fastrand::Rng;
 
 use crate::datatype::simulate::{
-    Aim, Cast, Deed, Editor, Ids, Node, Palette, Plan, Plant, Replicas, Sent, Simulate, Stage,
-    TOPICS, Wish, own, strings, write_array,
+    Aim, Cast, Deed, Editor, MessageIds, NodeNumber, Palette, PlannedEdit, Plant, Replicas, Sent,
+    Simulate, Stage, TOPICS, Wish, own, strings, write_array,
 };
-use crate::json::Object;
+use crate::json::JsonObject;
 use crate::rule::Rule;
 
 /// The later ones tempt an implementation to fold case or match prefixes.
@@ -39,7 +39,7 @@ impl SetWish {
     }
 }
 
-impl Plan for SetWish {
+impl PlannedEdit for SetWish {
     fn oddness(&self) -> u64 {
         self.1 as u64
     }
@@ -83,7 +83,7 @@ impl Simulate for Collecting {
         Box::new(Users { present: vec![[false; TOPICS]; nodes], adds: 0 })
     }
 
-    fn sent(&self, deeds: &[Deed], _reply: &Object) -> Result<Option<Sent>, String> {
+    fn sent(&self, deeds: &[Deed], _reply: &JsonObject) -> Result<Option<Sent>, String> {
         Ok(Some(Sent::as_asked(deeds)))
     }
 
@@ -96,7 +96,7 @@ impl Simulate for Collecting {
     }
 
     fn replicas(&self, nodes: usize) -> Box<dyn Replicas> {
-        Box::new(Sets { ops: Vec::new(), tags: vec![Default::default(); nodes] })
+        Box::new(OrSets { ops: Vec::new(), tags: vec![Default::default(); nodes] })
     }
 
     fn harmless(&self, is_second: bool) -> Wish {
@@ -109,7 +109,7 @@ impl Simulate for Collecting {
             (Rule::ReadMatchesReference, read_nothing),
             // An add of a present value would change nothing, so this one is never present.
             (Rule::EditTakesEffect, |stage, cast| {
-                stage.mistake_edit(cast, &Object::of("type", "add").with("value", "meant"));
+                stage.mistake_edit(cast, &JsonObject::of("type", "add").with("value", "meant"));
             }),
         ]
     }
@@ -121,13 +121,13 @@ struct Users {
 }
 
 impl Editor for Users {
-    fn see(&mut self, node: Node, value: &str) -> Option<()> {
+    fn see(&mut self, node: NodeNumber, value: &str) -> Option<()> {
         let shown = strings(value)?;
         self.present[node] = MEMBERS.map(|member| shown.iter().any(|had| had == member));
         Some(())
     }
 
-    fn make(&mut self, node: Node, wish: &Wish) -> Option<Deed> {
+    fn make(&mut self, node: NodeNumber, wish: &Wish) -> Option<Deed> {
         let wish @ SetWish(_, member) = *own(wish);
         let is_present = &mut self.present[node][member];
         let (verb, edit_type, tag) = match wish.removes(*is_present) {
@@ -141,27 +141,27 @@ impl Editor for Users {
         let words = format!("{edit_type}s \"{value}\"");
         Some(Deed::plain(
             SetWish(verb, member),
-            (edit_type, Object::of("value", value)),
+            (edit_type, JsonObject::of("value", value)),
             tag,
             words,
         ))
     }
 }
 
-struct Sets {
+struct OrSets {
     /// Each message's member, and for a remove the tags that it has observed.
     ops: Vec<(usize, Option<Box<[usize]>>)>,
     tags: Vec<[Vec<usize>; TOPICS]>,
 }
 
-impl Replicas for Sets {
-    fn prepare(&mut self, node: Node, wish: &Wish, _: &Ids) {
+impl Replicas for OrSets {
+    fn prepare(&mut self, node: NodeNumber, wish: &Wish, _: &MessageIds) {
         let wish @ SetWish(_, member) = *own(wish);
         let tags = &self.tags[node][member][..];
         self.ops.push((member, wish.removes(!tags.is_empty()).then(|| tags.into())));
     }
 
-    fn apply(&mut self, node: Node, message: usize, _: &Ids) {
+    fn apply(&mut self, node: NodeNumber, message: usize, _: &MessageIds) {
         let (member, observed) = &self.ops[message];
         let tags = &mut self.tags[node][*member];
         match observed {
@@ -170,7 +170,7 @@ impl Replicas for Sets {
         }
     }
 
-    fn write_op(&self, out: &mut String, message: usize, ids: &Ids) {
+    fn write_op(&self, out: &mut String, message: usize, ids: &MessageIds) {
         let (member, observed) = &self.ops[message];
         let edit_type = if observed.is_some() { "remove" } else { "add" };
         let _ = write!(out, r#"{{"type":"{edit_type}","value":"{}""#, MEMBERS[*member]);
@@ -181,16 +181,16 @@ impl Replicas for Sets {
         out.push('}');
     }
 
-    fn write_value(&self, out: &mut String, node: Node) {
+    fn write_value(&self, out: &mut String, node: NodeNumber) {
         let present = MEMBERS.iter().zip(&self.tags[node]).filter(|(_, tags)| !tags.is_empty());
         write_array(out, present, |out, (member, _)| out.extend(["\"", member, "\""]));
     }
 }
 
 fn remove_an_unseen_tag(stage: &mut Stage, cast: &Cast) {
-    let (member, _) = stage.own::<Sets>().ops[cast.first];
+    let (member, _) = stage.own::<OrSets>().ops[cast.first];
     let second = stage.prepare(cast.a, &(Rc::new(SetWish(Verb::Remove, member)) as Wish));
-    let (_, observed) = &mut stage.own::<Sets>().ops[second];
+    let (_, observed) = &mut stage.own::<OrSets>().ops[second];
     *observed = Some(observed.iter().flatten().copied().chain([cast.first]).collect());
     stage.send_ahead(cast, second);
 }

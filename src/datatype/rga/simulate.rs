@@ -2,7 +2,7 @@
 
 use crate::datatype::sequence::simulate::{Typing, delete_an_unseen_element, mistake_insert};
 use crate::datatype::simulate::{Deed, Sent, Stage};
-use crate::json::Object;
+use crate::json::JsonObject;
 use crate::rule::Rule;
 
 pub(super) static TYPING: Typing = Typing {
@@ -16,11 +16,11 @@ pub(super) static TYPING: Typing = Typing {
     ],
 };
 
-fn sent(_: &[Deed], reply: &Object) -> Result<Sent, String> {
-    let ops = reply.parse::<Vec<Object>>("ops");
+fn sent(_: &[Deed], reply: &JsonObject) -> Result<Sent, String> {
+    let ops = reply.parse::<Vec<JsonObject>>("ops");
     let ops = ops.map_err(|_| "gave `ops` that are not an array of operations")?;
     // There is one object, and reads do not name it.
     let ops = ops.ok_or("gave a reply without `ops`")?.into_iter().map(|op| op.without("object"));
-    let payload = Object::of("ops", Vec::from_iter(ops));
+    let payload = JsonObject::of("ops", Vec::from_iter(ops));
     Ok(Sent { payload, description: None })
 }

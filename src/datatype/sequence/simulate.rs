@@ -10,29 +10,29 @@ use fastrand::Rng;
 
 use crate::collections::HashMap;
 use crate::datatype::simulate::{
-    Aim, Deed, Editor, Node, Palette, Plan, Plant, Replicas, Sent, Simulate, Spot, Wish, erased,
-    own, strings,
+    Aim, Deed, Editor, ListSpot, NodeNumber, Palette, PlannedEdit, Plant, Replicas, Sent, Simulate,
+    Wish, erased, own, strings,
 };
-use crate::json::Object;
+use crate::json::JsonObject;
 use crate::rule::Rule;
 
 /// What sets the simulation of one sequence apart from that of another.
 pub(in crate::datatype) struct Typing {
     /// See [`Simulate::sent`].
-    pub sent: fn(&[Deed], &Object) -> Result<Sent, String>,
+    pub sent: fn(&[Deed], &JsonObject) -> Result<Sent, String>,
     /// A generated trace may not repeat a value, though it can have more elements than Unicode.
     pub has_unique_values: bool,
     pub faults: &'static [(Rule, Plant)],
 }
 
 /// Names an element in all the runs that shrinking derives from one.
-type Name = usize;
+type ElementName = usize;
 
 #[derive(Clone)]
 struct ListWish {
     /// An empty list gets an insert instead.
     deletes: bool,
-    spot: Spot,
+    spot: ListSpot,
     /// One for each element. `None`, or a letter that the run has used, stands for a plain one.
     letters: Vec<Option<char>>,
     /// Once the edit has been made, it goes by these and no longer by `spot`.
@@ -42,19 +42,24 @@ struct ListWish {
 #[derive(Clone)]
 struct Made {
     /// The elements inserted or deleted.
-    names: Vec<Name>,
+    names: Vec<ElementName>,
     /// What stood before an insert. It goes behind the last of these that is still to be seen.
-    left: Rc<[Name]>,
+    left: Rc<[ElementName]>,
 }
 
 impl ListWish {
     fn insert(index: usize, text: &str) -> Self {
         let letters = Vec::from_iter(text.chars().map(Some));
-        Self { deletes: false, spot: Spot::Index(index), letters, made: None }
+        Self { deletes: false, spot: ListSpot::Index(index), letters, made: None }
     }
 
     fn delete(index: usize, length: usize) -> Self {
-        Self { deletes: true, spot: Spot::Index(index), letters: vec![None; length], made: None }
+        Self {
+            deletes: true,
+            spot: ListSpot::Index(index),
+            letters: vec![None; length],
+            made: None,
+        }
     }
 
     fn plain(&self) -> Self {
@@ -69,7 +74,7 @@ impl ListWish {
     }
 }
 
-impl Plan for ListWish {
+impl PlannedEdit for ListWish {
     fn oddness(&self) -> u64 {
         let index = self.made.as_ref().map_or(0, |made| made.left.len());
         (1000 * self.letters.len() + self.letters.iter().flatten().count() + index) as u64
@@ -135,7 +140,7 @@ impl Simulate for Typing {
         Box::new(Users { screens: vec![Screen::default(); nodes], ..Users::default() })
     }
 
-    fn sent(&self, deeds: &[Deed], reply: &Object) -> Result<Option<Sent>, String> {
+    fn sent(&self, deeds: &[Deed], reply: &JsonObject) -> Result<Option<Sent>, String> {
         (self.sent)(deeds, reply).map(Some)
     }
 
@@ -177,12 +182,12 @@ fn letter(number: u32, is_wide: bool, rng: &mut Rng) -> char {
 /// What one user has before their eyes.
 #[derive(Clone, Default)]
 struct Screen {
-    elements: Vec<Name>,
+    elements: Vec<ElementName>,
     cursor: usize,
 }
 
 impl Screen {
-    fn find(&self, name: &Name) -> Option<usize> {
+    fn find(&self, name: &ElementName) -> Option<usize> {
         self.elements.iter().position(|element| element == name)
     }
 }
@@ -190,20 +195,20 @@ impl Screen {
 #[derive(Default)]
 struct Users {
     screens: Vec<Screen>,
-    names: HashMap<char, Name>,
+    names: HashMap<char, ElementName>,
     /// Each element's letter, and its id in the trace.
-    elements: HashMap<Name, (char, String)>,
+    elements: HashMap<ElementName, (char, String)>,
 }
 
 impl Editor for Users {
-    fn see(&mut self, node: Node, value: &str) -> Option<()> {
+    fn see(&mut self, node: NodeNumber, value: &str) -> Option<()> {
         let text = strings(value)?.concat();
         let names = text.chars().map(|letter| self.names.get(&letter).copied());
         self.screens[node].elements = names.collect::<Option<_>>()?;
         Some(())
     }
 
-    fn make(&mut self, node: Node, wish: &Wish) -> Option<Deed> {
+    fn make(&mut self, node: NodeNumber, wish: &Wish) -> Option<Deed> {
         let (wish, screen): (&ListWish, _) = (own(wish), &self.screens[node]);
         let len = screen.elements.len();
         let planned = wish.spot.index(len, screen.cursor);
@@ -232,16 +237,16 @@ impl Editor for Users {
 impl Users {
     fn insert(
         &mut self,
-        node: Node,
+        node: NodeNumber,
         index: usize,
         letters: &[Option<char>],
-        names: Vec<Name>,
+        names: Vec<ElementName>,
     ) -> Deed {
         let edit = |index: usize, value: &str| {
-            Object::of("type", "insert").with("index", index).with("value", value)
+            JsonObject::of("type", "insert").with("index", index).with("value", value)
         };
         let screen = &mut self.screens[node];
-        let left = Rc::<[Name]>::from(&screen.elements[..index]);
+        let left = Rc::<[ElementName]>::from(&screen.elements[..index]);
         let mut after = left.last().map(|name| self.elements[name].1.clone());
         let (mut text, mut parts, mut ops) = (String::new(), Vec::new(), Vec::new());
         for (&wanted, &name) in letters.iter().zip(&names) {
@@ -250,7 +255,7 @@ impl Users {
                 choices.find(|letter| !self.names.contains_key(letter)).unwrap_or_default();
             let id = format!("e{}", self.elements.len() + 1);
             parts.push(edit(index + parts.len(), &letter.to_string()));
-            let op = Object::of("type", "insert").with("id", &id);
+            let op = JsonObject::of("type", "insert").with("id", &id);
             ops.push(op.with("after", after.replace(id.clone())).with("value", letter));
             text.push(letter);
             self.names.insert(letter, name);
@@ -260,7 +265,12 @@ impl Users {
         screen.cursor = index + names.len();
         let (letters, made) = (letters.to_vec(), Some(Made { names, left }));
         Deed {
-            again: Rc::new(ListWish { deletes: false, spot: Spot::Index(index), letters, made }),
+            again: Rc::new(ListWish {
+                deletes: false,
+                spot: ListSpot::Index(index),
+                letters,
+                made,
+            }),
             edit_type: "insert",
             request: edit(index, &text),
             parts,
@@ -269,14 +279,14 @@ impl Users {
         }
     }
 
-    fn delete(&mut self, node: Node, index: usize, end: usize) -> Deed {
+    fn delete(&mut self, node: NodeNumber, index: usize, end: usize) -> Deed {
         let (screen, length) = (&mut self.screens[node], end - index);
         let names = Vec::from_iter(screen.elements.drain(index..end));
         screen.cursor = index;
         let targets = || names.iter().map(|name| &self.elements[name]);
-        let ops = targets().map(|(_, id)| Object::of("type", "delete").with("target", id));
+        let ops = targets().map(|(_, id)| JsonObject::of("type", "delete").with("target", id));
         let (ops, text) = (Vec::from_iter(ops), String::from_iter(targets().map(|it| it.0)));
-        let edit = Object::of("type", "delete").with("index", index);
+        let edit = JsonObject::of("type", "delete").with("index", index);
         let made = Some(Made { names, left: Rc::default() });
         Deed {
             again: Rc::new(ListWish { made, ..ListWish::delete(index, length) }),

@@ -6,26 +6,26 @@
 use std::any::Any;
 use std::fmt::Write;
 
-use super::{Node, Wish};
-use crate::json::Object;
+use super::{NodeNumber, Wish};
+use crate::json::JsonObject;
 
 /// All replicas of one object. Messages are numbered from 0 as they are prepared.
 pub(crate) trait Replicas: Any {
     /// Makes the operation of the next message, which has its id already. Nobody applies it yet.
-    fn prepare(&mut self, node: Node, wish: &Wish, ids: &Ids);
-    fn apply(&mut self, node: Node, message: usize, ids: &Ids);
-    fn write_op(&self, out: &mut String, message: usize, ids: &Ids);
-    fn write_value(&self, out: &mut String, node: Node);
+    fn prepare(&mut self, node: NodeNumber, wish: &Wish, ids: &MessageIds);
+    fn apply(&mut self, node: NodeNumber, message: usize, ids: &MessageIds);
+    fn write_op(&self, out: &mut String, message: usize, ids: &MessageIds);
+    fn write_value(&self, out: &mut String, node: NodeNumber);
 }
 
 /// The ids of messages, which are Lamport timestamps. An element or tag has the id of its message.
-pub(crate) struct Ids {
+pub(crate) struct MessageIds {
     names: Vec<String>,
     /// The counter and the author of each.
     stamps: Vec<(u32, u32)>,
 }
 
-impl Ids {
+impl MessageIds {
     pub fn len(&self) -> usize {
         self.stamps.len()
     }
@@ -47,9 +47,9 @@ pub(crate) type Plant = fn(&mut Stage, &Cast);
 
 /// What a planted fault starts from. Every node has every message but `first`.
 pub(crate) struct Cast {
-    pub a: Node,
+    pub a: NodeNumber,
     /// Another node than `a`, unless there is only one.
-    pub b: Node,
+    pub b: NodeNumber,
     /// A harmless message that `a` has prepared and not yet broadcast.
     pub first: usize,
     /// Another harmless edit.
@@ -58,7 +58,7 @@ pub(crate) struct Cast {
 
 pub(crate) struct Stage {
     replicas: Box<dyn Replicas>,
-    pub ids: Ids,
+    pub ids: MessageIds,
     clocks: Vec<u32>,
     /// For each node, how many messages of each author it has. Empty unless states are logged.
     versions: Vec<Vec<u32>>,
@@ -72,7 +72,7 @@ impl Stage {
         let names = Vec::from_iter((0..nodes).map(|node| format!("n{node}")));
         Self {
             replicas,
-            ids: Ids { names, stamps: Vec::new() },
+            ids: MessageIds { names, stamps: Vec::new() },
             clocks: vec![0; nodes],
             versions: if logs_states { vec![vec![0; nodes]; nodes] } else { Vec::new() },
             text: String::new(),
@@ -85,20 +85,20 @@ impl Stage {
         (&mut *self.replicas as &mut dyn Any).downcast_mut().expect("a trace has one datatype")
     }
 
-    pub fn prepare(&mut self, node: Node, wish: &Wish) -> usize {
+    pub fn prepare(&mut self, node: NodeNumber, wish: &Wish) -> usize {
         self.clocks[node] += 1;
         self.prepare_at(node, wish, self.clocks[node])
     }
 
     /// Prepares a message whose id has this counter, whatever the node's clock says.
-    pub fn prepare_at(&mut self, node: Node, wish: &Wish, counter: u32) -> usize {
+    pub fn prepare_at(&mut self, node: NodeNumber, wish: &Wish, counter: u32) -> usize {
         self.ids.stamps.push((counter, node as u32));
         self.replicas.prepare(node, wish, &self.ids);
         self.ids.len() - 1
     }
 
     /// Applies a message without logging that.
-    pub fn apply(&mut self, node: Node, message: usize) {
+    pub fn apply(&mut self, node: NodeNumber, message: usize) {
         let (counter, author) = self.ids.stamps[message];
         self.clocks[node] = self.clocks[node].max(counter);
         if let Some(version) = self.versions.get_mut(node) {
@@ -108,20 +108,20 @@ impl Stage {
     }
 
     /// Logs an event that has only the fields in `more`, each after a comma.
-    pub fn log(&mut self, node: Node, event: &str, more: &str) {
+    pub fn log(&mut self, node: NodeNumber, event: &str, more: &str) {
         self.open(node, event);
         self.close(more);
     }
 
     /// Logs an event with the id of `message`.
-    pub fn log_about(&mut self, node: Node, event: &str, message: usize, more: &str) {
+    pub fn log_about(&mut self, node: NodeNumber, event: &str, message: usize, more: &str) {
         self.open(node, event);
         self.text.push_str(r#","id":"#);
         self.ids.write(&mut self.text, message);
         self.close(more);
     }
 
-    pub fn broadcast(&mut self, node: Node, message: usize, more: &str) {
+    pub fn broadcast(&mut self, node: NodeNumber, message: usize, more: &str) {
         self.open(node, "broadcast");
         self.text.push_str(r#","id":"#);
         self.ids.write(&mut self.text, message);
@@ -130,18 +130,18 @@ impl Stage {
         self.close(more);
     }
 
-    pub fn deliver(&mut self, node: Node, message: usize) {
+    pub fn deliver(&mut self, node: NodeNumber, message: usize) {
         self.apply(node, message);
         self.log_about(node, "deliver", message, "");
     }
 
-    pub fn read(&mut self, node: Node, more: &str) {
+    pub fn read(&mut self, node: NodeNumber, more: &str) {
         self.open(node, "read");
         self.show(node, more);
     }
 
     /// Logs a `state` if the trace has those, and else a read.
-    pub fn observe(&mut self, node: Node, more: &str) {
+    pub fn observe(&mut self, node: NodeNumber, more: &str) {
         if self.versions.is_empty() {
             return self.read(node, more);
         }
@@ -152,12 +152,12 @@ impl Stage {
     }
 
     /// Broadcasts a message, and delivers it at every node but `except`.
-    pub fn publish(&mut self, author: Node, message: usize, except: Option<Node>) {
+    pub fn publish(&mut self, author: NodeNumber, message: usize, except: Option<NodeNumber>) {
         self.broadcast(author, message, "");
         self.spread(message, except);
     }
 
-    pub fn spread(&mut self, message: usize, except: Option<Node>) {
+    pub fn spread(&mut self, message: usize, except: Option<NodeNumber>) {
         let nodes = (0..self.clocks.len()).filter(|&node| Some(node) != except);
         nodes.for_each(|node| self.deliver(node, message));
     }
@@ -174,7 +174,7 @@ impl Stage {
     }
 
     /// Breaks `edit_takes_effect`: the user asked for `meant`, and another edit was made.
-    pub fn mistake_edit(&mut self, &Cast { a, first, .. }: &Cast, meant: &Object) {
+    pub fn mistake_edit(&mut self, &Cast { a, first, .. }: &Cast, meant: &JsonObject) {
         self.read(a, "");
         self.broadcast(a, first, &format!(r#","edit":{meant}"#));
         self.spread(first, None);
@@ -197,12 +197,12 @@ impl Stage {
         self.publish(a, second, None);
     }
 
-    fn open(&mut self, node: Node, event: &str) {
+    fn open(&mut self, node: NodeNumber, event: &str) {
         self.events += 1;
         self.text.extend([r#"{"node":""#, &self.ids.names[node], r#"","event":""#, event, "\""]);
     }
 
-    fn show(&mut self, node: Node, more: &str) {
+    fn show(&mut self, node: NodeNumber, more: &str) {
         self.text.push_str(r#","value":"#);
         self.replicas.write_value(&mut self.text, node);
         self.close(more);

@@ -11,10 +11,10 @@ use serde_json::value::RawValue;
 
 use crate::datatype::is_blank;
 use crate::datatype::simulate::{
-    Aim, Deed, Editor, Node, Palette, Plan, Plant, Replicas, Sent, Simulate, Stage, TOPICS, Wish,
-    own,
+    Aim, Deed, Editor, NodeNumber, Palette, PlannedEdit, Plant, Replicas, Sent, Simulate, Stage,
+    TOPICS, Wish, own,
 };
-use crate::json::Object;
+use crate::json::JsonObject;
 use crate::rule::Rule;
 
 /// The later ones tempt an implementation to fold case or match prefixes.
@@ -48,7 +48,7 @@ impl MapWish {
     }
 }
 
-impl Plan for MapWish {
+impl PlannedEdit for MapWish {
     fn oddness(&self) -> u64 {
         2 * self.1 as u64 + u64::from(self.unsets(true))
     }
@@ -106,7 +106,7 @@ impl Simulate for Writing {
         Box::new(Users { writing: *self, present: vec![[false; TOPICS]; nodes], sets: 0 })
     }
 
-    fn sent(&self, deeds: &[Deed], reply: &Object) -> Result<Option<Sent>, String> {
+    fn sent(&self, deeds: &[Deed], reply: &JsonObject) -> Result<Option<Sent>, String> {
         let stamps = reply.parse::<Vec<Option<&RawValue>>>("stamps");
         let stamps = stamps.map_err(|_| "gave `stamps` that are not an array")?;
         let stamp = reply.parse::<&RawValue>("stamp").unwrap_or_default();
@@ -118,7 +118,7 @@ impl Simulate for Writing {
         };
         let ops = deeds.iter().flat_map(|deed| &deed.ops).zip(stamps);
         let ops = Vec::from_iter(ops.map(|(op, stamp)| op.clone().with_some("stamp", stamp)));
-        Ok(Some(Sent { payload: Object::of("ops", ops), description: None }))
+        Ok(Some(Sent { payload: JsonObject::of("ops", ops), description: None }))
     }
 
     fn has_ranges(&self) -> bool {
@@ -156,7 +156,7 @@ struct Users {
 }
 
 impl Editor for Users {
-    fn see(&mut self, node: Node, value: &str) -> Option<()> {
+    fn see(&mut self, node: NodeNumber, value: &str) -> Option<()> {
         self.present[node] = [false; TOPICS];
         if self.writing.has_keys && value != "null" && !is_blank(value.as_bytes()) {
             let shown: BTreeMap<String, IgnoredAny> = serde_json::from_str(value).ok()?;
@@ -165,10 +165,10 @@ impl Editor for Users {
         Some(())
     }
 
-    fn make(&mut self, node: Node, wish: &Wish) -> Option<Deed> {
+    fn make(&mut self, node: NodeNumber, wish: &Wish) -> Option<Deed> {
         let wish @ MapWish(_, at) = *own(wish);
         let (is_present, key) = (&mut self.present[node][at], self.writing.key(at));
-        let fields = Object::default().with_some("key", key);
+        let fields = JsonObject::default().with_some("key", key);
         let name = key.map_or("the register".into(), |key| format!("\"{key}\""));
         if wish.unsets(*is_present) {
             let words = format!("unsets {name}");

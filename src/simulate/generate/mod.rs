@@ -8,7 +8,7 @@ use fastrand::Rng;
 use faults::PlantedFault;
 
 use super::features::Features;
-use super::script::Action;
+use super::script::NodeAction;
 use super::workload::{Pace, Workload};
 use crate::Datatype;
 use crate::datatype::simulate::{Cast, Simulate, Stage};
@@ -95,19 +95,19 @@ impl Generator {
             Workload::new((self.simulate, Features::default()), Pace::Varied, size, rng)
         {
             let message = match action {
-                Action::Edit(_, wishes) => {
+                NodeAction::Edit(_, wishes) => {
                     let message = stage.prepare(node, &wishes[0]);
                     stage.broadcast(node, message, "");
                     message
                 }
-                Action::Deliver(label) => first + label,
+                NodeAction::Deliver(label) => first + label,
                 // Reads are spread evenly instead, so that their number is known beforehand.
-                Action::Read => continue,
-                Action::Batch(_)
-                | Action::Snapshot(_)
-                | Action::Merge(_)
-                | Action::Restart
-                | Action::Collect => unreachable!("the workload was given no features"),
+                NodeAction::Read => continue,
+                NodeAction::Batch(_)
+                | NodeAction::Snapshot(_)
+                | NodeAction::Merge(_)
+                | NodeAction::Restart
+                | NodeAction::Collect => unreachable!("the workload was given no features"),
             };
             stage.deliver(node, message);
             credit += reads;

@@ -7,9 +7,9 @@ use serde_json::value::RawValue;
 
 use super::process::{Process, excerpt};
 use crate::Datatype;
-use crate::datatype::simulate::{Deed, Node, Sent, Simulate};
+use crate::datatype::simulate::{Deed, NodeNumber, Sent, Simulate};
 use crate::error::{Error, Result};
-use crate::json::{self, Object};
+use crate::json::{self, JsonObject};
 
 /// Why a request got no answer.
 pub(super) enum Mishap {
@@ -19,10 +19,10 @@ pub(super) enum Mishap {
     Broken(Error),
 }
 
-pub(super) type Answer<T> = Result<T, Mishap>;
+pub(super) type Replied<T> = Result<T, Mishap>;
 
 /// A message or a snapshot stays as the adapter wrote it, since only it knows what the spelling means.
-pub(super) type Verbatim = Box<RawValue>;
+pub(super) type RawJson = Box<RawValue>;
 
 pub(super) struct Adapter {
     command: Vec<OsString>,
@@ -49,7 +49,7 @@ pub(super) struct Exchange {
     reply: Option<Vec<u8>>,
 }
 
-pub(super) fn name(node: Node) -> String {
+pub(super) fn name(node: NodeNumber) -> String {
     format!("n{node}")
 }
 
@@ -81,23 +81,23 @@ impl Adapter {
     }
 
     /// Returns the names of the features that the adapter offers.
-    pub fn reset(&mut self, nodes: usize) -> Answer<Vec<String>> {
+    pub fn reset(&mut self, nodes: usize) -> Replied<Vec<String>> {
         if std::mem::take(&mut self.is_retired) || self.process.is_none() {
             (self.process, self.starts) = (None, self.starts + 1);
             let process = Process::start(&self.command, self.timeout);
             self.process = Some(process.map_err(Mishap::Broken)?);
         }
-        let request = Object::of("call", "reset").with("datatype", self.datatype.name());
+        let request = JsonObject::of("call", "reset").with("datatype", self.datatype.name());
         let reply = self.ask(&request.with("nodes", Vec::from_iter((0..nodes).map(name))))?;
         let features = reply.parse("features").map(Option::unwrap_or_default);
         features.map_err(|_| self.broken("gave `features` that are not an array of strings"))
     }
 
     /// The message and what it holds, unless the adapter did nothing.
-    pub fn edit(&mut self, node: Node, deeds: &[Deed]) -> Answer<Option<(Verbatim, Sent)>> {
+    pub fn edit(&mut self, node: NodeNumber, deeds: &[Deed]) -> Replied<Option<(RawJson, Sent)>> {
         let fields = match deeds {
-            [only] => Object::of("edit", &only.request),
-            _ => Object::of("edits", Vec::from_iter(deeds.iter().map(|deed| &deed.request))),
+            [only] => JsonObject::of("edit", &only.request),
+            _ => JsonObject::of("edits", Vec::from_iter(deeds.iter().map(|deed| &deed.request))),
         };
         let reply = self.call("edit", node, fields)?;
         match self.simulate().sent(deeds, &reply) {
@@ -107,49 +107,50 @@ impl Adapter {
         }
     }
 
-    pub fn deliver(&mut self, node: Node, messages: &[&RawValue]) -> Answer<()> {
+    pub fn deliver(&mut self, node: NodeNumber, messages: &[&RawValue]) -> Replied<()> {
         let fields = match messages {
-            [only] => Object::of("message", only),
-            _ => Object::of("messages", messages),
+            [only] => JsonObject::of("message", only),
+            _ => JsonObject::of("messages", messages),
         };
         self.call("deliver", node, fields).map(drop)
     }
 
-    pub fn collect(&mut self, node: Node, stable: &[&RawValue]) -> Answer<()> {
-        self.call("collect", node, Object::of("stable", stable)).map(drop)
+    pub fn collect(&mut self, node: NodeNumber, stable: &[&RawValue]) -> Replied<()> {
+        self.call("collect", node, JsonObject::of("stable", stable)).map(drop)
     }
 
     /// The `value` and, if there are any, the `values`, as canonical JSON.
-    pub fn read(&mut self, node: Node) -> Answer<(Verbatim, Option<Verbatim>)> {
-        let reply = self.call("read", node, Object::default())?;
+    pub fn read(&mut self, node: NodeNumber) -> Replied<(RawJson, Option<RawJson>)> {
+        let reply = self.call("read", node, JsonObject::default())?;
         let value = self.field(&reply, "value")?;
         let values = reply.parse::<&RawValue>("values").unwrap_or_default();
         let values = values.filter(|_| self.simulate().shows_conflicts());
         Ok((self.canonical(&value)?, values.map(|values| self.canonical(values)).transpose()?))
     }
 
-    pub fn snapshot(&mut self, node: Node) -> Answer<Verbatim> {
-        let reply = self.call("snapshot", node, Object::default())?;
+    pub fn snapshot(&mut self, node: NodeNumber) -> Replied<RawJson> {
+        let reply = self.call("snapshot", node, JsonObject::default())?;
         self.field(&reply, "state")
     }
 
     /// `call` is `merge` or `restart`.
-    pub fn load(&mut self, call: &str, node: Node, state: &RawValue) -> Answer<()> {
-        self.call(call, node, Object::of("state", state)).map(drop)
+    pub fn load(&mut self, call: &str, node: NodeNumber, state: &RawValue) -> Replied<()> {
+        self.call(call, node, JsonObject::of("state", state)).map(drop)
     }
 
-    fn call(&mut self, call: &str, node: Node, more: Object) -> Answer<Object> {
-        self.ask(&Object::of("call", call).with("node", name(node)).and(more))
+    fn call(&mut self, call: &str, node: NodeNumber, more: JsonObject) -> Replied<JsonObject> {
+        self.ask(&JsonObject::of("call", call).with("node", name(node)).and(more))
     }
 
-    fn ask(&mut self, request: &Object) -> Answer<Object> {
+    fn ask(&mut self, request: &JsonObject) -> Replied<JsonObject> {
         self.requests += 1;
         let request = request.to_string();
         let outcome = self.process.as_mut().map_or(Err("has ended".into()), |to| to.ask(&request));
         self.timeouts += u64::from(self.process.as_ref().is_some_and(|it| it.has_timed_out));
         self.exchange = Exchange { request, reply: None };
         let line = outcome.map_err(|what| self.broken(&what))?;
-        let Ok(reply) = serde_json::from_slice::<Object>(self.exchange.reply.insert(line)) else {
+        let Ok(reply) = serde_json::from_slice::<JsonObject>(self.exchange.reply.insert(line))
+        else {
             return Err(self
                 .broken("wrote a line that is not a JSON object; logs belong on standard error"));
         };
@@ -164,12 +165,12 @@ impl Adapter {
         Err(Mishap::Refused(serde_json::from_str(text).unwrap_or_else(|_| text.into())))
     }
 
-    fn field(&mut self, reply: &Object, name: &str) -> Answer<Verbatim> {
+    fn field(&mut self, reply: &JsonObject, name: &str) -> Replied<RawJson> {
         let value = reply.get(name).map(ToOwned::to_owned);
         value.ok_or_else(|| self.broken(&format!("gave a reply without `{name}`")))
     }
 
-    fn canonical(&mut self, value: &RawValue) -> Answer<Verbatim> {
+    fn canonical(&mut self, value: &RawValue) -> Replied<RawJson> {
         let text = json::canonical(value.get().as_bytes()).ok();
         let value = text.and_then(|text| RawValue::from_string(String::from_utf8(text).ok()?).ok());
         value.ok_or_else(|| self.broken("gave a value that a trace cannot hold"))
@@ -198,6 +199,6 @@ impl Adapter {
 impl Exchange {
     pub fn replied_with(&self, field: &str) -> bool {
         let reply = self.reply.as_ref().and_then(|line| serde_json::from_slice(line).ok());
-        reply.is_some_and(|reply: Object| reply.get(field).is_some())
+        reply.is_some_and(|reply: JsonObject| reply.get(field).is_some())
     }
 }

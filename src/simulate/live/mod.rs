@@ -35,7 +35,7 @@ use crate::text::{count, grouped};
 /// What findings give as the file of a trace that is not saved.
 pub(crate) const UNSAVED: &str = "<run>";
 
-pub(crate) struct Settings<'a> {
+pub(crate) struct TestSettings<'a> {
     pub command: Vec<OsString>,
     pub datatype: Datatype,
     pub disorder: bool,
@@ -49,7 +49,7 @@ pub(crate) struct Settings<'a> {
     pub progress: &'a dyn Fn(std::fmt::Arguments),
 }
 
-pub(crate) enum Outcome {
+pub(crate) enum TestOutcome {
     /// All runs in one report.
     Passed(Box<Report>),
     Failed(Counterexample),
@@ -63,7 +63,7 @@ struct Passes {
     random: u64,
 }
 
-pub(crate) fn test(settings: &Settings) -> Result<Outcome> {
+pub(crate) fn test(settings: &TestSettings) -> Result<TestOutcome> {
     let start = Instant::now();
     let mut session = Session::open(settings)?;
     let subject = (session.adapter.simulate(), session.features);
@@ -101,7 +101,7 @@ pub(crate) fn test(settings: &Settings) -> Result<Outcome> {
             }
             Judged::Failed(played) => {
                 let run = if next_tiny.is_some() { 0 } else { passes.random + 1 };
-                return Ok(Outcome::Failed(counterexample::reduce(&mut session, played, run)));
+                return Ok(TestOutcome::Failed(counterexample::reduce(&mut session, played, run)));
             }
         }
         // The first run is always played to its end, so that there is something to report.
@@ -110,7 +110,7 @@ pub(crate) fn test(settings: &Settings) -> Result<Outcome> {
             break true;
         }
     };
-    passes.conclude(session, tiny.len(), is_out_of_time).map(Box::new).map(Outcome::Passed)
+    passes.conclude(session, tiny.len(), is_out_of_time).map(Box::new).map(TestOutcome::Passed)
 }
 
 impl Passes {

@@ -2,14 +2,14 @@
 
 use super::adapter::Exchange;
 use super::coverage::Coverage;
-use crate::datatype::simulate::Node;
+use crate::datatype::simulate::NodeNumber;
 use crate::error::Error;
-use crate::simulate::script::{Action, Label, Script};
+use crate::simulate::script::{Label, NodeAction, Script};
 
 #[derive(Clone, Default)]
 pub(super) struct Played {
     pub nodes: usize,
-    pub taken: Vec<Taken>,
+    pub taken: Vec<TakenAction>,
     pub lines: Vec<String>,
     /// The lines that hold parts of the adapter's replies, and where it gave them.
     pub quoted: Vec<(usize, Exchange)>,
@@ -22,9 +22,9 @@ pub(super) struct Played {
 
 /// An action as it was really taken.
 #[derive(Clone)]
-pub(super) struct Taken {
-    pub node: Node,
-    pub action: Action,
+pub(super) struct TakenAction {
+    pub node: NodeNumber,
+    pub action: NodeAction,
     /// What the node did, to follow its name.
     pub words: String,
     /// The messages that a merge brought.

@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use super::adapter::{Adapter, Mishap};
 use super::played::Played;
-use super::{Settings, UNSAVED, player};
+use super::{TestSettings, UNSAVED, player};
 use crate::checker::{Checker, Options};
 use crate::error::{Error, Result};
 use crate::report::Report;
@@ -27,7 +27,7 @@ pub(super) enum Judged {
 }
 
 pub(super) struct Session<'a> {
-    pub settings: &'a Settings<'a>,
+    pub settings: &'a TestSettings<'a>,
     pub adapter: Adapter,
     pub features: Features,
     /// No run goes on after this.
@@ -40,7 +40,7 @@ pub(super) struct Session<'a> {
 }
 
 impl<'a> Session<'a> {
-    pub fn open(settings: &'a Settings) -> Result<Self> {
+    pub fn open(settings: &'a TestSettings) -> Result<Self> {
         let mut adapter = Adapter::new(&settings.command, settings.datatype, settings.timeout);
         let names = adapter.reset(2).map_err(|mishap| match mishap {
             Mishap::Broken(error) => error,

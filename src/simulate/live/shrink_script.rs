@@ -7,8 +7,8 @@ use fastrand::Rng;
 
 use super::played::Played;
 use super::session::Session;
-use crate::datatype::simulate::{Node, Wish};
-use crate::simulate::script::{Action, Script};
+use crate::datatype::simulate::{NodeNumber, Wish};
+use crate::simulate::script::{NodeAction, Script};
 
 /// Costly passes are tried only on a script with no more edits than this.
 const FEW: usize = 24;
@@ -61,16 +61,21 @@ fn handful(failure: &Played, rng: &mut Rng) -> Option<Script> {
     let (keeps_states, mut actions) = (failure.edits() <= 2 * FEW && rng.bool(), Vec::new());
     for (at, taken) in failure.taken.iter().enumerate() {
         let action = match &taken.action {
-            Action::Edit(label, wishes) if kept.contains(&at) => {
+            NodeAction::Edit(label, wishes) if kept.contains(&at) => {
                 let varied = wishes.iter().map(|wish| wish.varied(rng));
-                Action::Edit(*label, varied.collect::<Option<_>>()?)
+                NodeAction::Edit(*label, varied.collect::<Option<_>>()?)
             }
-            Action::Edit(..) | Action::Read => continue,
-            Action::Merge(_) if !keeps_states => {
-                actions.extend(taken.brought.iter().map(|&it| (taken.node, Action::Deliver(it))));
+            NodeAction::Edit(..) | NodeAction::Read => continue,
+            NodeAction::Merge(_) if !keeps_states => {
+                actions
+                    .extend(taken.brought.iter().map(|&it| (taken.node, NodeAction::Deliver(it))));
                 continue;
             }
-            Action::Snapshot(_) | Action::Restart | Action::Collect if !keeps_states => continue,
+            NodeAction::Snapshot(_) | NodeAction::Restart | NodeAction::Collect
+                if !keeps_states =>
+            {
+                continue;
+            }
             other => other.clone(),
         };
         actions.push((taken.node, action));
@@ -92,31 +97,34 @@ pub(super) fn polish(session: &mut Session, failure: Played) -> Played {
 /// What a reader has to take in, the weightiest first.
 fn size(script: &Script) -> (usize, usize, usize, usize, u64) {
     let weights = script.actions.iter().map(|(_, action)| match action {
-        Action::Edit(_, wishes) => (usize::from(wishes.len() > 1), 1),
-        Action::Batch(labels) => (1, labels.len()),
-        Action::Deliver(_) | Action::Read => (0, 1),
-        Action::Snapshot(_) | Action::Merge(_) | Action::Restart | Action::Collect => (1, 1),
+        NodeAction::Edit(_, wishes) => (usize::from(wishes.len() > 1), 1),
+        NodeAction::Batch(labels) => (1, labels.len()),
+        NodeAction::Deliver(_) | NodeAction::Read => (0, 1),
+        NodeAction::Snapshot(_)
+        | NodeAction::Merge(_)
+        | NodeAction::Restart
+        | NodeAction::Collect => (1, 1),
     });
     let (special, actions) = weights.fold((0, 0), |sum, it| (sum.0 + it.0, sum.1 + it.1));
     let oddness = script.wishes().map(|wish| wish.oddness()).sum();
     (script.wishes().count(), special, script.nodes, actions, oddness)
 }
 
-fn is_edit(action: &Action) -> bool {
-    matches!(action, Action::Edit(..))
+fn is_edit(action: &NodeAction) -> bool {
+    matches!(action, NodeAction::Edit(..))
 }
 
-fn places(script: &Script, is_of_sort: impl Fn(&Action) -> bool) -> Vec<usize> {
+fn places(script: &Script, is_of_sort: impl Fn(&NodeAction) -> bool) -> Vec<usize> {
     Vec::from_iter((0..script.actions.len()).filter(|&at| is_of_sort(&script.actions[at].1)))
 }
 
-fn without(script: &Script, is_dropped: impl Fn(usize, Node) -> bool) -> Script {
+fn without(script: &Script, is_dropped: impl Fn(usize, NodeNumber) -> bool) -> Script {
     let kept = script.actions.iter().enumerate().filter(|(at, (node, _))| !is_dropped(*at, *node));
     Script { nodes: script.nodes, actions: kept.map(|(_, action)| action.clone()).collect() }
 }
 
 /// Puts other actions of the same node in the place of one.
-fn replaced(script: &Script, at: usize, others: impl IntoIterator<Item = Action>) -> Script {
+fn replaced(script: &Script, at: usize, others: impl IntoIterator<Item = NodeAction>) -> Script {
     let (mut script, node) = (script.clone(), script.actions[at].0);
     script.actions.splice(at..=at, others.into_iter().map(|action| (node, action)));
     script
@@ -126,7 +134,7 @@ fn replaced(script: &Script, at: usize, others: impl IntoIterator<Item = Action>
 fn with_wishes(script: &Script, change: impl Fn(usize, &Wish) -> Wish) -> Script {
     let (mut script, mut numbers) = (script.clone(), 0..);
     for (_, action) in &mut script.actions {
-        if let Action::Edit(_, wishes) = action {
+        if let NodeAction::Edit(_, wishes) = action {
             wishes.iter_mut().zip(&mut numbers).for_each(|(wish, at)| *wish = change(at, wish));
         }
     }
@@ -134,7 +142,7 @@ fn with_wishes(script: &Script, change: impl Fn(usize, &Wish) -> Wish) -> Script
 }
 
 /// Gives the actions of `gone` to `heir`, and closes the gap in the names, which keep their order.
-fn renamed(mut script: Script, gone: Node, heir: Node) -> Script {
+fn renamed(mut script: Script, gone: NodeNumber, heir: NodeNumber) -> Script {
     let closes = script.nodes > 2;
     for (node, _) in &mut script.actions {
         *node = if *node == gone { heir } else { *node };
@@ -176,15 +184,15 @@ impl Shrinker<'_, '_> {
     fn drop_all(&mut self) {
         self.drop_nodes();
         self.drop_actions(|it| {
-            matches!(it, Action::Snapshot(_) | Action::Restart | Action::Collect)
+            matches!(it, NodeAction::Snapshot(_) | NodeAction::Restart | NodeAction::Collect)
         });
         self.drop_actions(is_edit);
         self.take_apart();
         self.join_nodes();
         self.drop_actions(|it| {
-            matches!(it, Action::Deliver(_) | Action::Batch(_) | Action::Merge(_))
+            matches!(it, NodeAction::Deliver(_) | NodeAction::Batch(_) | NodeAction::Merge(_))
         });
-        self.drop_actions(|it| matches!(it, Action::Read));
+        self.drop_actions(|it| matches!(it, NodeAction::Read));
     }
 
     /// If a fault needs a high clock, no edit of a tangled run can go. One node that makes all but
@@ -194,9 +202,9 @@ impl Shrinker<'_, '_> {
         for split in places(&self.script, is_edit).into_iter().skip(FEW).rev().take(6) {
             let mut straight = Vec::new();
             for (_, action) in &actions[..split] {
-                if let Action::Edit(label, _) = action {
+                if let NodeAction::Edit(label, _) = action {
                     straight.push((0, action.clone()));
-                    straight.extend((1..nodes).map(|node| (node, Action::Deliver(*label))));
+                    straight.extend((1..nodes).map(|node| (node, NodeAction::Deliver(*label))));
                 }
             }
             straight.extend_from_slice(&actions[split..]);
@@ -224,7 +232,7 @@ impl Shrinker<'_, '_> {
     }
 
     /// Tries to do without all the actions of a sort, then each half of them, and so on.
-    fn drop_actions(&mut self, is_of_sort: impl Fn(&Action) -> bool) {
+    fn drop_actions(&mut self, is_of_sort: impl Fn(&NodeAction) -> bool) {
         let mut width = places(&self.script, &is_of_sort).len();
         while width > 0 {
             let mut start = 0;
@@ -246,16 +254,18 @@ impl Shrinker<'_, '_> {
         }
     }
 
-    fn pieces(&self, at: usize) -> Vec<Vec<Action>> {
+    fn pieces(&self, at: usize) -> Vec<Vec<NodeAction>> {
         fn less_one<T: Clone>(all: &[T]) -> impl Iterator<Item = Vec<T>> {
             let gaps = (0..all.len()).filter(|_| (2..=FEW).contains(&all.len()));
             gaps.map(|gap| [&all[..gap], &all[gap + 1..]].concat())
         }
-        let singly = |labels: &[usize]| Vec::from_iter(labels.iter().copied().map(Action::Deliver));
+        let singly =
+            |labels: &[usize]| Vec::from_iter(labels.iter().copied().map(NodeAction::Deliver));
         match &self.script.actions[at].1 {
-            Action::Edit(label, wishes) => {
-                let mut choices =
-                    Vec::from_iter(less_one(wishes).map(|rest| vec![Action::Edit(*label, rest)]));
+            NodeAction::Edit(label, wishes) => {
+                let mut choices = Vec::from_iter(
+                    less_one(wishes).map(|rest| vec![NodeAction::Edit(*label, rest)]),
+                );
                 // The last edit keeps the label, and its delivery brings the others along.
                 if let [firsts @ .., last] = &wishes[..]
                     && !firsts.is_empty()
@@ -263,27 +273,27 @@ impl Shrinker<'_, '_> {
                     let labels = self.unused_label()..;
                     let edits = labels.zip(firsts).chain([(*label, last)]);
                     choices.push(
-                        edits.map(|(it, wish)| Action::Edit(it, vec![wish.clone()])).collect(),
+                        edits.map(|(it, wish)| NodeAction::Edit(it, vec![wish.clone()])).collect(),
                     );
                 }
                 choices
             }
-            Action::Batch(labels) => {
-                let smaller = less_one(labels).map(|rest| vec![Action::Batch(rest)]);
+            NodeAction::Batch(labels) => {
+                let smaller = less_one(labels).map(|rest| vec![NodeAction::Batch(rest)]);
                 Vec::from_iter([singly(labels)].into_iter().chain(smaller))
             }
-            Action::Merge(_) => vec![singly(&self.best.taken[at].brought)],
-            Action::Deliver(_)
-            | Action::Read
-            | Action::Snapshot(_)
-            | Action::Restart
-            | Action::Collect => Vec::new(),
+            NodeAction::Merge(_) => vec![singly(&self.best.taken[at].brought)],
+            NodeAction::Deliver(_)
+            | NodeAction::Read
+            | NodeAction::Snapshot(_)
+            | NodeAction::Restart
+            | NodeAction::Collect => Vec::new(),
         }
     }
 
     fn unused_label(&self) -> usize {
         let labels = self.script.actions.iter().filter_map(|(_, action)| match action {
-            Action::Edit(label, _) => Some(label + 1),
+            NodeAction::Edit(label, _) => Some(label + 1),
             _ => None,
         });
         labels.max().unwrap_or_default()

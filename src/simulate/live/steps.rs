@@ -2,7 +2,7 @@
 
 use super::adapter::name;
 use super::played::Played;
-use crate::simulate::script::Action;
+use crate::simulate::script::NodeAction;
 
 /// A longer list of steps loses its middle.
 const MOST: usize = 40;
@@ -13,7 +13,7 @@ pub(super) fn steps(played: &Played) -> Vec<String> {
     let width = played.lines.len().to_string().len();
     for (done, taken) in played.taken.iter().enumerate() {
         let first = std::mem::replace(&mut line, taken.last_line + 1);
-        if !matches!(taken.action, Action::Read) || done + 1 == played.taken.len() {
+        if !matches!(taken.action, NodeAction::Read) || done + 1 == played.taken.len() {
             sentences.push(format!("line {first:width$}: {} {}", name(taken.node), taken.words));
         }
     }

@@ -3,12 +3,12 @@
 
 use fastrand::Rng;
 
-use crate::datatype::simulate::{Node, Palette, Simulate, Wish};
+use crate::datatype::simulate::{NodeNumber, Palette, Simulate, Wish};
 use crate::simulate::features::Features;
-use crate::simulate::script::{Action, Label, Script};
+use crate::simulate::script::{Label, NodeAction, Script};
 
 /// Who makes each edit, and which of the earlier ones its author has by then.
-type Shape = &'static [(Node, &'static [Label])];
+type Shape = &'static [(NodeNumber, &'static [Label])];
 
 const PAIR: Shape = &[(0, &[]), (1, &[])];
 const SEQUEL: Shape = &[(0, &[]), (1, &[0])];
@@ -37,7 +37,7 @@ const MOST_ORDERS: usize = 6;
 
 /// How a node comes by the edits of the others.
 #[derive(Clone)]
-enum Way {
+enum Route {
     /// One by one, in this order. A node that makes no edit takes part too.
     Singly(Vec<Label>),
     Batched,
@@ -91,9 +91,9 @@ fn family(palette: &Palette, shape: Shape, features: Features, joins: bool) -> V
             rng.shuffle(&mut orders);
             orders.truncate(if is_symmetric || shape.len() > 3 { 3 } else { MOST_ORDERS });
         }
-        others.retain(|way| is_whole || matches!(way, Way::Collected) || rng.bool());
-        for way in orders.into_iter().map(Way::Singly).chain(others) {
-            let reversals: &[bool] = match is_whole || matches!(way, Way::Collected) {
+        others.retain(|way| is_whole || matches!(way, Route::Collected) || rng.bool());
+        for way in orders.into_iter().map(Route::Singly).chain(others) {
+            let reversals: &[bool] = match is_whole || matches!(way, Route::Collected) {
                 true if is_symmetric => &[false],
                 true => &[false, true],
                 false => &[rng.bool()],
@@ -105,14 +105,14 @@ fn family(palette: &Palette, shape: Shape, features: Features, joins: bool) -> V
 }
 
 /// The ways other than one by one.
-fn ways(shape: Shape, features: Features) -> Vec<Way> {
+fn ways(shape: Shape, features: Features) -> Vec<Route> {
     let is_last_informed = shape.len() == 3 && shape[2].1 == [0];
     let others = [
-        (features.batches, Way::Batched),
-        (features.snapshots, Way::Merged),
-        (features.snapshots && shape.len() > 2, Way::Relayed),
-        (features.restarts, Way::Restarted),
-        (features.collect && is_last_informed, Way::Collected),
+        (features.batches, Route::Batched),
+        (features.snapshots, Route::Merged),
+        (features.snapshots && shape.len() > 2, Route::Relayed),
+        (features.restarts, Route::Restarted),
+        (features.collect && is_last_informed, Route::Collected),
     ];
     Vec::from_iter(others.into_iter().filter_map(|(is_possible, way)| is_possible.then_some(way)))
 }
@@ -143,27 +143,27 @@ struct Scenario<'a> {
     joins: bool,
 }
 
-type Actions = Vec<(Node, Action)>;
+type NodeActions = Vec<(NodeNumber, NodeAction)>;
 
 impl Scenario<'_> {
     fn authors(&self) -> usize {
         self.shape.iter().map(|&(author, _)| author + 1).max().unwrap_or_default()
     }
 
-    fn script(&self, way: &Way, is_reversed: bool) -> Script {
+    fn script(&self, way: &Route, is_reversed: bool) -> Script {
         let authors = self.authors();
         let has_bystander = match way {
             _ if authors == 1 => true,
-            Way::Singly(_) | Way::Batched => true,
-            Way::Merged | Way::Restarted => self.features.disorder,
-            Way::Relayed | Way::Collected => false,
+            Route::Singly(_) | Route::Batched => true,
+            Route::Merged | Route::Restarted => self.features.disorder,
+            Route::Relayed | Route::Collected => false,
         };
         let (nodes, mut actions) = (authors + usize::from(has_bystander), Vec::new());
         let base = Vec::from_iter((OTHERS + 1..).take(self.base.len()));
         let made = base.iter().zip(self.base);
-        actions.extend(made.map(|(&label, wish)| (0, Action::Edit(label, vec![wish.clone()]))));
+        actions.extend(made.map(|(&label, wish)| (0, NodeAction::Edit(label, vec![wish.clone()]))));
         for node in 1..nodes {
-            actions.extend(base.iter().map(|&label| (node, Action::Deliver(label))));
+            actions.extend(base.iter().map(|&label| (node, NodeAction::Deliver(label))));
         }
         self.make_edits(way, &mut actions);
         self.hand_over(way, nodes, &mut actions);
@@ -173,46 +173,49 @@ impl Scenario<'_> {
         Script { nodes, actions }
     }
 
-    fn make_edits(&self, way: &Way, actions: &mut Actions) {
+    fn make_edits(&self, way: &Route, actions: &mut NodeActions) {
         if self.joins {
             let [first, second, third] = [0, 1, 2].map(|at| self.edits[at].clone());
             return actions.extend([
-                (0, Action::Edit(0, vec![first, third])),
-                (1, Action::Edit(1, vec![second])),
+                (0, NodeAction::Edit(0, vec![first, third])),
+                (1, NodeAction::Edit(1, vec![second])),
             ]);
         }
         for (label, (&(author, seen), wish)) in self.shape.iter().zip(&self.edits).enumerate() {
             let foreign = seen.iter().copied().filter(|&edit| self.shape[edit].0 != author);
             match way {
-                Way::Merged => actions.extend(foreign.map(|edit| (author, Action::Merge(edit)))),
-                Way::Batched => actions.push((author, Action::Batch(foreign.collect()))),
-                Way::Singly(_) | Way::Relayed | Way::Restarted | Way::Collected => {
-                    actions.extend(foreign.map(|edit| (author, Action::Deliver(edit))));
+                Route::Merged => {
+                    actions.extend(foreign.map(|edit| (author, NodeAction::Merge(edit))))
+                }
+                Route::Batched => actions.push((author, NodeAction::Batch(foreign.collect()))),
+                Route::Singly(_) | Route::Relayed | Route::Restarted | Route::Collected => {
+                    actions.extend(foreign.map(|edit| (author, NodeAction::Deliver(edit))));
                 }
             }
             match way {
-                Way::Restarted if !seen.is_empty() => actions.push((author, Action::Restart)),
-                Way::Collected if label == 2 => {
-                    actions.extend([(1, Action::Deliver(0)), (1, Action::Collect)]);
+                Route::Restarted if !seen.is_empty() => actions.push((author, NodeAction::Restart)),
+                Route::Collected if label == 2 => {
+                    actions.extend([(1, NodeAction::Deliver(0)), (1, NodeAction::Collect)]);
                 }
                 _ => {}
             }
-            actions.push((author, Action::Edit(label, vec![wish.clone()])));
-            if matches!(way, Way::Merged) {
-                actions.push((author, Action::Snapshot(label)));
+            actions.push((author, NodeAction::Edit(label, vec![wish.clone()])));
+            if matches!(way, Route::Merged) {
+                actions.push((author, NodeAction::Snapshot(label)));
             }
         }
     }
 
     /// The player hands over whatever this leaves, and reads each node that has changed.
-    fn hand_over(&self, way: &Way, nodes: usize, actions: &mut Actions) {
+    fn hand_over(&self, way: &Route, nodes: usize, actions: &mut NodeActions) {
         let (authors, labels) = (self.authors(), 0..self.shape.len());
         let singly = |node, order: &[Label]| {
-            let steps = order.iter().flat_map(|&edit| [Action::Deliver(edit), Action::Read]);
+            let steps =
+                order.iter().flat_map(|&edit| [NodeAction::Deliver(edit), NodeAction::Read]);
             Vec::from_iter(steps.map(|action| (node, action)))
         };
         let backwards = Vec::from_iter(labels.clone().rev());
-        let lacks = |node: Node, edit: &Label| {
+        let lacks = |node: NodeNumber, edit: &Label| {
             let own = self.shape.iter().enumerate().filter(|(_, (author, _))| *author == node);
             !own.into_iter().any(|(label, (_, seen))| label == *edit || seen.contains(edit))
         };
@@ -220,52 +223,58 @@ impl Scenario<'_> {
             Vec::from_iter(order.iter().copied().filter(|it| lacks(node, it)))
         };
         match way {
-            Way::Singly(order) => {
+            Route::Singly(order) => {
                 (0..nodes).for_each(|node| actions.extend(singly(node, &lacking(node, order))));
                 if self.features.disorder {
-                    actions.extend([(authors, Action::Deliver(order[0])), (authors, Action::Read)]);
+                    actions.extend([
+                        (authors, NodeAction::Deliver(order[0])),
+                        (authors, NodeAction::Read),
+                    ]);
                 }
             }
-            Way::Batched => {
+            Route::Batched => {
                 let forwards = Vec::from_iter(labels);
                 let order = |node| if node < authors { &forwards } else { &backwards };
                 actions.extend(
-                    (0..nodes).map(|node| (node, Action::Batch(lacking(node, order(node))))),
+                    (0..nodes).map(|node| (node, NodeAction::Batch(lacking(node, order(node))))),
                 );
             }
-            Way::Merged => {
+            Route::Merged => {
                 // The oldest state comes last, when the node has moved on from it.
                 for node in 0..authors {
                     for snapshot in lacking(node, &backwards).into_iter().chain([0]) {
-                        actions.extend([(node, Action::Merge(snapshot)), (node, Action::Read)]);
+                        actions.extend([
+                            (node, NodeAction::Merge(snapshot)),
+                            (node, NodeAction::Read),
+                        ]);
                     }
                 }
                 (authors..nodes).for_each(|node| actions.extend(singly(node, &backwards)));
             }
-            Way::Relayed => {
+            Route::Relayed => {
                 let relay = self.shape[self.shape.len() - 1].0;
                 actions.extend(singly(relay, &lacking(relay, &backwards)));
-                actions.push((relay, Action::Snapshot(0)));
+                actions.push((relay, NodeAction::Snapshot(0)));
                 let others = (0..authors).filter(|&node| node != relay);
-                actions.extend(others.map(|node| (node, Action::Merge(0))));
+                actions.extend(others.map(|node| (node, NodeAction::Merge(0))));
                 // A clock that was lost on the way shows only in the next edit.
                 actions.push((
                     (relay + 1) % authors,
-                    Action::Edit(OTHERS, vec![self.edits[0].clone()]),
+                    NodeAction::Edit(OTHERS, vec![self.edits[0].clone()]),
                 ));
             }
-            Way::Restarted => {
+            Route::Restarted => {
                 (0..nodes)
                     .for_each(|node| actions.extend(singly(node, &lacking(node, &backwards))));
                 actions.extend([
-                    (0, Action::Restart),
-                    (0, Action::Edit(OTHERS, vec![self.edits[0].clone()])),
+                    (0, NodeAction::Restart),
+                    (0, NodeAction::Edit(OTHERS, vec![self.edits[0].clone()])),
                 ]);
             }
-            Way::Collected => {
+            Route::Collected => {
                 (0..nodes)
                     .for_each(|node| actions.extend(singly(node, &lacking(node, &backwards))));
-                actions.extend((0..nodes).map(|node| (node, Action::Collect)));
+                actions.extend((0..nodes).map(|node| (node, NodeAction::Collect)));
             }
         }
     }

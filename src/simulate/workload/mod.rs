@@ -12,8 +12,8 @@ use fastrand::Rng;
 
 use super::clocks::Clocks;
 use super::features::Features;
-use super::script::Action;
-use crate::datatype::simulate::{Aim, Node, Simulate, Spot, TOPICS, pick};
+use super::script::NodeAction;
+use crate::datatype::simulate::{Aim, ListSpot, NodeNumber, Simulate, TOPICS, pick};
 
 /// Odds are in percent.
 struct Mix {
@@ -79,12 +79,12 @@ pub(super) struct Workload {
     edits_made: usize,
     /// Keeps the order of the values apart from the order of the edits.
     salt: u32,
-    planned: VecDeque<(Node, Action)>,
+    planned: VecDeque<(NodeNumber, NodeAction)>,
     is_over: bool,
 }
 
 impl Iterator for Workload {
-    type Item = (Node, Action);
+    type Item = (NodeNumber, NodeAction);
 
     fn next(&mut self) -> Option<Self::Item> {
         while self.planned.is_empty() && !self.is_over {
@@ -158,7 +158,7 @@ impl Workload {
         let (mut node, common) = (self.node(), self.rng.usize(..=self.messages / 3));
         for _ in 0..common {
             let topic = self.topic();
-            self.edit(node, Spot::Share(255), topic, false);
+            self.edit(node, ListSpot::Share(255), topic, false);
         }
         self.exchange();
         while self.clocks.messages() < self.messages {
@@ -175,7 +175,7 @@ impl Workload {
             if self.chance(15) {
                 self.juggle_state(node);
             }
-            let (spot, topic) = (Spot::Index(self.rng.usize(..=reach)), self.topic());
+            let (spot, topic) = (ListSpot::Index(self.rng.usize(..=reach)), self.topic());
             let removes = self.chance(self.mix.removal);
             self.edit(node, spot, topic, removes);
         }
@@ -213,13 +213,15 @@ impl Workload {
         for &node in &rivals {
             // The next place is right behind the element that a rival deletes.
             let mut spot = match spot {
-                Spot::Index(index) if removal > 0 => Spot::Index(index + self.rng.usize(..2)),
+                ListSpot::Index(index) if removal > 0 => {
+                    ListSpot::Index(index + self.rng.usize(..2))
+                }
                 spot => spot,
             };
             for _ in 0..self.rng.u8(1..=most) {
                 let removes = self.chance(removal);
                 self.edit(node, spot, topic, removes);
-                spot = Spot::Cursor(self.rng.usize(..2));
+                spot = ListSpot::Cursor(self.rng.usize(..2));
             }
         }
         if self.rng.bool() {
@@ -248,7 +250,7 @@ impl Workload {
         for done in 0..self.rng.usize(2..=most) {
             let removes = if undoes { done % 2 == 1 } else { deletes };
             self.edit(node, spot, topic, removes);
-            spot = Spot::Cursor(if undoes { 1 - done % 2 } else { back });
+            spot = ListSpot::Cursor(if undoes { 1 - done % 2 } else { back });
         }
     }
 
@@ -275,16 +277,16 @@ impl Workload {
     fn finish(&mut self) {
         self.exchange();
         for node in 0..self.clocks.nodes() {
-            self.planned.push_back((node, Action::Read));
+            self.planned.push_back((node, NodeAction::Read));
             // What a library shows can differ from what it saves.
             if self.features.restarts && self.chance(self.mix.transfer / 4) {
-                self.planned.extend([(node, Action::Restart), (node, Action::Read)]);
+                self.planned.extend([(node, NodeAction::Restart), (node, NodeAction::Read)]);
             }
         }
     }
 
     /// Plans one message: an edit with these aims, and in a transaction some more near it.
-    fn edit(&mut self, node: Node, mut spot: Spot, mut topic: usize, mut removes: bool) {
+    fn edit(&mut self, node: NodeNumber, mut spot: ListSpot, mut topic: usize, mut removes: bool) {
         if self.clocks.messages() == self.messages {
             return;
         }
@@ -306,26 +308,27 @@ impl Workload {
             if wishes.len() == 4 || !self.often(self.mix.transaction) {
                 break;
             }
-            (spot, removes) = (Spot::Cursor(self.rng.usize(..2)), self.chance(self.mix.removal));
+            (spot, removes) =
+                (ListSpot::Cursor(self.rng.usize(..2)), self.chance(self.mix.removal));
             if self.chance(30) {
                 (spot, topic) = (self.spot(), self.topic());
             }
         }
-        self.planned.push_back((node, Action::Edit(self.clocks.send(node), wishes)));
+        self.planned.push_back((node, NodeAction::Edit(self.clocks.send(node), wishes)));
     }
 
-    fn spot(&mut self) -> Spot {
+    fn spot(&mut self) -> ListSpot {
         match self.rng.u8(..8) {
-            0 | 1 => Spot::Index(0),
-            2 => Spot::Index(self.rng.usize(..4)),
-            3 => Spot::Index(self.rng.usize(..=self.clocks.messages().min(200) / 3)),
-            4 => Spot::Share(255),
-            5 => Spot::Cursor(self.rng.usize(..2)),
-            _ => Spot::Share(self.rng.u8(..)),
+            0 | 1 => ListSpot::Index(0),
+            2 => ListSpot::Index(self.rng.usize(..4)),
+            3 => ListSpot::Index(self.rng.usize(..=self.clocks.messages().min(200) / 3)),
+            4 => ListSpot::Share(255),
+            5 => ListSpot::Cursor(self.rng.usize(..2)),
+            _ => ListSpot::Share(self.rng.u8(..)),
         }
     }
 
-    fn node(&mut self) -> Node {
+    fn node(&mut self) -> NodeNumber {
         self.rng.usize(..self.clocks.nodes())
     }
 

@@ -1,9 +1,9 @@
 //! How messages get from node to node in a random run: singly, in batches or by snapshots.
 
 use super::Workload;
-use crate::datatype::simulate::{Node, pick};
+use crate::datatype::simulate::{NodeNumber, pick};
 use crate::simulate::clocks::Clock;
-use crate::simulate::script::{Action, Label};
+use crate::simulate::script::{Label, NodeAction};
 
 impl Workload {
     /// Every node gets every message.
@@ -12,13 +12,13 @@ impl Workload {
         (0..self.clocks.nodes()).for_each(|node| self.hand_over(node, &everything));
     }
 
-    pub(super) fn meet(&mut self, nodes: &[Node]) {
+    pub(super) fn meet(&mut self, nodes: &[NodeNumber]) {
         nodes.iter().for_each(|&other| self.pull(nodes[0], other, true));
         nodes.iter().for_each(|&other| self.pull(other, nodes[0], true));
     }
 
     /// `to` learns what `from` knows, or a part of it.
-    pub(super) fn pull(&mut self, to: Node, from: Node, wholly: bool) {
+    pub(super) fn pull(&mut self, to: NodeNumber, from: NodeNumber, wholly: bool) {
         if to == from || self.sides[to] != self.sides[from] {
             return;
         }
@@ -56,12 +56,12 @@ impl Workload {
     }
 
     /// A restart, a snapshot that is kept for later, or a merge of any old one.
-    pub(super) fn juggle_state(&mut self, node: Node) {
+    pub(super) fn juggle_state(&mut self, node: NodeNumber) {
         let (oldest, taken) = (self.oldest_snapshot, self.snapshots.len());
         match if self.features.snapshots { self.rng.u8(..3) } else { 0 } {
             0 if !self.features.restarts => {}
             0 => {
-                self.planned.push_back((node, Action::Restart));
+                self.planned.push_back((node, NodeAction::Restart));
                 self.maybe_read(node);
             }
             2 if oldest < taken => {
@@ -74,7 +74,7 @@ impl Workload {
         }
     }
 
-    fn hand_over(&mut self, node: Node, wanted: &Clock) {
+    fn hand_over(&mut self, node: NodeNumber, wanted: &Clock) {
         // Taking a few messages first, each with its past, varies the causal order.
         let (missing, mut order) = (self.clocks.missing(node, wanted), Vec::new());
         for _ in 0..missing.len().saturating_sub(1).min(3) {
@@ -90,9 +90,9 @@ impl Workload {
             let (action, taken) = if !others.is_empty() && self.often(self.mix.batch) {
                 let size =
                     if self.chance(70) { rest.len() } else { self.rng.usize(2..=rest.len()) };
-                (Action::Batch(rest[..size].to_vec()), size)
+                (NodeAction::Batch(rest[..size].to_vec()), size)
             } else {
-                (Action::Deliver(*next), 1)
+                (NodeAction::Deliver(*next), 1)
             };
             rest = &rest[taken..];
             self.planned.push_back((node, action));
@@ -103,7 +103,7 @@ impl Workload {
         }
     }
 
-    fn disorder(&mut self, node: Node, order: &mut Vec<usize>) {
+    fn disorder(&mut self, node: NodeNumber, order: &mut Vec<usize>) {
         let sent = self.clocks.messages();
         for _ in 0..self.rng.u8(..3).min(u8::from(sent > 0) * 2) {
             let again = match self.rng.bool() && !order.is_empty() {
@@ -123,27 +123,27 @@ impl Workload {
         }
     }
 
-    fn snapshot(&mut self, node: Node) -> Label {
-        self.planned.push_back((node, Action::Snapshot(self.snapshots.len())));
+    fn snapshot(&mut self, node: NodeNumber) -> Label {
+        self.planned.push_back((node, NodeAction::Snapshot(self.snapshots.len())));
         self.snapshots.push(self.clocks.clock(node).to_vec());
         self.snapshots.len() - 1
     }
 
-    fn merge(&mut self, node: Node, snapshot: Label) {
+    fn merge(&mut self, node: NodeNumber, snapshot: Label) {
         self.clocks.catch_up(node, &self.snapshots[snapshot]);
         for _ in 0..=u8::from(self.chance(15)) {
-            self.planned.extend([(node, Action::Merge(snapshot)), (node, Action::Read)]);
+            self.planned.extend([(node, NodeAction::Merge(snapshot)), (node, NodeAction::Read)]);
         }
     }
 
-    fn collect(&mut self, node: Node) {
-        self.planned.push_back((node, Action::Collect));
+    fn collect(&mut self, node: NodeNumber) {
+        self.planned.push_back((node, NodeAction::Collect));
         self.oldest_snapshot = self.snapshots.len();
     }
 
-    fn maybe_read(&mut self, node: Node) {
+    fn maybe_read(&mut self, node: NodeNumber) {
         if self.chance(self.mix.read) {
-            self.planned.push_back((node, Action::Read));
+            self.planned.push_back((node, NodeAction::Read));
         }
     }
 }

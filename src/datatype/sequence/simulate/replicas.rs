@@ -5,8 +5,10 @@ use std::rc::Rc;
 
 use super::{ListWish, Made, Screen};
 use crate::datatype::ElementOrder;
-use crate::datatype::simulate::{Cast, Ids, Node, Replicas, Stage, Wish, own, write_array};
-use crate::json::Object;
+use crate::datatype::simulate::{
+    Cast, MessageIds, NodeNumber, Replicas, Stage, Wish, own, write_array,
+};
+use crate::json::JsonObject;
 
 /// A list this long gets deletes in place of inserts, so that the size of a read is bounded.
 const LONGEST: usize = 200;
@@ -49,7 +51,7 @@ impl Lists {
 }
 
 impl Replicas for Lists {
-    fn prepare(&mut self, node: Node, wish: &Wish, ids: &Ids) {
+    fn prepare(&mut self, node: NodeNumber, wish: &Wish, ids: &MessageIds) {
         let (wish, Screen { elements, cursor }): (&ListWish, _) =
             (own(wish), &mut self.screens[node]);
         let (len, is_users) = (elements.len(), wish.made.is_none());
@@ -69,7 +71,7 @@ impl Replicas for Lists {
         }
     }
 
-    fn apply(&mut self, node: Node, message: usize, _: &Ids) {
+    fn apply(&mut self, node: NodeNumber, message: usize, _: &MessageIds) {
         let elements = &mut self.screens[node].elements;
         match self.ops[message] {
             ListOp::Insert { after, .. } => {
@@ -87,7 +89,7 @@ impl Replicas for Lists {
         }
     }
 
-    fn write_op(&self, out: &mut String, message: usize, ids: &Ids) {
+    fn write_op(&self, out: &mut String, message: usize, ids: &MessageIds) {
         match self.ops[message] {
             ListOp::Insert { after, .. } => {
                 out.push_str(r#"{"type":"insert","after":"#);
@@ -106,7 +108,7 @@ impl Replicas for Lists {
         out.push('}');
     }
 
-    fn write_value(&self, out: &mut String, node: Node) {
+    fn write_value(&self, out: &mut String, node: NodeNumber) {
         let elements = &self.screens[node].elements;
         write_array(out, elements, |out, &element| self.write_element(out, element));
     }
@@ -119,7 +121,7 @@ pub(in crate::datatype) fn delete_an_unseen_element(stage: &mut Stage, cast: &Ca
 }
 
 pub(in crate::datatype) fn mistake_insert(stage: &mut Stage, cast: &Cast) {
-    stage.mistake_edit(cast, &Object::of("type", "insert").with("index", 0).with("value", "!"));
+    stage.mistake_edit(cast, &JsonObject::of("type", "insert").with("index", 0).with("value", "!"));
 }
 
 /// A read swaps two elements of which one was put right behind the other.

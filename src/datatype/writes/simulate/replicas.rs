@@ -3,11 +3,11 @@
 use std::fmt::Write;
 
 use super::{MapWish, Writing};
-use crate::datatype::simulate::{Cast, Ids, Node, Replicas, Stage, TOPICS, Wish, own};
-use crate::json::Object;
+use crate::datatype::simulate::{Cast, MessageIds, NodeNumber, Replicas, Stage, TOPICS, Wish, own};
+use crate::json::JsonObject;
 
 #[derive(Clone, Copy)]
-enum Content {
+enum Written {
     /// The write is an unset.
     Nothing,
     /// A value made of this number.
@@ -19,7 +19,7 @@ enum Content {
 #[derive(Clone, Copy)]
 struct MapOp {
     key: usize,
-    content: Content,
+    content: Written,
     /// The message whose id is the stamp.
     stamp: usize,
     /// The child that it writes to, if it leaves the map itself alone.
@@ -38,21 +38,21 @@ impl Maps {
         Self { writing, ops: Vec::new(), winners: vec![[None; TOPICS]; nodes] }
     }
 
-    fn content(&self, node: Node, key: usize) -> Content {
-        self.winners[node][key].map_or(Content::Nothing, |winner| self.ops[winner].content)
+    fn content(&self, node: NodeNumber, key: usize) -> Written {
+        self.winners[node][key].map_or(Written::Nothing, |winner| self.ops[winner].content)
     }
 }
 
 impl Replicas for Maps {
-    fn prepare(&mut self, node: Node, wish: &Wish, _: &Ids) {
+    fn prepare(&mut self, node: NodeNumber, wish: &Wish, _: &MessageIds) {
         let (wish @ MapWish(_, key), message) = (*own(wish), self.ops.len());
-        let is_present = !matches!(self.content(node, key), Content::Nothing);
+        let is_present = !matches!(self.content(node, key), Written::Nothing);
         let content =
-            if wish.unsets(is_present) { Content::Nothing } else { Content::Value(message) };
+            if wish.unsets(is_present) { Written::Nothing } else { Written::Value(message) };
         self.ops.push(MapOp { key, content, stamp: message, object: None });
     }
 
-    fn apply(&mut self, node: Node, message: usize, ids: &Ids) {
+    fn apply(&mut self, node: NodeNumber, message: usize, ids: &MessageIds) {
         let MapOp { key, object, .. } = self.ops[message];
         let winner = &mut self.winners[node][key];
         let rank = |write: usize| (ids.key(self.ops[write].stamp), write);
@@ -61,33 +61,33 @@ impl Replicas for Maps {
         }
     }
 
-    fn write_op(&self, out: &mut String, message: usize, ids: &Ids) {
+    fn write_op(&self, out: &mut String, message: usize, ids: &MessageIds) {
         let MapOp { key, content, stamp, object } = self.ops[message];
-        let edit_type = if matches!(content, Content::Nothing) { "unset" } else { "set" };
+        let edit_type = if matches!(content, Written::Nothing) { "unset" } else { "set" };
         let _ = write!(out, r#"{{"type":"{edit_type}""#);
         out.extend(object.into_iter().flat_map(|object| [r#","object":""#, object, "\""]));
         out.extend(self.writing.key(key).into_iter().flat_map(|key| [r#","key":""#, key, "\""]));
         match content {
-            Content::Nothing => {}
-            Content::Value(number) => _ = write!(out, r#","value":"v{number}""#),
-            Content::Child { name, .. } => _ = write!(out, r#","child":"{name}""#),
+            Written::Nothing => {}
+            Written::Value(number) => _ = write!(out, r#","value":"v{number}""#),
+            Written::Child { name, .. } => _ = write!(out, r#","child":"{name}""#),
         }
         out.push_str(r#","stamp":"#);
         ids.write(out, stamp);
         out.push('}');
     }
 
-    fn write_value(&self, out: &mut String, node: Node) {
+    fn write_value(&self, out: &mut String, node: NodeNumber) {
         let write = |out: &mut String, content| match content {
-            Content::Nothing => out.push_str("null"),
-            Content::Value(number) => _ = write!(out, r#""v{number}""#),
-            Content::Child { shows, .. } => out.push_str(shows),
+            Written::Nothing => out.push_str("null"),
+            Written::Value(number) => _ = write!(out, r#""v{number}""#),
+            Written::Child { shows, .. } => out.push_str(shows),
         };
         if !self.writing.has_keys {
             return write(out, self.content(node, 0));
         }
         let entries = (0..TOPICS).map(|key| (super::KEYS[key], self.content(node, key)));
-        let present = entries.filter(|(_, content)| !matches!(content, Content::Nothing));
+        let present = entries.filter(|(_, content)| !matches!(content, Written::Nothing));
         out.push('{');
         for (done, (key, content)) in present.enumerate() {
             out.extend([if done > 0 { ",\"" } else { "\"" }, key, "\":"]);
@@ -101,7 +101,7 @@ pub(super) fn mistake_set(stage: &mut Stage, cast: &Cast) {
     let key = stage.own::<Maps>().writing.key(0);
     stage.mistake_edit(
         cast,
-        &Object::of("type", "set").with_some("key", key).with("value", "meant"),
+        &JsonObject::of("type", "set").with_some("key", key).with("value", "meant"),
     );
 }
 
@@ -119,8 +119,8 @@ pub(super) fn hide_a_child(stage: &mut Stage, &Cast { a, b, first, ref other }: 
     let (loser, winner) = if is_first_less { (first, second) } else { (second, first) };
     let maps = stage.own::<Maps>();
     let shows = if maps.writing.has_keys { "{}" } else { "null" };
-    maps.ops[loser].content = Content::Child { name: "hidden", shows };
-    maps.ops[winner].content = Content::Child { name: "shown", shows };
+    maps.ops[loser].content = Written::Child { name: "hidden", shows };
+    maps.ops[winner].content = Written::Child { name: "shown", shows };
     publish_concurrently(stage, (a, first), (b, second));
     let author = if is_first_less { a } else { b };
     let third = stage.prepare(author, other);
@@ -128,7 +128,11 @@ pub(super) fn hide_a_child(stage: &mut Stage, &Cast { a, b, first, ref other }: 
     stage.publish(author, third, None);
 }
 
-fn publish_concurrently(stage: &mut Stage, (a, first): (Node, usize), (b, second): (Node, usize)) {
+fn publish_concurrently(
+    stage: &mut Stage,
+    (a, first): (NodeNumber, usize),
+    (b, second): (NodeNumber, usize),
+) {
     stage.broadcast(a, first, "");
     stage.publish(b, second, None);
     stage.spread(first, None);

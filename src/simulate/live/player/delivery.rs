@@ -4,13 +4,13 @@
 //! happens before it. A correct library has applied it by then, whatever it buffered on the way.
 
 use super::{Flow, Player, id};
-use crate::datatype::simulate::Node;
-use crate::json::Object;
-use crate::simulate::script::{Action, Label};
+use crate::datatype::simulate::NodeNumber;
+use crate::json::JsonObject;
+use crate::simulate::script::{Label, NodeAction};
 use crate::text::listed;
 
 impl Player<'_> {
-    pub(super) fn deliver(&mut self, node: Node, label: Label) -> Flow {
+    pub(super) fn deliver(&mut self, node: NodeNumber, label: Label) -> Flow {
         match self.deliverable(node, label) {
             Some(message) if self.features.disorder => self.hand(node, &[message]),
             Some(message) => self.hand_past(node, message),
@@ -18,7 +18,7 @@ impl Player<'_> {
         }
     }
 
-    pub(super) fn deliver_batch(&mut self, node: Node, labels: &[Label]) -> Flow {
+    pub(super) fn deliver_batch(&mut self, node: NodeNumber, labels: &[Label]) -> Flow {
         let mut batch = Vec::new();
         for message in labels.iter().filter_map(|&label| self.deliverable(node, label)) {
             if self.features.disorder {
@@ -33,19 +33,19 @@ impl Player<'_> {
     }
 
     /// Hands over what is missing for the node's messages to be causally closed.
-    pub(super) fn close(&mut self, node: Node) -> Flow {
+    pub(super) fn close(&mut self, node: NodeNumber) -> Flow {
         while let Some(&message) = self.seats[node].early.first() {
             self.hand_past(node, message)?;
         }
         Ok(())
     }
 
-    pub(super) fn hand_once(&mut self, node: Node, message: usize) -> Flow {
+    pub(super) fn hand_once(&mut self, node: NodeNumber, message: usize) -> Flow {
         if self.was_handed(node, message) { Ok(()) } else { self.hand(node, &[message]) }
     }
 
     /// A replica gets no message of its own, and none whose metadata may have been dropped.
-    fn deliverable(&self, node: Node, label: Label) -> Option<usize> {
+    fn deliverable(&self, node: NodeNumber, label: Label) -> Option<usize> {
         let message = *self.numbers.get(&label)?;
         let author = self.clocks.author(message);
         let number = self.clocks.past(message)[author];
@@ -53,35 +53,35 @@ impl Player<'_> {
         (author != node && !is_collected).then_some(message)
     }
 
-    fn hand_past(&mut self, node: Node, message: usize) -> Flow {
+    fn hand_past(&mut self, node: NodeNumber, message: usize) -> Flow {
         let missing = self.clocks.missing(node, self.clocks.past(message));
         missing.into_iter().try_for_each(|message| self.hand_once(node, message))
     }
 
-    fn was_handed(&self, node: Node, message: usize) -> bool {
+    fn was_handed(&self, node: NodeNumber, message: usize) -> bool {
         self.clocks.has(node, message) || self.seats[node].early.contains(&message)
     }
 
     /// One call of the adapter.
-    fn hand(&mut self, node: Node, batch: &[usize]) -> Flow {
+    fn hand(&mut self, node: NodeNumber, batch: &[usize]) -> Flow {
         let remarks = (0..batch.len()).map(|at| self.remark(node, batch[at], &batch[..at]));
         let remarks = Vec::from_iter(remarks);
         let told = batch.iter().zip(&remarks).map(|(&message, remark)| id(message) + remark);
         let mut words = format!("gets {}", listed(told, 8));
         let labels = Vec::from_iter(batch.iter().map(|&message| self.messages[message].0));
         let action = match labels[..] {
-            [only] => Action::Deliver(only),
+            [only] => NodeAction::Deliver(only),
             _ => {
                 words.push_str(" in one call");
                 self.played.coverage.batches += 1;
-                Action::Batch(labels)
+                NodeAction::Batch(labels)
             }
         };
         let is_plain = batch.len() == 1 && remarks[0].is_empty();
         self.record(node, action, words.clone(), |player| {
             // The checker itself says when a message came early.
             if batch.len() > 1 || player.was_handed(node, batch[0]) {
-                player.log(node, "note", Object::of("text", &words));
+                player.log(node, "note", JsonObject::of("text", &words));
             }
             let payloads =
                 Vec::from_iter(batch.iter().map(|&message| &*player.messages[message].1));
@@ -90,10 +90,10 @@ impl Player<'_> {
                 // Only a message that is due counts as delivered, also when it fails.
                 let has_failed = answer.is_err() && !is_plain;
                 for &message in &batch[..batch.len() - usize::from(has_failed)] {
-                    player.log(node, "receive", Object::of("id", id(message)));
+                    player.log(node, "receive", JsonObject::of("id", id(message)));
                 }
             }
-            let last = Object::of("id", id(batch[batch.len() - 1]));
+            let last = JsonObject::of("id", id(batch[batch.len() - 1]));
             match is_plain {
                 true => player.answer(answer, (node, "deliver", last), "")?,
                 false => player.answer(
@@ -109,7 +109,7 @@ impl Player<'_> {
     }
 
     /// What is unusual about handing `message` over after those of its batch in `before`.
-    fn remark(&mut self, node: Node, message: usize, before: &[usize]) -> String {
+    fn remark(&mut self, node: NodeNumber, message: usize, before: &[usize]) -> String {
         let is_there =
             |message: &usize| self.was_handed(node, *message) || before.contains(message);
         if is_there(&message) {
@@ -126,7 +126,7 @@ impl Player<'_> {
     }
 
     /// Logs the delivery of every message that has become due with this one.
-    fn arrive(&mut self, node: Node, message: usize) {
+    fn arrive(&mut self, node: NodeNumber, message: usize) {
         if !self.clocks.has(node, message) {
             self.seats[node].early.insert(message);
         }
@@ -134,11 +134,11 @@ impl Player<'_> {
             let past = self.clocks.past(due).to_vec();
             self.clocks.catch_up(node, &past);
             self.seats[node].early.remove(&due);
-            self.log(node, "deliver", Object::of("id", id(due)));
+            self.log(node, "deliver", JsonObject::of("id", id(due)));
         }
     }
 
-    fn is_due(&self, node: Node, message: usize) -> bool {
+    fn is_due(&self, node: NodeNumber, message: usize) -> bool {
         self.clocks.missing(node, self.clocks.past(message)) == [message]
     }
 }

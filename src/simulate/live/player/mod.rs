@@ -9,14 +9,14 @@ mod states;
 use std::collections::BTreeSet;
 use std::time::Instant;
 
-use super::adapter::{Adapter, Answer, Mishap, Verbatim, name};
-use super::played::{Played, Taken};
+use super::adapter::{Adapter, Mishap, RawJson, Replied, name};
+use super::played::{Played, TakenAction};
 use crate::collections::HashMap;
-use crate::datatype::simulate::{Deed, Editor, Node, Sent, Wish};
-use crate::json::Object;
+use crate::datatype::simulate::{Deed, Editor, NodeNumber, Sent, Wish};
+use crate::json::JsonObject;
 use crate::simulate::clocks::Clocks;
 use crate::simulate::features::Features;
-use crate::simulate::script::{Action, Label, Script};
+use crate::simulate::script::{Label, NodeAction, Script};
 use crate::text::shorten;
 use crate::trace::FORMAT;
 
@@ -44,7 +44,7 @@ struct Player<'a> {
     clocks: Clocks,
     seats: Vec<Seat>,
     /// By number: each message's label, and what the implementation sent.
-    messages: Vec<(Label, Verbatim)>,
+    messages: Vec<(Label, RawJson)>,
     numbers: HashMap<Label, usize>,
     /// Those that may still be merged.
     snapshots: HashMap<Label, states::SavedState>,
@@ -60,7 +60,7 @@ pub(super) fn play(
     deadline: Option<Instant>,
 ) -> Played {
     let nodes = script.nodes;
-    let header = Object::of("format", FORMAT).with("datatype", adapter.datatype.name());
+    let header = JsonObject::of("format", FORMAT).with("datatype", adapter.datatype.name());
     let lines = vec![header.with("local_delivery", "implicit").to_string()];
     let seat = Seat { is_read: false, early: BTreeSet::new(), collected: vec![0; nodes] };
     let mut player = Player {
@@ -87,7 +87,7 @@ fn id(message: usize) -> String {
 impl Player<'_> {
     fn run(&mut self, script: &Script) -> Flow {
         let reset = self.adapter.reset(script.nodes);
-        self.answer(reset, (0, "read", Object::default()), "reset")?;
+        self.answer(reset, (0, "read", JsonObject::default()), "reset")?;
         script.actions.iter().try_for_each(|(node, action)| self.take(*node, action))?;
         let everything = self.clocks.everything();
         (0..script.nodes).try_for_each(|node| self.look(node))?;
@@ -100,25 +100,27 @@ impl Player<'_> {
         Ok(())
     }
 
-    fn take(&mut self, node: Node, action: &Action) -> Flow {
+    fn take(&mut self, node: NodeNumber, action: &NodeAction) -> Flow {
         match *action {
-            Action::Read if !self.seats[node].early.is_empty() => Ok(()),
-            Action::Read => self.record(node, Action::Read, "reads".into(), |it| it.read(node)),
-            Action::Edit(label, ref wishes) => self.edit(node, label, wishes),
-            Action::Deliver(label) => self.deliver(node, label),
-            Action::Batch(ref labels) => self.deliver_batch(node, labels),
-            Action::Snapshot(label) => self.keep_snapshot(node, label),
-            Action::Merge(label) => self.merge(node, label),
-            Action::Restart => self.restart(node),
-            Action::Collect => self.collect(node),
+            NodeAction::Read if !self.seats[node].early.is_empty() => Ok(()),
+            NodeAction::Read => {
+                self.record(node, NodeAction::Read, "reads".into(), |it| it.read(node))
+            }
+            NodeAction::Edit(label, ref wishes) => self.edit(node, label, wishes),
+            NodeAction::Deliver(label) => self.deliver(node, label),
+            NodeAction::Batch(ref labels) => self.deliver_batch(node, labels),
+            NodeAction::Snapshot(label) => self.keep_snapshot(node, label),
+            NodeAction::Merge(label) => self.merge(node, label),
+            NodeAction::Restart => self.restart(node),
+            NodeAction::Collect => self.collect(node),
         }
     }
 
     /// Notes `action` as taken, whatever comes of `act`.
     fn record<T>(
         &mut self,
-        node: Node,
-        action: Action,
+        node: NodeNumber,
+        action: NodeAction,
         words: String,
         act: impl FnOnce(&mut Self) -> Flow<T>,
     ) -> Flow<T> {
@@ -127,26 +129,36 @@ impl Player<'_> {
             return Err(Halt);
         }
         let at = self.played.taken.len();
-        self.played.taken.push(Taken { node, action, words, brought: Vec::new(), last_line: 0 });
+        self.played.taken.push(TakenAction {
+            node,
+            action,
+            words,
+            brought: Vec::new(),
+            last_line: 0,
+        });
         let outcome = act(self);
         self.played.taken[at].last_line = self.played.lines.len();
         outcome
     }
 
     /// The action that is being recorded.
-    fn current(&mut self) -> &mut Taken {
+    fn current(&mut self) -> &mut TakenAction {
         self.played.taken.last_mut().expect("called only from within `record`")
     }
 
     /// Reads, unless the value is known.
-    fn look(&mut self, node: Node) -> Flow {
-        if self.seats[node].is_read { Ok(()) } else { self.take(node, &Action::Read) }
+    fn look(&mut self, node: NodeNumber) -> Flow {
+        if self.seats[node].is_read { Ok(()) } else { self.take(node, &NodeAction::Read) }
     }
 
-    fn read(&mut self, node: Node) -> Flow {
+    fn read(&mut self, node: NodeNumber) -> Flow {
         let answer = self.adapter.read(node);
-        let (value, values) = self.answer(answer, (node, "read", Object::default()), "")?;
-        self.log(node, "read", Object::of("value", &value).with_some("values", values.as_ref()));
+        let (value, values) = self.answer(answer, (node, "read", JsonObject::default()), "")?;
+        self.log(
+            node,
+            "read",
+            JsonObject::of("value", &value).with_some("values", values.as_ref()),
+        );
         if values.is_some() {
             self.quote();
         }
@@ -157,14 +169,14 @@ impl Player<'_> {
         is_understood.then_some(()).ok_or(Halt)
     }
 
-    fn edit(&mut self, node: Node, label: Label, wishes: &[Wish]) -> Flow {
+    fn edit(&mut self, node: NodeNumber, label: Label, wishes: &[Wish]) -> Flow {
         self.close(node)?;
         self.look(node)?;
         let deeds = Vec::from_iter(wishes.iter().filter_map(|wish| self.editor.make(node, wish)));
         if deeds.is_empty() {
             return Ok(());
         }
-        let again = Action::Edit(label, deeds.iter().map(|deed| deed.again.clone()).collect());
+        let again = NodeAction::Edit(label, deeds.iter().map(|deed| deed.again.clone()).collect());
         let mut words = Vec::from_iter(deeds.iter().map(|deed| &*deed.words)).join(", then ");
         words.extend((deeds.len() > 1).then_some(", in one transaction"));
         self.record(node, again, words, |player| {
@@ -184,12 +196,12 @@ impl Player<'_> {
         })
     }
 
-    fn broadcast(&mut self, node: Node, deeds: &[Deed], Sent { payload, description }: Sent) {
+    fn broadcast(&mut self, node: NodeNumber, deeds: &[Deed], Sent { payload, description }: Sent) {
         let seen: u32 = self.clocks.clock(node).iter().sum();
         let concurrent = self.clocks.messages() - seen as usize;
         self.played.coverage.count_message(deeds, description.as_deref(), concurrent);
         let id = id(self.clocks.send(node));
-        self.log(node, "broadcast", Object::of("id", &id).and(payload).and(intent(deeds)));
+        self.log(node, "broadcast", JsonObject::of("id", &id).and(payload).and(intent(deeds)));
         self.quote();
         let words = &mut self.current().words;
         *words = format!("{} ({id})", shorten(description.as_deref().unwrap_or(words), 300));
@@ -198,8 +210,8 @@ impl Player<'_> {
     /// Logs a refusal as `event`. `context` says what failed where the event cannot.
     fn answer<T>(
         &mut self,
-        answer: Answer<T>,
-        event: (Node, &str, Object),
+        answer: Replied<T>,
+        event: (NodeNumber, &str, JsonObject),
         context: &str,
     ) -> Flow<T> {
         let (node, event, fields) = event;
@@ -216,8 +228,8 @@ impl Player<'_> {
         })
     }
 
-    fn log(&mut self, node: Node, event: &str, fields: Object) {
-        let event = Object::of("node", name(node)).with("event", event).and(fields);
+    fn log(&mut self, node: NodeNumber, event: &str, fields: JsonObject) {
+        let event = JsonObject::of("node", name(node)).with("event", event).and(fields);
         self.played.lines.push(event.to_string());
     }
 
@@ -228,10 +240,10 @@ impl Player<'_> {
 }
 
 /// The fields of a broadcast that say what the user asked for.
-fn intent(deeds: &[Deed]) -> Object {
+fn intent(deeds: &[Deed]) -> JsonObject {
     match &Vec::from_iter(deeds.iter().flat_map(|deed| &deed.parts))[..] {
-        [] => Object::default(),
-        [only] => Object::of("edit", only),
-        several => Object::of("edits", several),
+        [] => JsonObject::default(),
+        [only] => JsonObject::of("edit", only),
+        several => JsonObject::of("edits", several),
     }
 }
