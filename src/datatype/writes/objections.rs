@@ -21,10 +21,12 @@ pub(super) fn stamp_unique(doc: &Doc, op: OpIx) -> Option<SameStamp> {
 
 /// `w2 observes w1  ⟹  stamp w1 < stamp w2`
 ///
-/// `top` has the greatest stamp of the writes that `op` observes.
+/// `top` has the greatest stamp of the writes that `op` observes. Where sets have no stamps, those
+/// of unsets decide nothing.
 pub(super) fn stamp_order(doc: &Doc, op: OpIx, top: Option<OpIx>) -> Option<LowStamp> {
     let stamp = |op: OpIx| doc.ops[op].action.stamp();
-    let (top, own) = (top?, stamp(op)?);
+    let is_stamped = doc.objects[doc.ops[op].object].is_stamped == Some(true);
+    let (top, own) = (top.filter(|_| is_stamped)?, stamp(op)?);
     (!doc.ids.less(stamp(top)?, own)).then_some(LowStamp { op, top })
 }
 
