@@ -1,12 +1,14 @@
 //! `replay` and `shrink`, which only the program offers.
 
 use assert_cmd::cargo::cargo_bin_cmd;
-use crdtcheck::{Datatype, Rule, Status};
+use crdtcheck::{Rule, Status};
 use serde_json::{Value, json};
 
 use crate::oracle::compare::{RULES, broken, check, damaged};
 use crate::oracle::extended::judge;
-use crate::oracle::trace::{Shown, Trace, json_lines};
+use crate::oracle::reference::{Replica, is_blank};
+use crate::oracle::trace::{Trace, json_lines};
+use crate::oracle::writes::stamped;
 use crate::seeds;
 
 const AXIOMS: &[Rule] = RULES.split_at(6).0;
@@ -15,7 +17,9 @@ fn run(arguments: &[&str], trace: &Trace, text: &str) -> String {
     let mut command = cargo_bin_cmd!("crdtcheck");
     command.args(arguments).args(["--no-config", "-"]).write_stdin(text);
     command.args(trace.partial.then_some("--partial"));
-    command.args(trace.eventual_delivery.then_some("--deny=eventual_delivery"));
+    command.args(
+        trace.levels.iter().map(|(rule, level)| format!("--{level:?}={rule}").to_lowercase()),
+    );
     let output = command.output().unwrap();
     assert!(output.status.success(), "{}{text}", String::from_utf8_lossy(&output.stderr));
     String::from_utf8(output.stdout).unwrap()
@@ -26,7 +30,7 @@ fn replay_prints_the_final_states_of_the_model() {
     let mut compared = 0;
     for seed in seeds(80) {
         let (trace, mut dice) = damaged(&[], seed);
-        let is_replayable = !trace.partial && !trace.opaque && trace.objects[0] != Datatype::List;
+        let is_replayable = !trace.partial && !trace.opaque;
         let Some(model) = judge(&trace).filter(|model| is_replayable && model.open.is_empty())
         else {
             continue;
@@ -36,19 +40,14 @@ fn replay_prints_the_final_states_of_the_model() {
             serde_json::from_str(&run(&["replay", "--format=json"], &trace, &text)).unwrap();
         for state in output["states"].as_array().unwrap() {
             let number = |name: &Value| name.as_str().map_or(0, |name| name[1..].parse().unwrap());
-            let finals = model.finals.get(&number(&state["node"]));
-            let expected = match finals.map(|values| &values[number(&state["object"])]) {
-                Some(Shown::Number(sum)) => json!(sum),
-                Some(Shown::Items(items)) => json!(items),
-                None => Value::Null,
-            };
-            let is_blank = |value: &Value| [json!(0), json!([])].contains(value);
-            let value = &state["value"];
-            assert!(
-                *value == expected || is_blank(value) && is_blank(&expected),
-                "{state}\n{text}"
-            );
-            compared += usize::from(!is_blank(&expected));
+            let (value, stamped) = (&state["value"], &stamped(&trace));
+            let is_right =
+                model.finals.get(&number(&state["node"])).map_or(value.is_null(), |objects| {
+                    let replica = Replica { datatypes: &trace.objects, stamped, objects };
+                    !replica.readings(number(&state["object"]), value).is_empty()
+                });
+            assert!(is_right, "{state}\n{text}");
+            compared += usize::from(!is_blank(value));
         }
     }
     assert!(compared > 50, "{compared}");

@@ -7,7 +7,7 @@ use serde_json::json;
 use crate::oracle::compare::{agree, broken, check};
 use crate::oracle::damage::make_reads_faithful;
 use crate::oracle::dice::Dice;
-use crate::oracle::trace::{Action, Id, Line, Op, Trace, What, json_lines};
+use crate::oracle::trace::{Action, Id, Line, Op, Shown, Trace, What, json_lines};
 use crate::seeds;
 
 /// Three nodes deliver the same batches, each in an order of its own.
@@ -26,7 +26,7 @@ fn agree_on_any_operations(datatype: Datatype, action: fn(usize, &mut Dice) -> A
         for node in 0..3 {
             for id in ids.clone() {
                 trace.lines.push(Line { node, what: What::Deliver { id, ops: None } });
-                let what = What::Read { object: 0, value: None, digest: Some(0) };
+                let what = What::Read(Shown { digest: Some(0), ..Shown::default() });
                 trace.lines.extend(reads.then_some(Line { node, what }));
             }
             dice.shuffle(&mut ids);
@@ -47,7 +47,7 @@ fn an_rga_with_reused_ids_is_the_papers_list() {
         kind => Action::Insert {
             id: some_id(dice),
             after: (kind < 3 && number > 2).then(|| some_id(dice)),
-            value: char::from(b'a' + number as u8),
+            value: char::from(b'a' + number as u8).into(),
         },
     });
 }

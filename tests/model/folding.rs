@@ -1,6 +1,7 @@
 //! One fault makes one finding.
 
 use crdtcheck::{Order, Rule};
+use serde_json::json;
 
 use crate::oracle::compare::agree;
 use crate::oracle::dice::Dice;
@@ -14,7 +15,8 @@ fn one_finding(rules: &[Rule], inject: fn(&mut Trace, usize) -> Option<()>) {
     for seed in seeds(100) {
         let dice = &mut Dice::new(&[], seed);
         let mut shape = Shape { nodes: 3, lamport: true, ..Shape::small(dice) };
-        (shape.blank.order, shape.blank.eventual_delivery) = (Order::Causal, false);
+        shape.blank.order = Order::Causal;
+        shape.blank.levels.clear();
         let mut trace = valid(&shape, dice);
         let mut places = Vec::from_iter(0..trace.lines.len());
         dice.shuffle(&mut places);
@@ -83,8 +85,10 @@ fn a_second_node_with_the_same_message_id() {
 #[test]
 fn a_wrong_read() {
     one_finding(&[Rule::ReadMatchesReference, Rule::SecConvergence], |trace, at| {
-        let What::Read { value: Some(value), .. } = &mut trace.lines[at].what else { return None };
-        *value = Shown::Items(vec!['?']);
+        let What::Read(Shown { value: Some(value), .. }) = &mut trace.lines[at].what else {
+            return None;
+        };
+        *value = json!(["?"]);
         Some(())
     });
 }
@@ -92,12 +96,14 @@ fn a_wrong_read() {
 #[test]
 fn a_lost_delivery() {
     one_finding(&[Rule::CausalDelivery, Rule::DeliverLocally], |trace, at| {
-        // Merges, reads, operations and `deps` would each show the loss in a way of their own.
+        // Merges, reads, states, loads, operations and `deps` would each show the loss in a way of their own.
         let merges = trace.lines.iter().any(|line| matches!(line.what, What::Merge(_)));
         delivered(&trace.lines[at]).filter(|_| !merges)?;
         trace.lines.remove(at);
         trace.opaque = true;
-        trace.lines.retain(|line| !matches!(line.what, What::Read { .. }));
+        trace
+            .lines
+            .retain(|line| !matches!(line.what, What::Read(_) | What::State { .. } | What::Loaded));
         for line in &mut trace.lines {
             if let What::Broadcast { deps, .. } = &mut line.what {
                 deps.clear();

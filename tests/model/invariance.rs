@@ -9,7 +9,7 @@ use crate::oracle::compare::{broken, check, damaged};
 use crate::oracle::damage::{damage, interleave};
 use crate::oracle::dice::Dice;
 use crate::oracle::generate::{Shape, valid};
-use crate::oracle::trace::json_lines;
+use crate::oracle::trace::{What, json_lines};
 use crate::seeds;
 
 fn outcome(report: &Report) -> (Verdict, Vec<Rule>) {
@@ -33,13 +33,15 @@ fn any_interleaving_has_the_same_verdict_and_rules() {
 #[test]
 fn with_seq_lines_may_be_shuffled_and_repeated() {
     for seed in seeds(300) {
-        let (trace, mut dice) = damaged(&[], seed);
+        let (mut trace, mut dice) = damaged(&[], seed);
+        trace.lines.retain(|line| line.what != What::Lost);
         let mut records = trace.records(&mut dice);
         let expected = outcome(&check(&json_lines(&records), trace.options()));
         let mut numbers = BTreeMap::<usize, i64>::new();
         for (record, line) in records[1..].iter_mut().zip(&trace.lines) {
             let number = numbers.entry(line.node).or_insert(-3);
-            *number += dice.of(&[1, 1, 1, 9]);
+            // In a window a gap means that lines are lost.
+            *number += if trace.partial { 1 } else { dice.of(&[1, 1, 1, 9]) };
             record["seq"] = json!(number);
         }
         for _ in 0..dice.below(6) {

@@ -10,7 +10,7 @@ use yrs::{GetString, Text, Transact};
 use crate::oracle::compare::agree;
 use crate::oracle::dice::Dice;
 use crate::oracle::generate::{Shape, valid};
-use crate::oracle::trace::{Action, Id, Line, Op, Shown, Trace, What};
+use crate::oracle::trace::{Action, Id, Line, Op, Trace, What};
 use crate::seeds;
 
 /// An element's anchor, and the earlier elements that its author saw.
@@ -25,13 +25,13 @@ fn solve(inserts: &[Insert], reads: &[Vec<usize>], dice: &mut Dice) -> Status {
     let mut trace = Trace { implicit: true, ..Trace::blank(Datatype::List, Order::Deps) };
     let (id, value) = (|e: usize| Id::Integer(e as i128), |e: usize| char::from(b'a' + e as u8));
     let inserts = inserts.iter().enumerate().map(|(e, (after, seen))| {
-        let action = Action::Insert { id: id(e), after: after.map(id), value: value(e) };
+        let action = Action::Insert { id: id(e), after: after.map(id), value: value(e).into() };
         let ops = vec![Op { object: 0, action }];
         (seen, What::Broadcast { id: id(e), ops, batch: false, deps: Vec::new() })
     });
     let reads = reads.iter().map(|seen| {
-        let shown = Shown::Items(seen.iter().copied().map(value).collect());
-        (seen, What::Read { object: 0, value: Some(shown), digest: None })
+        let shown = seen.iter().map(|&e| json!(value(e))).collect();
+        (seen, What::read(shown))
     });
     for (node, (seen, last)) in inserts.chain(reads).enumerate() {
         let deliveries = seen.iter().map(|&e| What::Deliver { id: id(e), ops: None });
@@ -110,11 +110,11 @@ fn the_search_finds_an_order_for_any_list_that_meets_the_specification() {
     for seed in seeds(12) {
         let dice = &mut Dice::new(&[], seed);
         let blank = Trace::blank(Datatype::List, Order::Causal);
-        let small = Shape::small(dice);
+        let small = Shape { production: false, ..Shape::of(vec![Datatype::List], dice) };
         let mut trace =
             valid(&Shape { blank, nodes: 6, steps: 500, list_length: 500, ..small }, dice);
         let rarity = dice.of(&[5, 30, 1000]);
-        trace.lines.retain(|line| !matches!(line.what, What::Read { .. }) || dice.one_in(rarity));
+        trace.lines.retain(|line| !matches!(line.what, What::Read(_)) || dice.one_in(rarity));
         assert_eq!(agree(&trace, dice).status(Rule::ListOrder), Status::Holds, "seed {seed}");
     }
 }

@@ -3,31 +3,18 @@
 use crdtcheck::{Datatype, Options, Order, Rule, Status};
 use serde_json::json;
 
-use crate::oracle::compare::{agree, broken, check, damaged};
-use crate::oracle::damage::{damage, interleave};
+use crate::oracle::compare::{agree, agree_also_when_damaged, broken, check, damaged};
 use crate::oracle::dice::Dice;
 use crate::oracle::generate::{Shape, World};
 use crate::oracle::trace::{Trace, What, json_lines};
 use crate::seeds;
 
 fn shape(seed: u64, nodes: usize, transfers: usize, dice: &mut Dice) -> Shape {
-    let datatype = [Datatype::Rga, Datatype::OrSet, Datatype::Counter][seed as usize % 3];
+    let datatype =
+        [Datatype::Rga, Datatype::OrSet, Datatype::Counter, Datatype::Map][seed as usize % 4];
     let order = dice.of(&[Order::Causal, Order::Causal, Order::Fifo, Order::Deps]);
     let blank = Trace { implicit: dice.one_in(2), ..Trace::blank(datatype, order) };
-    Shape { blank, nodes, transfers, ..Shape::small(dice) }
-}
-
-/// The run itself passes; it and some damaged copies are judged as by the model.
-fn agree_also_when_damaged(trace: &Trace, copies: usize, dice: &mut Dice) {
-    assert!(agree(trace, dice).passed());
-    for _ in 0..copies {
-        let mut copy = trace.clone();
-        damage(&mut copy, 3, dice);
-        if dice.one_in(2) {
-            interleave(&mut copy, dice);
-        }
-        agree(&copy, dice);
-    }
+    Shape { blank, nodes, transfers, ..Shape::of(vec![datatype], dice) }
 }
 
 /// A join starts from where an earlier one ended, and shares its source's deliveries.
@@ -55,7 +42,7 @@ fn nodes_join_from_nodes_that_joined() {
 /// A merge that would pass over 256 deliveries seeks the first one that it may lack.
 #[test]
 fn nodes_merge_long_histories_that_they_mostly_have() {
-    for seed in seeds(3) {
+    for seed in seeds(4) {
         let dice = &mut Dice::new(&[], seed);
         let shape = shape(seed, 4, 0, dice);
         let mut world = World::new(&shape, dice);
@@ -110,7 +97,7 @@ fn a_small_run_after_many_events_has_the_same_outcome() {
     for seed in seeds(40) {
         let (trace, mut dice) = damaged(&[], seed);
         let mut records = trace.records(&mut dice);
-        if dice.one_in(3) {
+        if dice.one_in(3) && !trace.has(|what| *what == What::Lost) {
             (0..).zip(&mut records[1..]).for_each(|(seq, record)| record["seq"] = json!(seq));
             let (early, late) = (1 + dice.below(trace.lines.len()), trace.lines.len());
             records[early..=late].rotate_left(1);

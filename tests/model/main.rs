@@ -10,9 +10,11 @@ mod folding;
 mod invariance;
 mod lists;
 mod long_runs;
+mod maps;
 mod oracle;
 mod plain;
 mod regressions;
+mod windows;
 
 /// The seeds for a test that wants `count` of them.
 fn seeds(count: u64) -> std::ops::Range<u64> {

@@ -4,6 +4,7 @@
 use std::collections::BTreeSet;
 
 use crdtcheck::{Datatype, Order};
+use serde_json::{Value, json};
 
 use crate::oracle::compare::check;
 use crate::oracle::damage::damage;
@@ -11,7 +12,7 @@ use crate::oracle::dice::Dice;
 use crate::oracle::generate::{Shape, valid};
 use crate::oracle::paper::{self, CounterOp, Elt, Event, History, OrSet, State};
 use crate::oracle::replica::{rga_op, set_op};
-use crate::oracle::trace::{Action, Id, Line, Op, Shown, Trace, What};
+use crate::oracle::trace::{Action, Content, Id, Line, Op, Trace, What};
 use crate::seeds;
 
 const NODES: usize = 3;
@@ -46,7 +47,7 @@ fn network<O: PartialEq>(trace: &Trace, oper: fn(&Op) -> Option<O>) -> Option<Ne
 fn agrees_with_the_paper<S: State<Id, Oper: PartialEq>>(
     datatype: Datatype,
     oper: fn(&Op) -> Option<S::Oper>,
-    show: fn(S) -> Shown,
+    show: fn(S) -> Value,
 ) {
     let mut outcomes = Vec::new();
     for seed in seeds(200) {
@@ -67,7 +68,7 @@ fn agrees_with_the_paper<S: State<Id, Oper: PartialEq>>(
         // The engine's states are the paper's if it accepts reads of them.
         for node in BTreeSet::from_iter(trace.lines.iter().map(|l| l.node).filter(|_| holds)) {
             let state = paper::apply_operations(&history[node], &msgs).expect("sec_progress");
-            let what = What::Read { object: 0, value: Some(show(state)), digest: None };
+            let what = What::read(show(state));
             trace.lines.push(Line { node, what });
         }
         let text = trace.text(dice);
@@ -81,15 +82,16 @@ fn agrees_with_the_paper<S: State<Id, Oper: PartialEq>>(
 
 #[test]
 fn an_rga_run_passes_exactly_when_the_axioms_hold() {
-    agrees_with_the_paper(Datatype::Rga, rga_op, |list: Vec<Elt<Id>>| {
-        Shown::Items(list.into_iter().filter(|e| !e.2).map(|e| e.1).collect())
+    agrees_with_the_paper(Datatype::Rga, rga_op, |list: Vec<Elt<Id, Content>>| {
+        let plain = |content| if let Content::Plain(value) = content { Some(value) } else { None };
+        list.into_iter().filter(|e| !e.2).map(|e| plain(e.1)).collect()
     });
 }
 
 #[test]
 fn an_orset_run_passes_exactly_when_the_axioms_hold() {
     agrees_with_the_paper(Datatype::OrSet, set_op, |set: OrSet<Id>| {
-        Shown::Items(set.into_iter().filter(|(_, tags)| !tags.is_empty()).map(|e| e.0).collect())
+        set.into_iter().filter(|(_, tags)| !tags.is_empty()).map(|e| json!(e.0)).collect()
     });
 }
 
@@ -100,5 +102,5 @@ fn a_counter_run_passes_exactly_when_the_axioms_hold() {
         Action::Count { by: -1 } => Some(CounterOp::Decrement),
         _ => None,
     };
-    agrees_with_the_paper(Datatype::Counter, oper, Shown::Number);
+    agrees_with_the_paper(Datatype::Counter, oper, |sum: i128| json!(sum));
 }

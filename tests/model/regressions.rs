@@ -70,3 +70,22 @@ fn a_list_with_a_reused_element_id_breaks_the_same_rules_in_any_order_of_lines()
         assert_eq!(broken(&check(&trace, Options::new())), [Rule::BroadcastOnlyValidMsgs]);
     }
 }
+
+#[test]
+fn the_stamps_of_unsets_need_no_order_where_sets_have_none() {
+    let trace = r#"{"format":"crdt-trace/1","local_delivery":"implicit"}
+        {"node":"a","event":"broadcast","id":1,"op":{"type":"set","value":"x"}}
+        {"node":"a","event":"broadcast","id":2,"op":{"type":"unset","stamp":9}}
+        {"node":"a","event":"broadcast","id":3,"op":{"type":"unset","stamp":5}}"#;
+    assert_eq!(broken(&check(trace, Options::new())), []);
+}
+
+#[test]
+fn in_a_window_a_repeated_delivery_with_its_payload_is_not_counted_twice() {
+    let trace = r#"{"node":"a","event":"broadcast","id":1,"op":{"type":"increment"}}
+        {"node":"b","event":"deliver","id":1}
+        {"node":"b","event":"read","value":1}
+        {"node":"b","event":"deliver","id":1,"op":{"type":"increment"}}
+        {"node":"b","event":"read","value":1}"#;
+    assert_eq!(broken(&check(trace, Options::new().partial(true))), [Rule::HistoriesDistinct]);
+}

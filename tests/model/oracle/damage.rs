@@ -2,18 +2,20 @@
 
 use std::collections::BTreeSet;
 
-use crdtcheck::{Datatype, Order};
+use crdtcheck::Order;
+use serde_json::{Value, json};
 
 use super::dice::Dice;
 use super::extended::judge;
-use super::trace::{Action, Id, Line, Op, Shown, Trace, What};
+use super::reference::{blanks, items};
+use super::trace::{Action, Content, Id, Line, Op, Shown, Trace, What, Write};
 
 /// Up to `most` changes, after which the reads may be made those of a faithful implementation.
 pub fn damage(trace: &mut Trace, most: usize, dice: &mut Dice) {
     for _ in 0..=dice.below(most) {
         (0..20).find_map(|_| change(trace, dice));
     }
-    if trace.objects[0] != Datatype::List && dice.one_in(2) {
+    if !trace.has_lists() && dice.one_in(2) {
         make_reads_faithful(trace);
     }
 }
@@ -21,9 +23,7 @@ pub fn damage(trace: &mut Trace, most: usize, dice: &mut Dice) {
 /// Makes each read show the model's state, where there is one.
 pub fn make_reads_faithful(trace: &mut Trace) {
     for (line, right) in judge(trace).map(|judged| judged.at_reads).unwrap_or_default() {
-        if let What::Read { value, digest, .. } = &mut trace.lines[line].what {
-            (*value, *digest) = (Some(right), None);
-        }
+        trace.lines[line].what = What::Read(right);
     }
 }
 
@@ -42,7 +42,7 @@ pub fn interleave(trace: &mut Trace, dice: &mut Dice) {
 
 /// Keeps a window of each node's lines, and the first line if nothing else is left.
 pub fn cut_windows(trace: &mut Trace, dice: &mut Dice) {
-    let first = trace.lines.iter().find(|line| line.what != What::Note).cloned();
+    let first = trace.lines.iter().find(|line| line.what.counts()).cloned();
     for node in BTreeSet::from_iter(trace.lines.iter().map(|line| line.node)) {
         let count = trace.lines.iter().filter(|line| line.node == node).count();
         let from = if dice.one_in(3) { 0 } else { dice.below(count) };
@@ -50,22 +50,44 @@ pub fn cut_windows(trace: &mut Trace, dice: &mut Dice) {
         let mut positions = 0..;
         trace.lines.retain(|l| l.node != node || (from..to).contains(&positions.next().unwrap()));
     }
-    if trace.lines.iter().all(|line| line.what == What::Note) {
+    if !trace.has(What::counts) {
         trace.lines.extend(first);
     }
     trace.partial = true;
 }
 
+/// Numbers the lines and loses some, but never all that count.
+pub fn lose_lines(trace: &mut Trace, dice: &mut Dice) {
+    let (kept, rarity) =
+        (trace.lines.iter().position(|line| line.what.counts()), dice.of(&[4, 12]));
+    for (at, line) in trace.lines.iter_mut().enumerate() {
+        if Some(at) != kept && dice.one_in(if line.what == What::Restart { 3 } else { rarity }) {
+            line.what = What::Lost;
+        }
+    }
+    trace.numbered = true;
+}
+
+/// Keeps some of the `state` events and restarts, if there are any states, and nothing else.
+pub fn sample_states(trace: &mut Trace, dice: &mut Dice) {
+    let is_state = |line: &Line| matches!(line.what, What::State { .. });
+    let (mut sample, rarity) = (trace.lines.clone(), dice.of(&[2, 5, 100]));
+    sample.retain(|line| (is_state(line) || line.what == What::Restart) && !dice.one_in(rarity));
+    if sample.iter().any(is_state) {
+        trace.lines = sample;
+    }
+}
+
 /// `None` if the change that it tried does not fit the line that it picked.
 fn change(trace: &mut Trace, dice: &mut Dice) -> Option<()> {
+    let has_lists = trace.has_lists();
     let lines = &mut trace.lines;
     let (at, to) = (dice.below(lines.len()), dice.below(lines.len()));
     let (node, other) = (lines[at].node, lines[to].clone());
     // A list may not have a value twice.
-    let copyable =
-        trace.objects[0] != Datatype::List || !matches!(lines[at].what, What::Broadcast { .. });
-    match dice.below(16) {
-        0 | 1 if lines.iter().filter(|line| line.what != What::Note).count() > 1 => {
+    let copyable = !has_lists || !matches!(lines[at].what, What::Broadcast { .. });
+    match dice.below(20) {
+        0 | 1 if lines.iter().filter(|line| line.what.counts()).count() > 1 => {
             lines.remove(at);
         }
         2 | 3 => {
@@ -81,11 +103,37 @@ fn change(trace: &mut Trace, dice: &mut Dice) -> Option<()> {
         8 if dice.one_in(2) => lines.insert(at, Line { node, what: What::Restart }),
         8 => lines[at].node = other.node,
         9 if dice.one_in(2) => trace.order = dice.of(&[Order::Causal, Order::Fifo, Order::Deps]),
+        10 => {
+            let id = some_id(lines, dice);
+            let new = [What::Saved, What::Loaded, What::Loaded, What::Receive(id), What::Failure];
+            lines.insert(at, Line { node, what: dice.pick(new)? });
+        }
+        11 => return share_stamp(lines, dice),
+        12 => {
+            // The last thing that a node loads.
+            let end = dice.pick((1..lines.len()).filter(|&at| lines[at].what == What::Loaded))?;
+            lines.remove(end - 1);
+        }
         _ => {
             let id = some_id(lines, dice);
-            return rewrite(&mut lines[at].what, id, &trace.objects, dice);
+            return rewrite(&mut lines[at].what, id, dice);
         }
     }
+    Some(())
+}
+
+/// Gives a write the stamp of another.
+fn share_stamp(lines: &mut [Line], dice: &mut Dice) -> Option<()> {
+    let ops = lines.iter_mut().flat_map(|line| match &mut line.what {
+        What::Broadcast { ops, .. } => &mut ops[..],
+        _ => &mut [],
+    });
+    let mut stamps = Vec::from_iter(ops.filter_map(|op| match &mut op.action {
+        Action::Write(write) => write.stamp.as_mut(),
+        _ => None,
+    }));
+    let (from, to) = (dice.pick(0..stamps.len())?, dice.below(stamps.len()));
+    *stamps[to] = stamps[from].clone();
     Some(())
 }
 
@@ -97,7 +145,7 @@ fn some_id(lines: &[Line], dice: &mut Dice) -> Id {
     dice.pick(ids).filter(|_| !dice.one_in(8)).cloned().unwrap_or(Id::Text("nobody".into()))
 }
 
-fn rewrite(what: &mut What, new: Id, objects: &[Datatype], dice: &mut Dice) -> Option<()> {
+fn rewrite(what: &mut What, new: Id, dice: &mut Dice) -> Option<()> {
     match (what, dice.below(6)) {
         (What::Broadcast { deps, .. }, 0) => deps.push(new),
         (What::Broadcast { id, ops, batch, .. }, 1) => {
@@ -112,20 +160,59 @@ fn rewrite(what: &mut What, new: Id, objects: &[Datatype], dice: &mut Dice) -> O
             let op = dice.pick(ops)?;
             rewrite_action(&mut op.action, new, dice);
         }
-        (What::Deliver { id, .. }, 4) => *id = new,
-        (What::Read { digest: Some(digest), .. }, 0..3) => *digest ^= 1,
-        (What::Read { value: Some(Shown::Number(number)), .. }, _) => *number += 1,
-        (What::Read { object, value: Some(Shown::Items(items)), .. }, how) => {
-            let (at, to) = (dice.below(items.len() + 1), dice.below(items.len() + 1));
-            match how {
-                0 if objects[*object] != Datatype::Counter => items.insert(at, 'x'),
-                1 => items.insert(to, *items.get(at)?),
-                2 if at < items.len() => _ = items.remove(at),
-                _ if at != to && at.max(to) < items.len() => items.swap(at, to),
-                _ => return None,
+        (What::Deliver { id, .. }, 4) | (What::Receive(id), _) => *id = new,
+        (What::State { version, .. }, 0) => *version = dice.below(2) as u64,
+        (What::Read(shown) | What::State { shown, .. }, _) => return spoil(shown, dice),
+        (What::Snapshot(id) | What::Merge(id) | What::ReceiveSnapshot(id), other) => *id = other,
+        _ => return None,
+    }
+    Some(())
+}
+
+pub fn spoil(shown: &mut Shown, dice: &mut Dice) -> Option<()> {
+    match (shown, dice.below(3)) {
+        (Shown { digest: Some(digest), .. }, 0) => *digest ^= 1,
+        (Shown { values: Some(values), .. }, 1) => {
+            spoil_value(values, dice)?;
+            // An optional field that is `null` is not there.
+            if values.is_null() {
+                *values = json!([]);
             }
         }
-        (What::Snapshot(id) | What::Merge(id), other) => *id = other,
+        (shown, _) => spoil_value(shown.value.as_mut()?, dice)?,
+    }
+    Some(())
+}
+
+/// Changes the value at one place, at any depth.
+fn spoil_value(value: &mut Value, dice: &mut Dice) -> Option<()> {
+    match (&mut *value, dice.below(8)) {
+        (_, 7) if dice.one_in(2) => *value = dice.pick(blanks())?,
+        (Value::Number(number), _) => *value = json!(number.as_i64()? + 1),
+        (Value::Object(map), 0) => _ = map.insert(dice.of(&["k", "l"]).into(), json!("x")),
+        (Value::Object(map), 1) => _ = map.remove(&dice.pick(map.keys().cloned())?),
+        (Value::Object(map), _) => spoil_value(dice.pick(map.values_mut())?, dice)?,
+        (Value::Array(items), 0..3) if items.iter().any(|item| !item.is_string()) => {
+            spoil_value(dice.pick(items.iter_mut().filter(|item| !item.is_string()))?, dice)?;
+        }
+        (Value::Array(items), _) => spoil_items(items, dice)?,
+        (Value::String(_), _) => {
+            let mut letters = items(value)?;
+            spoil_items(&mut letters, dice)?;
+            *value = json!(String::from_iter(letters.iter().filter_map(Value::as_str)));
+        }
+        _ => *value = json!("x"),
+    }
+    Some(())
+}
+
+fn spoil_items(items: &mut Vec<Value>, dice: &mut Dice) -> Option<()> {
+    let (at, to) = (dice.below(items.len() + 1), dice.below(items.len() + 1));
+    match dice.below(6) {
+        0 => items.insert(at, json!("x")),
+        1 => items.insert(to, items.get(at)?.clone()),
+        2 if at < items.len() => _ = items.remove(at),
+        _ if at != to && at.max(to) < items.len() => items.swap(at, to),
         _ => return None,
     }
     Some(())
@@ -142,5 +229,10 @@ fn rewrite_action(action: &mut Action, new: Id, dice: &mut Dice) {
             *value = dice.of(&['x', 'y']);
         }
         (Action::Count { by }, _) => *by += 1,
+        (Action::Write(Write { stamp: Some(stamp), .. }), 0) => *stamp = new,
+        (Action::Write(Write { key: Some(key), .. }), 1) => *key = dice.of(&["k", "l"]).into(),
+        (Action::Write(Write { content, .. }), _) => {
+            *content = content.as_ref().map(|_| Content::from('x')).filter(|_| !dice.one_in(3));
+        }
     }
 }

@@ -12,18 +12,24 @@
 //! - A node that logs only notes takes no part.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::rc::Rc;
 
-use crdtcheck::{Order, Rule, Verdict};
+use crdtcheck::{Level, Order, Rule};
 
-use super::lower::{Lowered, Step, lower, snapshots};
-use super::paper::{self, Event, History, Msg, Place};
-use super::states;
+use super::likeness::Likeness;
+use super::lower::{Lowered, Step, delivered, lower, snapshots};
+use super::maps::Origin;
+use super::paper::{self, Event, Hb, History, Msg, Place};
+use super::replica::Object;
 use super::trace::{Line, Op, Shown, Trace, What};
+use super::{states, versions, window, writes};
 
-#[derive(Debug, Default)]
+#[derive(Clone, Default)]
 pub struct Judgement {
     /// For each broken rule, the indexes of the lines that a finding may point at.
     pub broken: BTreeMap<Rule, BTreeSet<usize>>,
+    /// Lines at which the format allows a finding, but does not ask for one.
+    pub arguable: BTreeMap<Rule, BTreeSet<usize>>,
     /// Rules with something to judge that could not be.
     pub unjudged: BTreeSet<Rule>,
     /// Rules on which the format allows either answer.
@@ -32,29 +38,29 @@ pub struct Judgement {
     pub circular: bool,
     /// Some element id or tag comes into being twice.
     pub reused: bool,
-    pub error: bool,
+    /// A history that no restart ended breaks `deliver_locally`, so that is no mere warning.
+    pub undelivered: bool,
+    /// The run is not known to have converged.
     pub lagging: bool,
-    /// The reference value at each read, where there is one.
+    /// A right read at each read, where there is one.
     pub at_reads: BTreeMap<usize, Shown>,
-    /// Each node's final reference values, where there are any.
-    pub finals: BTreeMap<usize, Vec<Shown>>,
+    /// Each node's final reference state, where there is one.
+    pub finals: BTreeMap<usize, Vec<Object>>,
 }
 
 impl Judgement {
     pub fn fault(&mut self, rule: Rule, line: usize) {
-        self.error = true;
-        self.warn(rule, line);
+        self.fault_if_sure(true, rule, line);
     }
 
-    pub fn warn(&mut self, rule: Rule, line: usize) {
-        self.broken.entry(rule).or_default().insert(line);
+    pub fn fault_if_sure(&mut self, sure: bool, rule: Rule, line: usize) {
+        let faults = if sure { &mut self.broken } else { &mut self.arguable };
+        faults.entry(rule).or_default().insert(line);
     }
 
-    pub fn verdict(&self) -> Verdict {
-        match (self.error, self.lagging) {
-            (true, _) => Verdict::Violated,
-            (false, true) => Verdict::Consistent,
-            (false, false) => Verdict::Converged,
+    pub fn unless_alike(&mut self, likeness: Likeness, rule: Rule, line: usize) {
+        if likeness != Likeness::Same {
+            self.fault_if_sure(likeness == Likeness::Different, rule, line);
         }
     }
 }
@@ -67,6 +73,9 @@ pub struct Run<'a> {
     pub sent: Vec<Vec<(usize, usize)>>,
     /// The lines whose delivery its history has made before.
     pub repeats: BTreeSet<usize>,
+    /// For the line of each broadcast, what its history had delivered.
+    seen: BTreeMap<usize, Rc<BTreeSet<Msg>>>,
+    pub stamped: Vec<bool>,
 }
 
 /// The paper's histories, and the line of each of their events.
@@ -84,35 +93,71 @@ impl Histories {
 /// `None` if events wait for each other in a circle that may lead through a merge or a restart.
 /// Such a run is `violated`, but it has no histories to say more about.
 pub fn judge(trace: &Trace) -> Option<Judgement> {
+    let mut out = Judgement::default();
+    // To let a delivery without a source pass is to say that the logs are not whole.
+    let sourceless = sourceless(trace);
+    if !trace.partial {
+        sourceless.iter().for_each(|&line| out.fault(Rule::DeliveryHasACause, line));
+    }
+    let is_cut = !sourceless.is_empty() && trace.level(Rule::DeliveryHasACause) != Level::Deny;
+    let trace = &Trace { partial: trace.partial || is_cut, ..trace.clone() };
+
     let lowered = lower(trace)?;
-    let sent = vec![Vec::new(); lowered.ids.len()];
-    let mut run = Run { trace, sent, lowered, repeats: BTreeSet::new() };
-    let mut out = Judgement { lagging: trace.partial, ..Judgement::default() };
+    let (sent, stamped) = (vec![Vec::new(); lowered.ids.len()], writes::stamped(trace));
+    let mut run =
+        Run { trace, sent, lowered, repeats: BTreeSet::new(), seen: BTreeMap::new(), stamped };
     run.find_repeats(&mut out);
     if !run.could_happen() {
-        if trace.lines.iter().any(|line| matches!(line.what, What::Merge(_) | What::Restart)) {
+        if trace.has(|what| matches!(what, What::Merge(_) | What::Restart)) {
             return None;
         }
         out.circular = true;
     }
     run.ids(&mut out);
     run.causes(&mut out);
-    run.order(&mut out);
+    let hb = run.order(&mut out);
     run.declared_order(&mut out);
-    if !trace.partial {
-        run.ends(&mut out);
-        states::judge(&run, &mut out);
+    run.durability(&mut out);
+    versions::sec_convergence(trace, &mut out);
+    for (at, _) in trace.lines.iter().enumerate().filter(|(_, line)| line.what == What::Failure) {
+        out.fault(Rule::SecProgress, at);
     }
+    if trace.partial {
+        out.lagging = true;
+        out.unjudged.extend([Rule::Agreement, Rule::ReceivedIsApplied, Rule::HiddenEdits]);
+        writes::stamps(&run, false, &mut out);
+        window::reads(&run, &mut out);
+        return Some(out);
+    }
+    versions::ends(&run, &mut out);
+    run.ends(&mut out);
+    run.received_is_applied(&hb, &mut out);
+    states::judge(&run, &mut out);
     Some(out)
+}
+
+/// The lines that deliver a message that no line broadcasts, or merge a snapshot that none takes.
+pub fn sourceless(trace: &Trace) -> Vec<usize> {
+    let sent = BTreeSet::from_iter(trace.lines.iter().filter_map(|line| match &line.what {
+        What::Broadcast { id, .. } => Some(id),
+        _ => None,
+    }));
+    let lacks_source = |&at: &usize| match &trace.lines[at].what {
+        What::Deliver { id, .. } => !sent.contains(id),
+        What::Merge(id) => snapshots(trace, *id).is_empty(),
+        _ => false,
+    };
+    (0..trace.lines.len()).filter(lacks_source).collect()
 }
 
 impl Run<'_> {
     pub fn payload(&self, line: usize) -> Option<&Vec<Op>> {
-        match &self.trace.lines[line].what {
-            What::Broadcast { ops, .. } => Some(ops),
-            What::Deliver { ops, .. } => ops.as_ref(),
-            _ => None,
-        }
+        self.trace.lines[line].what.payload()
+    }
+
+    /// Where the operation at `place` in the broadcast of `message` on `line` comes from.
+    pub fn source(&self, message: Msg, line: usize, place: usize) -> Origin {
+        Origin { message, place, seen: self.seen[&line].clone() }
     }
 
     /// The history and line of the message's broadcast, if there is exactly one.
@@ -157,9 +202,10 @@ impl Run<'_> {
         }
         for (i, life) in self.lowered.lives.iter_mut().enumerate() {
             life.steps.retain(|(line, _)| !resent.contains(line));
-            for &(line, step) in &life.steps {
+            for (at, &(line, step)) in life.steps.iter().enumerate() {
                 if let Step::Event(Event::Broadcast(m)) = step {
                     self.sent[m].push((i, line));
+                    self.seen.insert(line, Rc::new(delivered(&life.steps[..at])));
                 }
             }
         }
@@ -245,14 +291,9 @@ impl Run<'_> {
         for place in paper::delivery_has_a_cause(&all.events) {
             out.fault(Rule::DeliveryHasACause, all.line(place));
         }
-        for (at, line) in self.trace.lines.iter().enumerate() {
-            if matches!(line.what, What::Merge(id) if snapshots(self.trace, id).is_empty()) {
-                out.fault(Rule::DeliveryHasACause, at);
-            }
-        }
         for place in paper::deliver_locally(&all.events) {
-            out.warn(Rule::DeliverLocally, all.line(place));
-            out.error |= self.lowered.lives[place.0].current;
+            out.fault(Rule::DeliverLocally, all.line(place));
+            out.undelivered |= self.lowered.lives[place.0].current;
         }
     }
 
@@ -264,7 +305,7 @@ impl Run<'_> {
         })
     }
 
-    fn order(&self, out: &mut Judgement) {
+    fn order(&self, out: &mut Judgement) -> Hb {
         let all = self.ordering();
         let hb = paper::hb(&all.events, self.sent.len());
         for (place, _) in paper::deliveries(&all.events).filter(|&(_, m)| hb[m][m]) {
@@ -272,7 +313,7 @@ impl Run<'_> {
         }
         if self.trace.order != Order::Causal {
             out.unjudged.insert(Rule::HbConsistent);
-            return;
+            return hb;
         }
         for place in paper::hb_consistent(&all.events, &hb) {
             out.fault(Rule::HbConsistent, all.line(place));
@@ -284,6 +325,7 @@ impl Run<'_> {
                 out.fault(Rule::CausalDelivery, all.line((i, at)));
             }
         }
+        hb
     }
 
     fn declared_order(&self, out: &mut Judgement) {
@@ -308,20 +350,6 @@ impl Run<'_> {
         if out.circular && self.trace.order == Order::Fifo {
             out.open.insert(Rule::DeclaredOrder);
             out.unjudged.insert(Rule::DeclaredOrder);
-        }
-    }
-
-    fn ends(&self, out: &mut Judgement) {
-        let all = self.histories(|_, _| true);
-        for (life, events) in self.lowered.lives.iter().zip(&all.events) {
-            for (m, sent) in self.sent.iter().enumerate() {
-                if life.current && !sent.is_empty() && !events.contains(&Event::Deliver(m)) {
-                    out.lagging = true;
-                    for &(_, line) in sent.iter().filter(|_| self.trace.eventual_delivery) {
-                        out.fault(Rule::EventualDelivery, line);
-                    }
-                }
-            }
         }
     }
 }

@@ -34,9 +34,8 @@ impl Demands {
     }
 
     /// A read that holds the right elements.
-    pub fn read(&mut self, line: usize, values: &[char], reader: &Object) {
-        let id = |value: &char| reader.visible().find(|e| e.1 == *value).unwrap().0.clone();
-        self.reads.push(values.iter().map(id).collect());
+    pub fn read(&mut self, line: usize, elements: Vec<Id>) {
+        self.reads.push(elements);
         self.lines.push(line);
     }
 

@@ -8,9 +8,11 @@ use super::trace::{Id, Trace, What};
 #[derive(Clone, Copy, PartialEq)]
 pub enum Step {
     Event(Event),
-    Read,
-    /// A merge of a snapshot that does not exist, whose id is shared, or that follows such a merge.
-    BlindMerge,
+    /// A line that changes no history of the paper's.
+    Other,
+    /// An `error`, or a merge of a snapshot that does not exist, whose id is shared, or that
+    /// follows such a step. What the history has is not known from here on.
+    Blind,
 }
 
 pub struct Life {
@@ -25,12 +27,25 @@ pub struct Lowered {
     /// There is a message for each id.
     pub ids: Vec<Id>,
     pub lives: Vec<Life>,
+    /// What a merge of each snapshot comes to in an empty history.
+    pub contents: BTreeMap<usize, Vec<Step>>,
 }
 
 impl Lowered {
     pub fn msg(&self, id: &Id) -> Option<Msg> {
         self.ids.binary_search(id).ok()
     }
+}
+
+pub fn delivered(steps: &[(usize, Step)]) -> BTreeSet<Msg> {
+    let message =
+        |&(_, step): &_| if let Step::Event(Event::Deliver(m)) = step { Some(m) } else { None };
+    steps.iter().filter_map(message).collect()
+}
+
+/// Whether the steps may have delivered more than is known.
+pub fn is_blind(steps: &[(usize, Step)]) -> bool {
+    steps.iter().any(|&(_, step)| step == Step::Blind)
 }
 
 /// The lines that take the snapshot `id`.
@@ -45,7 +60,7 @@ pub fn lower(trace: &Trace) -> Option<Lowered> {
         _ => None,
     });
     let ids = Vec::from_iter(BTreeSet::from_iter(ids));
-    let mut lowered = Lowered { ids, lives: Vec::new() };
+    let mut lowered = Lowered { ids, lives: Vec::new(), contents: BTreeMap::new() };
     let mut logs = split_at_restarts(trace, &mut lowered.lives);
 
     let mut contents: BTreeMap<usize, Vec<Step>> = BTreeMap::new();
@@ -63,14 +78,15 @@ pub fn lower(trace: &Trace) -> Option<Lowered> {
             return None;
         }
     }
-    Some(lowered)
+    Some(Lowered { contents, ..lowered })
 }
 
 /// The lines of each history.
 fn split_at_restarts(trace: &Trace, lives: &mut Vec<Life>) -> Vec<Vec<usize>> {
-    let logged = || trace.lines.iter().enumerate().filter(|(_, line)| line.what != What::Note);
+    let logged = || trace.lines.iter().enumerate();
     let mut logs = Vec::new();
-    for node in BTreeSet::from_iter(logged().map(|(_, line)| line.node)) {
+    for node in BTreeSet::from_iter(trace.lines.iter().filter(|l| l.what.counts()).map(|l| l.node))
+    {
         let own = Vec::from_iter(logged().filter(|(_, line)| line.node == node).map(|(at, _)| at));
         for log in own.split(|&at| trace.lines[at].what == What::Restart) {
             logs.push(log.to_vec());
@@ -98,23 +114,23 @@ fn steps(
             [Step::Event(Event::Broadcast(m))].into_iter().chain(own).collect()
         }
         What::Deliver { id, .. } => vec![deliver(lowered.msg(id)?)],
-        What::Read { .. } => vec![Step::Read],
         What::Snapshot(id) => {
             let mut seen = BTreeSet::new();
             let steps = so_far.iter().map(|&(_, step)| step);
-            let blind = steps.clone().find(|&step| step == Step::BlindMerge);
+            let blind = steps.clone().find(|&step| step == Step::Blind);
             let delivered = steps
                 .filter(|&step| matches!(step, Step::Event(Event::Deliver(m)) if seen.insert(m)));
             contents.insert(*id, delivered.chain(blind).collect());
             vec![]
         }
         What::Merge(id) if trace.partial || snapshots(trace, *id).len() != 1 => {
-            vec![Step::BlindMerge]
+            vec![Step::Blind]
         }
         What::Merge(id) => {
             let new = |step: &Step| so_far.iter().all(|(_, earlier)| earlier != step);
             contents.get(id)?.iter().copied().filter(new).collect()
         }
-        What::Restart | What::Note => vec![],
+        What::Failure => vec![Step::Blind],
+        _ => vec![Step::Other],
     })
 }

@@ -135,22 +135,26 @@ pub fn broadcast_only_valid_msgs<I, S: State<I>>(
 // Section 6: the Replicated Growable Array.
 
 /// An id, a value, and whether it is deleted.
-pub type Elt<I> = (I, char, bool);
+pub type Elt<I, V> = (I, V, bool);
 
 #[derive(Clone, Debug, PartialEq)]
-pub enum RgaOp<I> {
-    Insert(Elt<I>, Option<I>),
+pub enum RgaOp<I, V> {
+    Insert(Elt<I, V>, Option<I>),
     Delete(I),
 }
 
 /// Puts `e` before the first element of `xs[from..]` that has a smaller id.
-fn insert_body<I: Ord>(mut xs: Vec<Elt<I>>, from: usize, e: Elt<I>) -> Vec<Elt<I>> {
+fn insert_body<I: Ord, V>(mut xs: Vec<Elt<I, V>>, from: usize, e: Elt<I, V>) -> Vec<Elt<I, V>> {
     let at = (from..xs.len()).find(|&at| xs[at].0 < e.0).unwrap_or(xs.len());
     xs.insert(at, e);
     xs
 }
 
-fn insert<I: Ord>(xs: Vec<Elt<I>>, e: Elt<I>, after: Option<&I>) -> Option<Vec<Elt<I>>> {
+fn insert<I: Ord, V>(
+    xs: Vec<Elt<I, V>>,
+    e: Elt<I, V>,
+    after: Option<&I>,
+) -> Option<Vec<Elt<I, V>>> {
     let from = match after {
         None => 0,
         Some(i) => xs.iter().position(|x| x.0 == *i)? + 1,
@@ -158,16 +162,16 @@ fn insert<I: Ord>(xs: Vec<Elt<I>>, e: Elt<I>, after: Option<&I>) -> Option<Vec<E
     Some(insert_body(xs, from, e))
 }
 
-fn delete<I: Ord>(mut xs: Vec<Elt<I>>, i: &I) -> Option<Vec<Elt<I>>> {
+fn delete<I: Ord, V>(mut xs: Vec<Elt<I, V>>, i: &I) -> Option<Vec<Elt<I, V>>> {
     xs.iter_mut().find(|x| x.0 == *i)?.2 = true;
     Some(xs)
 }
 
-impl<I: Ord + Clone> State<I> for Vec<Elt<I>> {
-    type Oper = RgaOp<I>;
+impl<I: Ord + Clone, V: Clone> State<I> for Vec<Elt<I, V>> {
+    type Oper = RgaOp<I, V>;
 
     /// `interpret_opers`
-    fn interp(self, oper: &RgaOp<I>) -> Option<Self> {
+    fn interp(self, oper: &RgaOp<I, V>) -> Option<Self> {
         match oper {
             RgaOp::Insert(e, n) => insert(self, e.clone(), n.as_ref()),
             RgaOp::Delete(n) => delete(self, n),
@@ -175,7 +179,7 @@ impl<I: Ord + Clone> State<I> for Vec<Elt<I>> {
     }
 
     /// `valid_rga_msg`
-    fn valid_msg(&self, i: &I, oper: &RgaOp<I>) -> bool {
+    fn valid_msg(&self, i: &I, oper: &RgaOp<I, V>) -> bool {
         match oper {
             RgaOp::Insert(e, None) => e.0 == *i,
             RgaOp::Insert(e, Some(pos)) => e.0 == *i && self.iter().any(|x| x.0 == *pos),

@@ -1,27 +1,30 @@
 //! The reference state of one history: the paper's datatypes, with objects, `by`, tags that are
-//! cancelled before they arrive, and `list`.
+//! cancelled before they arrive, `list`, and the writes of maps and registers.
 
 use std::collections::BTreeSet;
 use std::mem::take;
+use std::rc::Rc;
 
 use crdtcheck::{Datatype, Order};
 
+use super::maps::{Origin, Sent, Writes};
 use super::paper::{Elt, OrSet, RgaOp, SetOp, State};
-use super::trace::{Action, Id, Op, Shown, Trace};
+use super::trace::{Action, Content, Id, Op, Trace};
 
 #[derive(Clone, Default)]
 pub struct Object {
     /// For a `list`, in the order of arrival.
-    pub elements: Vec<Elt<Id>>,
+    pub elements: Vec<Elt<Id, Content>>,
     set: OrSet<Id>,
-    sum: i128,
+    pub sum: i128,
+    pub writes: Writes,
     deleted: BTreeSet<Id>,
     cancelled: BTreeSet<(char, Id)>,
     pub touched: bool,
 }
 
 impl Object {
-    pub fn visible(&self) -> impl Iterator<Item = &Elt<Id>> {
+    pub fn visible(&self) -> impl Iterator<Item = &Elt<Id, Content>> {
         self.elements.iter().filter(|element| !element.2)
     }
 
@@ -29,15 +32,8 @@ impl Object {
         self.set.get(&value).cloned().unwrap_or_default()
     }
 
-    /// Sets and lists are sorted.
-    pub fn value(&self, datatype: Datatype) -> Shown {
-        let present = self.set.iter().filter(|(_, tags)| !tags.is_empty());
-        match datatype {
-            Datatype::Counter => Shown::Number(self.sum),
-            Datatype::OrSet => Shown::Items(present.map(|(&value, _)| value).collect()),
-            Datatype::List => sorted(&Shown::Items(self.visible().map(|e| e.1).collect())),
-            _ => Shown::Items(self.visible().map(|e| e.1).collect()),
-        }
+    pub fn members(&self) -> impl Iterator<Item = char> {
+        self.set.iter().filter(|(_, tags)| !tags.is_empty()).map(|(&value, _)| value)
     }
 
     /// Whether the operation may be broadcast in this state, whatever its message's id.
@@ -49,13 +45,16 @@ impl Object {
     }
 
     /// `None` if the interpreter fails. A remove must have its tags.
-    pub fn apply(&mut self, op: &Op, trace: &Trace) -> Option<()> {
+    pub fn apply(&mut self, op: &Op, origin: Origin, trace: &Trace) -> Option<()> {
         self.touched = true;
         let list = trace.objects[op.object] == Datatype::List;
         match &op.action {
             Action::Count { by } => self.sum += i128::from(*by),
+            Action::Write(write) => {
+                self.writes.0.push(Rc::new(Sent { write: write.clone(), origin }))
+            }
             Action::Insert { id, value, .. } if list => {
-                self.elements.push((id.clone(), *value, self.deleted.contains(id)));
+                self.elements.push((id.clone(), value.clone(), self.deleted.contains(id)));
             }
             Action::Delete { target } if list => {
                 self.deleted.insert(target.clone());
@@ -86,15 +85,7 @@ impl Object {
     }
 }
 
-pub fn sorted(value: &Shown) -> Shown {
-    let mut value = value.clone();
-    if let Shown::Items(items) = &mut value {
-        items.sort_unstable();
-    }
-    value
-}
-
-pub fn rga_op(op: &Op) -> Option<RgaOp<Id>> {
+pub fn rga_op(op: &Op) -> Option<RgaOp<Id, Content>> {
     match op.action.clone() {
         Action::Insert { id, after, value } => Some(RgaOp::Insert((id, value, false), after)),
         Action::Delete { target } => Some(RgaOp::Delete(target)),

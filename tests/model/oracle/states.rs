@@ -3,10 +3,11 @@
 //! Where the format leaves a broken run open to two readings, these are taken:
 //!
 //! - The reference stops in a history at a changed payload, an unknown or shared id, a merge of an
-//!   unknown or shared snapshot, and a remove whose left-out tags cannot be known.
-//! - After such a merge the delivered set is not known, so reads compare with no others.
+//!   unknown or shared snapshot, an `error`, a remove whose left-out tags cannot be known, and a
+//!   write from a history in which it had stopped.
+//! - After such a merge or an `error` the delivered set is not known, so reads compare with no others.
 //! - Broadcasts after a stop are not judged against a state.
-//! - A replica that has applied no operation to an object may read `0`, `[]` or `""`.
+//! - A replica that has applied no operation to an object may read `0`, `[]`, `""`, `{}` or `null`.
 //! - The operations of a `list` never fail.
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -14,19 +15,24 @@ use std::collections::{BTreeMap, BTreeSet};
 use crdtcheck::{Datatype, Rule};
 
 use super::extended::{Judgement, Run};
+use super::likeness::{self, Likeness};
 use super::list::Demands;
 use super::lower::{Life, Step};
 use super::paper::{Event, Msg};
-use super::replica::{Object, sorted};
+use super::reference::Replica;
+use super::replica::Object;
+use super::show::Viewer;
 use super::trace::{Action, Op, Shown, What};
+use super::writes::{hidden_edits, stamps};
 
-/// They have no one answer where tags are left out on a cycle, or a `list` has an id twice.
-const STATE_RULES: [Rule; 5] = [
+/// They have no one answer where left-out tags or writes lie on a cycle, or a `list` has an id twice.
+const STATE_RULES: [Rule; 6] = [
     Rule::BroadcastOnlyValidMsgs,
     Rule::SecProgress,
     Rule::SecConvergence,
     Rule::ReadMatchesReference,
     Rule::RgaIdOrder,
+    Rule::HiddenEdits,
 ];
 
 /// One pass over all histories.
@@ -34,6 +40,8 @@ struct Replay<'a> {
     run: &'a Run<'a>,
     /// The payloads that broadcasts came to in their senders' states, by line.
     completed: BTreeMap<usize, Vec<Op>>,
+    /// The lines of the broadcasts that are taken to come after a stop.
+    stopped: &'a BTreeSet<usize>,
     /// By delivered set and object.
     reads: BTreeMap<(BTreeSet<Msg>, usize), Vec<usize>>,
     ends: BTreeMap<BTreeSet<Msg>, Vec<usize>>,
@@ -42,24 +50,38 @@ struct Replay<'a> {
 
 pub fn judge(run: &Run, out: &mut Judgement) {
     let payloads = (0..run.trace.lines.len()).filter_map(|line| run.payload(line));
-    let leaves_out_tags = payloads.flatten().any(lacks_tags);
-    let is_list = run.trace.objects[0] == Datatype::List;
-    if leaves_out_tags && out.circular || is_list && out.reused {
+    let leaves_out_tags = payloads.clone().flatten().any(lacks_tags);
+    let has_writes = payloads.flatten().any(|op| op.write().is_some());
+    let is_list = run.trace.has_lists();
+    if (leaves_out_tags || has_writes) && out.circular || is_list && out.reused {
         out.open.extend(STATE_RULES);
     }
     if is_list && (out.circular || out.reused) {
         out.open.insert(Rule::ListOrder);
     }
 
-    // Left-out tags depend on states, and states on them: go on until no more become known.
-    let mut replay = Replay::new(run, BTreeMap::new());
-    let mut known = None;
-    while leaves_out_tags && known.replace(replay.completed.len()) != known {
-        replay.all(&mut Judgement::default());
-        replay = Replay::new(run, replay.completed);
+    // A stop spreads to those who deliver a later write: go on until it spreads no further.
+    let mut stopped = BTreeSet::new();
+    loop {
+        // Left-out tags depend on states, and states on them: go on until no more become known.
+        let mut replay = Replay::new(run, BTreeMap::new(), &stopped);
+        let mut known = None;
+        while leaves_out_tags && known.replace(replay.completed.len()) != known {
+            replay.all(&mut Judgement::default());
+            replay = Replay::new(run, replay.completed, &stopped);
+        }
+        let mut judged = out.clone();
+        replay.all(&mut judged);
+        let broadcasts = run.sent.iter().flatten().map(|&(_, line)| line);
+        let after_stops =
+            BTreeSet::from_iter(broadcasts.filter(|line| !replay.completed.contains_key(line)));
+        if !has_writes || after_stops.is_subset(&stopped) {
+            *out = judged;
+            stamps(run, after_stops.is_empty(), out);
+            return replay.compare(out);
+        }
+        stopped.extend(after_stops);
     }
-    replay.all(out);
-    replay.compare(out);
 }
 
 fn lacks_tags(op: &Op) -> bool {
@@ -67,9 +89,17 @@ fn lacks_tags(op: &Op) -> bool {
 }
 
 impl<'a> Replay<'a> {
-    fn new(run: &'a Run, completed: BTreeMap<usize, Vec<Op>>) -> Self {
+    fn new(
+        run: &'a Run,
+        completed: BTreeMap<usize, Vec<Op>>,
+        stopped: &'a BTreeSet<usize>,
+    ) -> Self {
         let lists = vec![Demands::default(); run.trace.objects.len()];
-        Self { run, completed, reads: BTreeMap::new(), ends: BTreeMap::new(), lists }
+        Self { run, completed, stopped, reads: BTreeMap::new(), ends: BTreeMap::new(), lists }
+    }
+
+    fn replica<'b>(&'b self, objects: &'b [Object]) -> Replica<'b> {
+        Replica { datatypes: &self.run.trace.objects, stamped: &self.run.stamped, objects }
     }
 
     fn all(&mut self, out: &mut Judgement) {
@@ -84,11 +114,10 @@ impl<'a> Replay<'a> {
             match step {
                 Step::Event(Event::Broadcast(m)) => {
                     match &state {
-                        Some(state) => self.broadcast(line, state.clone(), out),
+                        Some(state) => self.broadcast(line, m, state.clone(), out),
                         None => _ = out.unjudged.insert(Rule::BroadcastOnlyValidMsgs),
                     }
-                    let is_list = trace.objects[0] == Datatype::List;
-                    if is_list && (state.is_none() || self.run.origin(m).is_none()) {
+                    if trace.has_lists() && (state.is_none() || self.run.origin(m).is_none()) {
                         out.open.insert(Rule::ListOrder);
                     }
                 }
@@ -99,20 +128,22 @@ impl<'a> Replay<'a> {
                     delivered.iter_mut().for_each(|set| _ = set.insert(m));
                     state = state.and_then(|state| self.deliver(line, m, state, out));
                 }
-                Step::BlindMerge => (state, delivered) = (None, None),
-                Step::Read => self.read(line, state.as_deref(), delivered.as_ref(), out),
+                Step::Blind => (state, delivered) = (None, None),
+                Step::Other if matches!(trace.lines[line].what, What::Read(_)) => {
+                    self.read(line, state.as_deref(), delivered.as_ref(), out);
+                }
+                Step::Other => {}
             }
         }
         if let (true, Some(state), Some(delivered)) = (life.current, state, delivered) {
-            let values = state.iter().zip(&trace.objects).map(|(object, &is)| object.value(is));
-            out.finals.insert(life.node, values.collect());
+            out.finals.insert(life.node, state);
             self.ends.entry(delivered).or_default().push(life.node);
         }
     }
 
-    fn broadcast(&mut self, line: usize, mut state: Vec<Object>, out: &mut Judgement) {
+    fn broadcast(&mut self, line: usize, m: Msg, mut state: Vec<Object>, out: &mut Judgement) {
         let mut completed = Vec::new();
-        for op in self.run.payload(line).unwrap() {
+        for (place, op) in self.run.payload(line).unwrap().iter().enumerate() {
             let object = &mut state[op.object];
             let op = object.complete(op);
             if !object.valid(&op) {
@@ -125,12 +156,12 @@ impl<'a> Replay<'a> {
                         self.lists[op.object].insert(line, id, after.as_ref(), object);
                     }
                 } else if object.elements.iter().any(|element| element.0 >= *id) {
-                    out.warn(Rule::RgaIdOrder, line);
+                    out.fault(Rule::RgaIdOrder, line);
                 }
             }
             // What an operation that fails leaves to those after it is not defined.
             let before = (!object.valid(&op)).then(|| object.clone());
-            if object.apply(&op, self.run.trace).is_none() {
+            if object.apply(&op, self.run.source(m, line, place), self.run.trace).is_none() {
                 *object = before.unwrap();
                 if self.run.payload(line).unwrap().len() > 1 {
                     out.open.insert(Rule::RgaIdOrder);
@@ -154,13 +185,18 @@ impl<'a> Replay<'a> {
         out: &mut Judgement,
     ) -> Option<Vec<Object>> {
         let (_, sent) = self.run.origin(m).filter(|_| !self.run.changed(line, m))?;
-        for op in self.completed.get(&sent).or(self.run.payload(sent))? {
-            if lacks_tags(op) {
+        let ops = self.completed.get(&sent).or(self.run.payload(sent))?;
+        for (place, op) in ops.iter().enumerate() {
+            if lacks_tags(op) || op.write().is_some() && self.stopped.contains(&sent) {
                 return None;
             }
-            if state[op.object].apply(op, self.run.trace).is_none() {
+            if state[op.object].apply(op, self.run.source(m, sent, place), self.run.trace).is_none()
+            {
                 out.fault(Rule::SecProgress, line);
                 return None;
+            }
+            if op.write().is_some() {
+                hidden_edits(self.run, &self.replica(&state), None, out);
             }
         }
         Some(state)
@@ -173,68 +209,74 @@ impl<'a> Replay<'a> {
         delivered: Option<&BTreeSet<Msg>>,
         out: &mut Judgement,
     ) {
-        let (object, value, _) = self.observed(line);
+        let read = self.shown(line);
+        let object = read.object;
         match delivered {
             Some(set) => self.reads.entry((set.clone(), object)).or_default().push(line),
             None => _ = out.unjudged.insert(Rule::SecConvergence),
         }
         let Some(state) = state else {
-            out.unjudged.extend(value.map(|_| Rule::ReadMatchesReference));
-            return;
+            let shown = read.value.as_ref().or(read.values.as_ref());
+            return out.unjudged.extend(shown.map(|_| Rule::ReadMatchesReference));
         };
-        let datatype = self.run.trace.objects[object];
-        let expected = state[object].value(datatype);
-        if let Some(value) = value {
-            let plain = if datatype == Datatype::List { sorted(&value) } else { value.clone() };
-            if plain != expected && (state[object].touched || !is_blank(&value)) {
-                out.fault(Rule::ReadMatchesReference, line);
-            } else if let (Datatype::List, Shown::Items(items)) = (datatype, &value) {
-                self.lists[object].read(line, items, &state[object]);
-            }
+        let replica = self.replica(state);
+        hidden_edits(self.run, &replica, Some(read), out);
+        let mut viewer = Viewer::plain(&replica);
+        let values = read.values.as_ref().and_then(|_| viewer.values(object));
+        out.at_reads.insert(
+            line,
+            Shown { object, value: Some(viewer.value(object)), values, digest: None },
+        );
+
+        if read.values.as_ref().is_some_and(|values| !replica.has_values(object, values)) {
+            out.fault(Rule::ReadMatchesReference, line);
         }
-        out.at_reads.insert(line, expected);
+        let Some(value) = &read.value else { return };
+        let mut readings = BTreeSet::from_iter(replica.readings(object, value));
+        match readings.len() {
+            0 => out.fault(Rule::ReadMatchesReference, line),
+            1 => {
+                for (list, order) in readings.pop_first().unwrap() {
+                    self.lists[list].read(line, order);
+                }
+            }
+            _ => _ = out.open.insert(Rule::ListOrder),
+        }
     }
 
-    /// A read's object, value and digest. A set is sorted.
-    fn observed(&self, line: usize) -> (usize, Option<Shown>, Option<u64>) {
-        let trace = self.run.trace;
-        let What::Read { object, value, digest } = &trace.lines[line].what else { unreachable!() };
-        let set = trace.objects[*object] == Datatype::OrSet && !trace.opaque;
-        (*object, if set { value.as_ref().map(sorted) } else { value.clone() }, *digest)
+    fn shown(&self, line: usize) -> &'a Shown {
+        let What::Read(shown) = &self.run.trace.lines[line].what else { unreachable!() };
+        shown
     }
 
     fn compare(&self, out: &mut Judgement) {
-        let opaque = self.run.trace.opaque;
-        for ((_, object), lines) in &self.reads {
-            let reads = Vec::from_iter(lines.iter().map(|&line| self.observed(line)));
-            // Without an operation, it may not be known whether a read's order counts.
-            let shows_something = reads.iter().flat_map(|read| &read.1).any(|v| !is_blank(v));
-            if shows_something && !opaque && self.ops().all(|op| op.object != *object) {
-                out.open.insert(Rule::SecConvergence);
-            }
-            for (&line, (_, value, digest)) in lines.iter().zip(&reads) {
-                let differs = |(_, other_value, other_digest): &(_, Option<Shown>, Option<u64>)| {
-                    let values = value.as_ref().zip(other_value.as_ref());
-                    values.is_some_and(|(a, b)| a != b && (opaque || !is_blank(a) || !is_blank(b)))
-                        || digest.zip(*other_digest).is_some_and(|(a, b)| a != b)
-                };
-                if reads.iter().any(differs) {
-                    out.fault(Rule::SecConvergence, line);
-                }
+        let trace = self.run.trace;
+        for ((set, object), lines) in &self.reads {
+            let payloads = set.iter().filter_map(|&m| self.run.payload(self.run.origin(m)?.1));
+            let touched = payloads.flatten().any(|op| op.object == *object);
+            for (&line, &other) in lines.iter().flat_map(|a| lines.iter().map(move |b| (a, b))) {
+                let (a, b) = (self.shown(line), self.shown(other));
+                let values = a.value.as_ref().zip(b.value.as_ref());
+                let values = values.map(|(a, b)| likeness::values(trace, *object, touched, a, b));
+                let sets = a.values.as_ref().zip(b.values.as_ref());
+                let sets = sets.map(|(a, b)| likeness::value_sets(a, b));
+                let parts = [values, sets, Some(likeness::digests(a, b))].into_iter().flatten();
+                out.unless_alike(Likeness::of_all(parts), Rule::SecConvergence, line);
             }
         }
         for nodes in self.ends.values() {
-            if nodes.iter().any(|node| out.finals[node] != out.finals[&nodes[0]]) {
-                let lines = self.run.trace.lines.iter().enumerate();
-                for (at, _) in lines.filter(|(_, line)| nodes.contains(&line.node)) {
+            let finals = Vec::from_iter(nodes.iter().map(|node| {
+                let replica = self.replica(&out.finals[node]);
+                Vec::from_iter((0..trace.objects.len()).map(|at| Viewer::plain(&replica).value(at)))
+            }));
+            if finals.iter().any(|values| *values != finals[0]) {
+                for (at, _) in
+                    trace.lines.iter().enumerate().filter(|(_, l)| nodes.contains(&l.node))
+                {
                     out.fault(Rule::SecConvergence, at);
                 }
             }
         }
         self.lists.iter().for_each(|list| list.judge(out));
     }
-}
-
-fn is_blank(value: &Shown) -> bool {
-    *value == Shown::Number(0) || *value == Shown::Items(Vec::new())
 }
