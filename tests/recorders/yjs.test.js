@@ -192,6 +192,31 @@ test("a write that an edit overtakes does not count as saving that edit", async 
   assert.equal(logs.events("a", "saved").length, 0);
 });
 
+test("writes that end out of order count as saved once all have ended", async () => {
+  const { logs, a } = pair();
+  let end;
+  const slow = a.recording.saving(new Promise((resolve) => (end = resolve)));
+  a.getText("text").insert(0, "x");
+  await a.recording.saving(Promise.resolve());
+  assert.equal(logs.events("a", "saved").length, 0);
+  end();
+  await slow;
+  assert.equal(logs.events("a", "saved").length, 1);
+});
+
+test("one document's replicas may use different modes", () => {
+  const { logs, a, exchange } = pair();
+  const server = replica(logs, "server", 3, { mode: "monitor" });
+  a.getMap("map").set("key", { done: false });
+  exchange();
+  pull(server, a);
+  server.recording.read();
+  logs.passes("converged", "--deny", "agreement");
+  server.getMap("map").get("key").done = true;
+  server.recording.read();
+  assert.match(logs.breaks("sec_convergence").text, /\/map\/key\/done/);
+});
+
 test("recording may begin, and a read be asked for, inside a transaction", () => {
   const { logs, a, exchange } = pair();
   a.transact(() => [a.getMap("map").set("key", 1), a.recording.read()]);

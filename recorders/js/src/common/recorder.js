@@ -72,7 +72,8 @@ export class Recorder {
   #digester;
   #pace;
   #allowance = ALLOWANCE.first;
-  #steps = 0;
+  /** Whether there was a step since the last write to storage began. */
+  #hasUnsavedStep = false;
   /** Writes to storage that have not succeeded. One that failed stays counted. */
   #writes = 0;
   #lastState = "";
@@ -103,7 +104,7 @@ export class Recorder {
 
   /** Ends a step of the full mode, in which edits were logged. */
   stepped() {
-    this.#steps++;
+    this.#hasUnsavedStep = true;
     this.#allowance += ALLOWANCE.eachStep;
     if (this.#allowance > 0 && this.#options.reads !== false) this.#observe();
     else this.changed();
@@ -198,8 +199,8 @@ export class Recorder {
   }
 
   /**
-   * `saved` speaks of everything up to its line. So it is left out if the document has changed
-   * during the write, or if an earlier write is unfinished. A later one will be logged.
+   * `saved` speaks of everything up to its line. So it waits for all the writes, and is left out
+   * if the document has changed since the last one began. A later write will log it.
    *
    * @template T
    * @param {Promise<T>} write
@@ -207,11 +208,11 @@ export class Recorder {
   #saving(write) {
     if (!this.isFull) return write;
     this.run(() => this.#replica.catchUp?.());
-    const steps = this.#steps;
+    this.#hasUnsavedStep = false;
     const done = () => {
       this.#writes--;
       this.#replica.catchUp?.();
-      if (this.#writes === 0 && steps === this.#steps) this.#mark("saved");
+      if (this.#writes === 0 && !this.#hasUnsavedStep) this.#mark("saved");
     };
     this.#writes++;
     // A rejection is left to the caller, who gets it from `write`.
