@@ -3,13 +3,12 @@
 use super::JudgedDoc;
 use crate::datatype::Evidence;
 use crate::engine::Versions;
-use crate::json;
+
 use crate::report::{Finding, Focus, Point, PointKind, Site};
 use crate::text::{brief, count, listed};
 use crate::trace::{NodeIx, StateEvent, StateIx, Step};
 
-/// How many places are named at which two states differ, and how many nodes on each side.
-const MAX_PLACES: usize = 3;
+/// How many nodes are named on each side.
 const MAX_NAMED: usize = 4;
 
 impl JudgedDoc<'_> {
@@ -79,12 +78,12 @@ impl JudgedDoc<'_> {
             focus: Focus::Field(field),
             ..self.site(early.at, &format!("{first} shows this"))
         });
-        finding.diff =
-            Some(self.diff(late.shown.object, [(&first, shown[0]), (&second, shown[1])]));
+        let sides = [(&first[..], shown[0]), (&second[..], shown[1])];
+        finding.diff = Some(self.diff(late.shown.object, sides));
         if early.node != late.node {
             finding.explanation.push(self.sides_of(pair));
         }
-        self.add_places(shown, [&first, &second], finding);
+        finding.explanation.extend(self.places(late.shown.object, sides));
         self.add_last_agreement(state, other, finding);
     }
 
@@ -125,24 +124,6 @@ impl JudgedDoc<'_> {
             _ => (PointKind::Tie, format!("{fewer} agree against as many others: {most}")),
         };
         self.state_point(kind, text, &all)
-    }
-
-    fn add_places(&self, shown: [&[u8]; 2], names: [&str; 2], finding: &mut Finding) {
-        let places = json::differences(shown[0], shown[1], MAX_PLACES);
-        for place in places.into_iter().filter(|place| !place.pointer.is_empty()) {
-            let [one, other] =
-                [place.one, place.other].map(|side| side.map_or("nothing".into(), brief));
-            let text = format!(
-                "they differ at {}: {} has {one} and {} has {other}",
-                brief(place.pointer.as_bytes()),
-                names[0],
-                names[1]
-            );
-            finding.explanation.push(Point {
-                pointer: Some(place.pointer),
-                ..self.point(PointKind::DiffersAt, text, &[])
-            });
-        }
     }
 
     /// The last state of the node of `state` before it that agrees with one of the node of
