@@ -113,7 +113,7 @@ def judge(
         yield b"".join(lines) if index == parts else check(checker, lines)
 
     numbered = spark.parallelize(list(enumerate(tasks)), len(tasks))
-    lines = numbered.flatMap(lambda task: split(splitter, *task, parts))
+    lines = numbered.flatMap(lambda task: split(splitter, task[0], task[1], parts))
     grouped = lines.repartitionAndSortWithinPartitions(parts + 1, lambda key: key[0])
     *reports, remarks = grouped.mapPartitionsWithIndex(answer).collect()
     # A partition may get no events, but the whole run must have some.

@@ -299,6 +299,18 @@ fn an_older_file_that_comes_late_makes_the_report_one_of_a_new_reading() {
 
 #[cfg(unix)]
 #[test]
+fn a_file_that_is_deleted_while_it_waits_is_told() {
+    let (folder, mut following) = (Folder::new(), None);
+    let story = "write .old 0 1 2; half-gzip .old a.log.2.gz; write .new 3; gzip .new a.log.1.gz; \
+                 wait; delete a.log.1.gz; gzip .old a.log.2.gz";
+    play(story, &folder, &mut following, "logs");
+    let mut following = following.unwrap();
+    following.signal("INT");
+    following.expect("logs/a.log.1.gz: this file was deleted before it could be read");
+}
+
+#[cfg(unix)]
+#[test]
 fn two_signals_at_once_are_one_and_under_nohup_a_hangup_is_none() {
     let folder = Folder::new();
     folder.write("logs/a.log", lines(part(0)));

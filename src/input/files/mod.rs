@@ -59,11 +59,14 @@ impl FileOrder {
     }
 }
 
+/// The heads of the files in the last plan, so that the next one need not read them again.
+pub(super) type Heads = HashMap<State, Arc<Head>>;
+
 /// A file, with all that is known of it before it is read.
 pub(super) struct Entry {
     pub found: Found,
     name: Name,
-    pub head: Head,
+    pub head: Arc<Head>,
     /// The same for the files of one log.
     pub log: PathBuf,
     pub node: Option<String>,
@@ -99,16 +102,25 @@ pub(crate) struct Plan {
 
 impl Plan {
     pub fn new(paths: &[PathBuf], reading: &Reading) -> Result<Self> {
-        Self::of(files(paths)?, reading)
+        Self::of(files(paths)?, reading, &mut Heads::default())
     }
 
-    pub(super) fn of(found: Vec<Found>, reading: &Reading) -> Result<Self> {
+    pub(super) fn of(found: Vec<Found>, reading: &Reading, heads: &mut Heads) -> Result<Self> {
+        let known = std::mem::take(heads);
         let present = HashSet::from_iter(found.iter().map(|file| unpacked(&file.path)));
         let mut plan = Self::default();
         for found in found {
             let name = Name::of(&found.path, &present);
-            let has_head = found.state.is_some() && !reading.located;
-            let head = if has_head { Head::of(&found.path, reading) } else { Head::default() };
+            let mut head = Arc::default();
+            if let Some(state) = found.state.filter(|_| !reading.located) {
+                let look = || Arc::new(Head::of(&found.path, reading));
+                head = known.get(&state).cloned().unwrap_or_else(look);
+                // A rotation may have put another file under that name meanwhile.
+                let is_same = |data| State::of(&found.path, &data) == state;
+                if known.contains_key(&state) || found.path.metadata().is_ok_and(is_same) {
+                    heads.insert(state, head.clone());
+                }
+            }
             if head.is_audit() {
                 let path = found.path.display();
                 plan.notes.push(format!("{path} was left out, because it is winston's audit file"));

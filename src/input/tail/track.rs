@@ -17,7 +17,7 @@ const CHUNK: usize = 256 << 10;
 
 pub(super) struct Track {
     pub source: Arc<Source>,
-    pub head: Head,
+    pub head: Arc<Head>,
     /// Where the text was last seen.
     pub path: PathBuf,
     /// The file at `path` as it was then; `None` if the text has gone from it.
@@ -57,7 +57,7 @@ pub(super) fn unless_changing<T>(found: &Found, outcome: io::Result<T>) -> Resul
 }
 
 impl Track {
-    pub fn new(source: Source, head: Head, found: &Found, lenient: bool) -> Self {
+    pub fn new(source: Source, head: Arc<Head>, found: &Found, lenient: bool) -> Self {
         Self {
             source: Arc::new(source.followed()),
             head,

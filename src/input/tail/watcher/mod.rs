@@ -6,6 +6,8 @@
 mod strangers;
 
 use std::hash::BuildHasher;
+use std::path::PathBuf;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
@@ -16,13 +18,14 @@ use super::scope::Scope;
 use super::track::{Track, open, unless_changing};
 use crate::collections::{HashMap, HashSet};
 use crate::error::{Error, Result};
-use crate::input::files::{Doubt, Head, Identity};
+use crate::input::files::{Doubt, Heads, Identity, unpacked};
 use crate::input::{Found, Plan, Reading, Source};
 
 /// The longest pause between rounds. It is reached only if there are thousands of files.
 const MAX_PAUSE: Duration = Duration::from_millis(500);
 /// How many texts are remembered after their files have gone, in case an archive of one appears.
 const MAX_HOMELESS: usize = 64;
+const MAX_UNREAD: usize = 1000;
 /// How many rounds after the stop may be spoilt by a rotation before the files count as they are.
 const LAST_ROUNDS: usize = 20;
 
@@ -34,6 +37,10 @@ pub(super) struct Watcher<'a> {
     waiting: HashMap<(Identity, u64), Instant>,
     /// A hash of the files as they were when nothing was left to do about those without a track.
     settled: Option<u64>,
+    heads: Heads,
+    /// The files that had to wait, and have not been seen since all was read.
+    unread: HashMap<Identity, PathBuf>,
+    has_archives: bool,
     doubts: Vec<Doubt>,
     is_out_of_order: bool,
     /// Some text that was read is in no file any more.
@@ -52,6 +59,9 @@ impl<'a> Watcher<'a> {
             out: Outlet::new(reading, send),
             waiting: HashMap::default(),
             settled: None,
+            heads: Heads::default(),
+            unread: HashMap::default(),
+            has_archives: false,
             doubts: Vec::new(),
             is_out_of_order: false,
             has_lost_text: false,
@@ -79,7 +89,7 @@ impl<'a> Watcher<'a> {
         let all = self.scope.list()?;
         let asked_for = HashSet::from_iter(self.scope.asked_for()?.iter().map(identity));
         for found in all.iter().filter(|found| !asked_for.contains(&identity(found))) {
-            let track = Track::new(Source::file(found), Head::default(), found, false);
+            let track = Track::new(Source::file(found), Arc::default(), found, false);
             let opening = opening(found).ok().flatten();
             self.tracks.extend(opening.map(|opening| track.muted(found, opening)));
         }
@@ -105,15 +115,28 @@ impl<'a> Watcher<'a> {
         let state = Some(hash((&listed, &changes)));
         let mut is_done = changes.is_empty() || rounds_left.is_none() && self.settled == state;
         if !is_done {
-            let plan = Plan::of(found, self.out.reading)?;
+            let plan = Plan::of(found.clone(), self.out.reading, &mut self.heads)?;
             // A listing made during a rotation can lack a file, whose successor must then wait.
             if rounds_left == Some(0) || names(&self.scope.list()?) == listed {
                 is_done = self.take_up(plan, rounds_left.is_some())?;
             }
         }
         self.settled = state.filter(|_| is_done);
+        self.note_unread(&found, is_done);
         self.forget_the_oldest()?;
         Ok(is_done)
+    }
+
+    fn note_unread(&mut self, found: &[Found], is_done: bool) {
+        let homes = self.homes();
+        for file in found.iter().filter(|file| file.len() > Some(0)) {
+            self.has_archives = self.has_archives || unpacked(&file.path) != file.path;
+            if is_done || homes.contains_key(&identity(file)) {
+                self.unread.remove(&identity(file));
+            } else if self.unread.len() < MAX_UNREAD {
+                self.unread.insert(identity(file), file.path.clone());
+            }
+        }
     }
 
     /// The track that lives in each file.
@@ -145,8 +168,16 @@ impl<'a> Watcher<'a> {
     }
 
     fn end(mut self) -> Result<()> {
-        let (mut rest, homes) =
-            (Plan::of(self.scope.asked_for()?, self.out.reading)?, self.homes());
+        let mut rest = Plan::of(self.scope.asked_for()?, self.out.reading, &mut self.heads)?;
+        let homes = self.homes();
+        // A plain file that vanishes may only have been compressed.
+        let is_lost = |path: &&PathBuf| !self.has_archives || unpacked(path) != **path;
+        rest.warnings.extend(self.unread.values().filter(is_lost).min().map(|path| {
+            let path = path.display();
+            format!(
+                "{path}: this file was deleted before it could be read, so events may be missing"
+            )
+        }));
         rest.files.retain(|file| !homes.contains_key(&identity(&file.found)));
         for file in &rest.files {
             // No track starts on an archive that is cut before its first byte of text.

@@ -28,7 +28,7 @@ struct Stranger {
 
 impl Watcher<'_> {
     /// Deals with the files that are no track's home, and tells whether none has to wait.
-    pub(super) fn take_up(&mut self, mut plan: Plan, is_stopping: bool) -> Result<bool> {
+    pub(super) fn take_up(&mut self, plan: Plan, is_stopping: bool) -> Result<bool> {
         let ranks = plan.files.iter().enumerate().map(|(rank, file)| (identity(&file.found), rank));
         let ranks = HashMap::from_iter(ranks);
         let rank_of = |track: &Track| ranks.get(&track.home?.identity).copied();
@@ -55,7 +55,7 @@ impl Watcher<'_> {
                     let has_company =
                         started.iter().any(|&at: &usize| plan.files[at].set == file.set);
                     self.supersede(&plan, &stranger, rank_of)?;
-                    self.start(&mut plan.files[rank], stranger, has_company)?;
+                    self.start(file, stranger, has_company)?;
                     started.push(rank);
                 }
             }
@@ -192,13 +192,13 @@ impl Watcher<'_> {
     }
 
     /// With `has_company`, the plan has put it after a file that came at the same time.
-    fn start(&mut self, file: &mut Entry, stranger: Stranger, has_company: bool) -> Result<()> {
+    fn start(&mut self, file: &Entry, stranger: Stranger, has_company: bool) -> Result<()> {
         let mut source = file.source();
         (source.log, source.node) = (stranger.log, stranger.node);
         if !has_company {
             source.evidence = Evidence::Arrival;
         }
-        let (head, lenient) = (std::mem::take(&mut file.head), self.out.reading.skip_other_lines);
+        let (head, lenient) = (file.head.clone(), self.out.reading.skip_other_lines);
         let mut track = Track::new(source, head, &file.found, lenient);
         self.out.read(&mut track, |track, sink| track.read_from(&file.found, sink))?;
         self.tracks.extend(track.home.is_some().then_some(track));
