@@ -108,6 +108,10 @@ impl Head {
                 && !is_object(line)
                 && prefix::strip(line, reading.prefix.as_ref(), false).is_none();
         }
+        // A logger that stamps its lines has done so by its first events.
+        if self.has_events && self.stamps.is_none() {
+            return;
+        }
         match (stamp_of(line, reading), &mut self.stamps) {
             (Some(stamp), Some([first, last])) if stamp.reach == first.reach => *last = stamp,
             (Some(stamp), stamps @ None) => *stamps = Some([stamp; 2]),
