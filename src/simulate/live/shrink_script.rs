@@ -24,6 +24,7 @@ struct Shrinker<'a, 'b> {
 /// Leaves out what the failure does not need.
 pub(super) fn prune(session: &mut Session, failure: Played) -> Played {
     let mut shrinker = Shrinker { session, script: failure.script(), best: failure };
+    shrinker.lighten();
     shrinker.straighten();
     shrinker.repeat(|it| it.drop_all());
     shrinker.repeat(|it| {
@@ -114,6 +115,10 @@ fn is_edit(action: &NodeAction) -> bool {
     matches!(action, NodeAction::Edit(..))
 }
 
+fn is_read(action: &NodeAction) -> bool {
+    matches!(action, NodeAction::Read)
+}
+
 fn places(script: &Script, is_of_sort: impl Fn(&NodeAction) -> bool) -> Vec<usize> {
     Vec::from_iter((0..script.actions.len()).filter(|&at| is_of_sort(&script.actions[at].1)))
 }
@@ -192,7 +197,31 @@ impl Shrinker<'_, '_> {
         self.drop_actions(|it| {
             matches!(it, NodeAction::Deliver(_) | NodeAction::Batch(_) | NodeAction::Merge(_))
         });
-        self.drop_actions(|it| matches!(it, NodeAction::Read));
+        self.drop_actions(is_read);
+    }
+
+    /// A long run is costly to play. So first try to do without all merges and batches, all needless
+    /// reads and most nodes, in a few big steps.
+    fn lighten(&mut self) {
+        if self.best.edits() <= FEW {
+            return;
+        }
+        let mut actions = Vec::new();
+        for taken in &self.best.taken {
+            let singly = |label: &usize| (taken.node, NodeAction::Deliver(*label));
+            match &taken.action {
+                NodeAction::Merge(_) => actions.extend(taken.brought.iter().map(singly)),
+                NodeAction::Batch(labels) => actions.extend(labels.iter().map(singly)),
+                NodeAction::Snapshot(_) | NodeAction::Restart | NodeAction::Collect => {}
+                other => actions.push((taken.node, other.clone())),
+            }
+        }
+        self.attempt(Script { nodes: self.script.nodes, actions });
+        let (script, reads) = (&self.script, places(&self.script, is_read));
+        let needless = &reads[..reads.len().saturating_sub(1)];
+        self.attempt(without(script, |at, _| needless.binary_search(&at).is_ok()));
+        self.drop_nodes();
+        self.join_nodes();
     }
 
     /// If a fault needs a high clock, no edit of a tangled run can go. One node that makes all but
