@@ -129,9 +129,9 @@ impl<'a> Watcher<'a> {
 
     fn note_unread(&mut self, found: &[Found], is_done: bool) {
         let homes = self.homes();
-        for file in found.iter().filter(|file| file.len() > Some(0)) {
+        for file in found {
             self.has_archives = self.has_archives || unpacked(&file.path) != file.path;
-            if is_done || homes.contains_key(&identity(file)) {
+            if is_done || file.len() == Some(0) || homes.contains_key(&identity(file)) {
                 self.unread.remove(&identity(file));
             } else if self.unread.len() < MAX_UNREAD {
                 self.unread.insert(identity(file), file.path.clone());
