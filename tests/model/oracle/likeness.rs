@@ -80,8 +80,17 @@ pub fn slot(trace: &Trace, object: usize, key: &Key, a: &Value, b: &Value) -> Li
     }
 }
 
-/// Two reads' `values`, which are sets.
-pub fn value_sets(a: &Value, b: &Value) -> Likeness {
+/// Two reads' `values`. One of the wrong shape is wrong by itself, and need not be compared.
+pub fn value_sets(trace: &Trace, object: usize, a: &Value, b: &Value) -> Likeness {
+    let has_shape = |values: &Value| match (trace.datatype(object), values) {
+        (Some(Datatype::Register), Value::Array(_)) => true,
+        (Some(Datatype::Map), Value::Object(keys)) => keys.values().all(Value::is_array),
+        _ => false,
+    };
+    as_sets(a, b).min(if has_shape(a) && has_shape(b) { Different } else { Unsure })
+}
+
+fn as_sets(a: &Value, b: &Value) -> Likeness {
     let within = |a: &[Value], b: &[Value], same: fn(&Value, &Value) -> bool| {
         a.iter().all(|x| b.iter().any(|y| same(x, y)))
             && b.iter().all(|y| a.iter().any(|x| same(x, y)))
@@ -91,7 +100,7 @@ pub fn value_sets(a: &Value, b: &Value) -> Likeness {
         (Value::Array(a), Value::Array(b)) => Likeness::unsure_if(within(a, b, could_agree)),
         (Value::Object(a), Value::Object(b)) => {
             let none = Value::Array(Vec::new());
-            let at = |key| value_sets(a.get(key).unwrap_or(&none), b.get(key).unwrap_or(&none));
+            let at = |key| as_sets(a.get(key).unwrap_or(&none), b.get(key).unwrap_or(&none));
             Likeness::of_all(a.keys().chain(b.keys()).map(at))
         }
         _ if a == b => Same,

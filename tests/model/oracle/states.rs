@@ -259,7 +259,7 @@ impl<'a> Replay<'a> {
                 let values = a.value.as_ref().zip(b.value.as_ref());
                 let values = values.map(|(a, b)| likeness::values(trace, *object, touched, a, b));
                 let sets = a.values.as_ref().zip(b.values.as_ref());
-                let sets = sets.map(|(a, b)| likeness::value_sets(a, b));
+                let sets = sets.map(|(a, b)| likeness::value_sets(trace, *object, a, b));
                 let parts = [values, sets, Some(likeness::digests(a, b))].into_iter().flatten();
                 out.unless_alike(Likeness::of_all(parts), Rule::SecConvergence, line);
             }
