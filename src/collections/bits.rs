@@ -159,6 +159,24 @@ impl<I: Index> Bits<I> {
     pub fn first_not_in(&self, other: &Self) -> Option<I> {
         self.not_in(other, 1).pop()
     }
+
+    /// How many members `other` lacks. Only the smaller set is walked.
+    pub fn count_not_in(&self, other: &Self) -> usize {
+        match self.len <= other.len {
+            true => self.not_in(other, usize::MAX).len(),
+            false => self.len - other.len + other.not_in(self, usize::MAX).len(),
+        }
+    }
+
+    /// Adds the members of `other`. The outcome shares its parts with the larger of the two, which
+    /// keeps later comparisons with that one's relatives cheap.
+    pub fn add_all(&mut self, other: &Self) {
+        let lacked = match self.len < other.len {
+            true => std::mem::replace(self, other.clone()).not_in(other, usize::MAX),
+            false => other.not_in(self, usize::MAX),
+        };
+        lacked.into_iter().for_each(|index| _ = self.insert(index));
+    }
 }
 
 impl<I: Index> PartialEq for Bits<I> {
@@ -208,6 +226,12 @@ mod tests {
             assert_eq!(bits.len(), plain.len());
             assert_eq!(bits.to_vec(), Vec::from_iter(plain.iter().copied()));
             assert_eq!(bits.first_not_in(&other.0), plain.difference(&other.1).next().copied());
+            if rng.usize(..20) == 0 {
+                assert_eq!(bits.count_not_in(&other.0), plain.difference(&other.1).count());
+                let mut both = bits.clone();
+                both.add_all(&other.0);
+                assert_eq!(both.to_vec(), Vec::from_iter(plain.union(&other.1).copied()));
+            }
             if rng.usize(..200) == 0 {
                 sets.push(other);
             }

@@ -2,12 +2,14 @@
 
 mod arena;
 mod bits;
+mod heap;
 mod index;
 mod intern;
 mod sparse;
 
 pub(crate) use arena::Arena;
 pub(crate) use bits::Bits;
+pub(crate) use heap::Heap;
 pub(crate) use index::{Index, Span, Table, index};
 pub(crate) use intern::{Interner, PaddedSlice};
 pub(crate) use sparse::Sparse;

@@ -89,6 +89,11 @@ pub(super) trait Reference {
         None
     }
 
+    /// Whether children may compete for one place, which `interpret` then takes note of.
+    fn has_rival_children(&self) -> bool {
+        false
+    }
+
     /// Whether two states have the same value.
     fn same(&self, doc: &Doc, one: &Self::State, other: &Self::State) -> bool;
 
@@ -121,6 +126,7 @@ pub(crate) trait AnyReference: Any {
         state: &State,
         finding: &mut Finding,
     ) -> Option<Vec<u8>>;
+    fn has_rival_children(&self) -> bool;
     fn same(&self, doc: &Doc, one: &State, other: &State) -> bool;
     fn is_copy(&self, doc: &Doc, sent: OpIx, copy: OpIx) -> bool;
     fn wrong_read(&self, misread: &Misread, state: &State, finding: &mut Finding);
@@ -192,6 +198,10 @@ impl<R: Explain + 'static> AnyReference for Erased<R> {
         finding: &mut Finding,
     ) -> Option<Vec<u8>> {
         self.reference.wrong_values(misread, typed(state, &self.initial), finding)
+    }
+
+    fn has_rival_children(&self) -> bool {
+        self.reference.has_rival_children()
     }
 
     fn same(&self, doc: &Doc, one: &State, other: &State) -> bool {

@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use super::reference::{AnyReference, Erased, Reference};
 use super::{Custom, Datatype, Failure, Objects, State};
-use crate::collections::{Bits, Index, Sparse, Table};
+use crate::collections::{Bits, Index, Span, Sparse, Table};
 use crate::trace::{Doc, IdIx, ObjectIx, Op, OpIx, Settings};
 
 /// One replica's state in each object. It is cheap to clone.
@@ -35,11 +35,26 @@ pub(crate) struct References {
     by_object: Table<ObjectIx, Option<Box<dyn AnyReference>>>,
     settings: Settings,
     custom: Option<Custom>,
+    order_matters: bool,
 }
 
 impl References {
     pub fn new(settings: Settings, custom: Option<Custom>) -> Self {
-        Self { by_object: Table::default(), settings, custom }
+        Self { by_object: Table::default(), settings, order_matters: custom.is_some(), custom }
+    }
+
+    /// Whether anything depends on the order in which a replica applies valid, concurrent
+    /// operations. Nothing says that those of a user's datatype commute.
+    pub fn order_matters(&self) -> bool {
+        self.order_matters
+    }
+
+    /// Keeps [`Self::order_matters`] true to the operations that were just broadcast.
+    #[inline]
+    pub fn note_sent(&mut self, doc: &Doc, ops: Span<OpIx>) {
+        for op in doc.ops[ops].iter().filter(|op| op.action.child().is_some()) {
+            self.order_matters |= self.get(op.object).is_some_and(AnyReference::has_rival_children);
+        }
     }
 
     /// `None` if the datatype is not declared and no operation shows it.

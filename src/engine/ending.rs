@@ -91,22 +91,28 @@ impl Run {
         if self.tally.loads == 0 {
             return;
         }
-        // In a window a merge delivers nothing, and lines may be lost.
-        let is_known = |history: HistoryIx, loaded: EventIx| {
-            let (held, events) = (
-                &self.execution.network.histories[history],
-                self.execution.events_of(doc, history),
-            );
-            let before = &events[..events.iter().position(|event| event.at == loaded).unwrap_or(0)];
-            let since_restart = held.events.start..=held.events.start + before.len();
-            before.iter().all(|event| !matches!(event.step(), Step::Merge(_)))
-                && !gaps(doc, held.node, trace).iter().any(|gap| since_restart.contains(gap))
-        };
         let is_whole = !self.execution.terms.partial;
+        let known = if is_whole { HashSet::default() } else { self.known_loads(doc, trace) };
         let (broken, unjudged) =
-            rules::durability(&self.execution, &|history, at| is_whole || is_known(history, at));
+            rules::durability(&self.execution, &|at| is_whole || known.contains(&at));
         self.tally.unjudged_loads = unjudged;
         self.report_all(doc, broken);
+    }
+
+    /// The `loaded` events of a window at which the logs show all that the history had. There a
+    /// merge delivers nothing, and lines may be lost.
+    fn known_loads(&self, doc: &Doc, trace: Option<&Trace>) -> HashSet<EventIx> {
+        let (mut known, mut by_node) = (HashSet::default(), HashMap::default());
+        for (history, held) in self.execution.network.histories.iter() {
+            let gaps = by_node.entry(held.node).or_insert_with(|| gaps(doc, held.node, trace));
+            let events = (held.events.start..).zip(self.execution.events_of(doc, history));
+            let unbroken = events.take_while(|(index, event)| {
+                gaps.binary_search(index).is_err() && !matches!(event.step(), Step::Merge(_))
+            });
+            let loads = unbroken.filter(|(_, event)| event.step() == Step::Loaded);
+            known.extend(loads.map(|(_, event)| event.at));
+        }
+        known
     }
 
     fn check_window_reads(&mut self, doc: &Doc, trace: Option<&Trace>) {

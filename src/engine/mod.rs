@@ -88,19 +88,22 @@ pub(crate) struct Run {
     pub violations: Vec<Violation>,
     blame: Blame,
     pub tally: Tally,
+    /// Room for the messages of a merge, kept from one to the next.
+    news: Vec<MsgIx>,
 }
 
 impl Run {
     pub fn new(doc: &Doc, mut terms: Terms) -> Self {
         let expects_broadcasts = !terms.partial && !terms.settings.preset;
         terms.partial = terms.partial || terms.is_window || terms.finds_window(doc);
-        let (schedule, violations, blame, tally) = Default::default();
+        let (schedule, violations, blame, tally, news) = Default::default();
         Self {
             schedule,
             execution: Execution::new(doc, terms, expects_broadcasts),
             violations,
             blame,
             tally,
+            news,
         }
     }
 

@@ -82,9 +82,8 @@ impl Execution {
         };
         let (with_messages, current) = (!self.network.messages.is_empty(), self.current(doc));
         // Nodes with the same messages speak for each other.
-        let spoken_for = HashSet::from_iter(
-            level.iter().filter(|_| with_messages && level.iter().any(|one| last(one).is_some())),
-        );
+        let has_speaker = with_messages && level.iter().any(|one| last(one).is_some());
+        let spoken_for = HashSet::from_iter(level.iter().filter(|_| has_speaker));
         let versions = current
             .iter()
             .filter(|history| last(history).is_some() || !spoken_for.contains(history));

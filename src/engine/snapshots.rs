@@ -15,12 +15,14 @@ pub(crate) struct Snapshot {
     pub set_unknown: bool,
 }
 
-/// Where an empty history stood after it had merged some prefix. It is cheap to clone.
+/// Where an empty history stands after it has merged some prefix. It is cheap to clone.
 #[derive(Clone, Default)]
 pub(super) struct Joined {
     pub view: View,
     pub states: States,
     pub stop: Option<Stop>,
+    /// Some delivery on the way broke a rule or could not be judged.
+    pub is_irregular: bool,
 }
 
 #[derive(Default)]

@@ -1,14 +1,22 @@
 //! What one history has delivered, in which order, and what a merge adds to it.
 
-use super::missing::MissingPredecessors;
-use super::{HistoryIx, MsgIx, Network, Word, word};
-use crate::collections::{Bits, HashMap, Index};
+use std::cell::OnceCell;
+use std::ops::Range;
+
+use smallvec::SmallVec;
+
+use super::{HistoryIx, MsgIx, Network, View};
+use crate::collections::{Bits, HashMap};
 use crate::trace::{EventIx, NodeIx};
 
 /// How many deliveries share an entry of [`History::peaks`].
 const STRIDE: usize = 64;
 /// A merge looks for a shortcut when it would otherwise pass more deliveries than this.
 const SHORT: u32 = 256;
+/// A merge that brings so many messages is a bulky one.
+const BULKY: u32 = 48;
+/// A history is a hub once bulky merges have taken all that it has so many times over.
+const HUB: u64 = 3;
 
 /// The first `len` deliveries of a history: what a snapshot names.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -17,86 +25,44 @@ pub(crate) struct Prefix {
     pub len: u32,
 }
 
-/// All that follows from a sequence of deliveries alone. It is cheap to clone.
-#[derive(Clone, Default)]
-pub(crate) struct View {
-    pub delivered: Bits<MsgIx>,
-    /// A hash of `delivered` that does not depend on the order.
-    pub set: u128,
-    /// Delivered since the last broadcast, and not known to precede another such message.
-    pub(super) heads: Vec<Word>,
-    pub(super) missing: Option<Box<MissingPredecessors>>,
-    /// The greatest delivered message.
-    peak: Option<MsgIx>,
-}
-
-impl View {
-    /// Where a word is, or belongs, among the heads. It is nearly always at or past the last.
-    #[inline(always)]
-    fn head(&self, word: Word) -> Result<usize, usize> {
-        match self.heads.last() {
-            Some(last) if last.at == word.at => Ok(self.heads.len() - 1),
-            Some(last) if last.at > word.at => {
-                self.heads.binary_search_by_key(&word.at, |head| head.at)
-            }
-            _ => Err(self.heads.len()),
-        }
-    }
-
-    /// Drops messages from the heads, since something later stands for them now.
-    #[inline(always)]
-    pub(super) fn cover(&mut self, covered: Word) {
-        if let Ok(at) = self.head(covered) {
-            self.heads[at].mask &= !covered.mask;
-            // An empty last word is left, for the delivery in progress is about to fill it again.
-            if self.heads[at].mask == 0 && at + 1 < self.heads.len() {
-                self.heads.remove(at);
-            }
-        }
-    }
-
-    /// Covers predecessors of a delivery, and tells whether they are all delivered.
-    #[inline(always)]
-    pub(super) fn pass(&mut self, before: Word) -> bool {
-        self.cover(before);
-        before.mask & !self.delivered.word(before.at as usize) == 0
-    }
-
-    #[inline(always)]
-    fn add_head(&mut self, new: Word) {
-        match self.head(new) {
-            Ok(at) => self.heads[at].mask |= new.mask,
-            Err(at) if at == self.heads.len() => {
-                self.heads.pop_if(|last| last.mask == 0);
-                self.heads.push(new);
-            }
-            Err(at) => self.heads.insert(at, new),
-        }
-    }
-}
-
 /// A merge, and the deliveries that it made.
 #[derive(Clone, Debug)]
 pub(crate) struct Merged {
-    pub positions: std::ops::Range<u32>,
+    pub positions: Range<u32>,
     pub at: EventIx,
+}
+
+/// The deliveries of a merge from a hub. They are listed only if someone asks for them.
+struct Loan {
+    positions: Range<u32>,
+    /// How long [`History::log`] was.
+    logged: usize,
+    snapshot: Prefix,
+    /// What the history had before and after.
+    had: [Bits<MsgIx>; 2],
+    listed: OnceCell<Vec<MsgIx>>,
 }
 
 pub(crate) struct History {
     pub node: NodeIx,
     /// Which of the node's events are this history's; the end is open until a restart.
-    pub events: std::ops::Range<usize>,
+    pub events: Range<usize>,
     pub view: View,
     pub last_sent: Option<MsgIx>,
     pub merges: Vec<Merged>,
     /// A history that starts with a merge starts with another's deliveries, which are not copied.
     pub base: Option<Prefix>,
-    /// The deliveries after `base`.
+    /// The deliveries after `base`, except for those of `loans`.
     log: Vec<MsgIx>,
-    /// The greatest message delivered before each [`STRIDE`] of `log`.
-    peaks: Vec<Option<MsgIx>>,
+    loans: Vec<Loan>,
+    /// The position of the first loan, here or in `base`, that may not be listed yet.
+    unlisted: Option<u32>,
+    /// For each [`STRIDE`] of `log`, the greatest message delivered before it, and its position.
+    peaks: Vec<(Option<MsgIx>, u32)>,
     /// How much of each other history's deliveries is known to be delivered here.
     merged: HashMap<HistoryIx, u32>,
+    /// How many messages bulky merges have taken from it.
+    given: u64,
 }
 
 impl History {
@@ -109,8 +75,11 @@ impl History {
             merges: Vec::new(),
             base: None,
             log: Vec::new(),
+            loans: Vec::new(),
+            unlisted: None,
             peaks: Vec::new(),
             merged: HashMap::default(),
+            given: 0,
         }
     }
 
@@ -125,6 +94,13 @@ impl History {
         self.view.delivered.contains(message)
     }
 
+    /// How many deliveries were made or listed one by one.
+    #[cfg(test)]
+    pub fn spelled_out(&self) -> usize {
+        let listed = self.loans.iter().filter_map(|loan| loan.listed.get());
+        self.log.len() + listed.map(Vec::len).sum::<usize>()
+    }
+
     fn base_len(&self) -> u32 {
         self.base.map_or(0, |base| base.len)
     }
@@ -133,17 +109,11 @@ impl History {
     pub(super) fn record(&mut self, message: MsgIx, as_head: bool) {
         if self.len() >= self.base_len() {
             if self.log.len().is_multiple_of(STRIDE) {
-                self.peaks.push(self.view.peak);
+                self.peaks.push((self.view.peak, self.len()));
             }
             self.log.push(message);
         }
-        let view = &mut self.view;
-        view.peak = view.peak.max(Some(message));
-        view.delivered.insert(message);
-        view.set = view.set.wrapping_add(scatter(message));
-        if as_head {
-            view.add_head(word(message));
-        }
+        self.view.add(message, as_head);
     }
 
     /// The merge that made the delivery at `position`.
@@ -154,23 +124,28 @@ impl History {
 
     /// How many of the first deliveries are all below `message`.
     fn known_below(&self, message: MsgIx) -> u32 {
-        match self.peaks.partition_point(|&peak| peak < Some(message)) {
-            0 => 0,
-            strides => self.base_len() + ((strides - 1) * STRIDE) as u32,
+        let below = self.peaks.partition_point(|&(peak, _)| peak < Some(message));
+        self.peaks[..below].last().map_or(0, |&(_, position)| position)
+    }
+
+    /// What `log` has of the deliveries at some positions, among which no loan lies.
+    fn logged(&self, Range { start, end }: Range<u32>) -> &[MsgIx] {
+        let start = start.max(self.base_len());
+        if start >= end {
+            return &[];
         }
+        let before = self.loans.partition_point(|loan| loan.positions.end <= start);
+        let last = self.loans[..before].last().map(|loan| (loan.logged, loan.positions.end));
+        let (index, position) = last.unwrap_or((0, self.base_len()));
+        &self.log[index + (start - position) as usize..][..(end - start) as usize]
     }
 }
 
-/// 128 well-mixed bits for each message (two rounds of SplitMix64's finaliser).
-#[inline]
-fn scatter(message: MsgIx) -> u128 {
-    let mix = |mut bits: u64| {
-        bits = (bits ^ bits >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
-        bits = (bits ^ bits >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
-        bits ^ bits >> 31
-    };
-    let seed = |half: u64| (2 * message.ix() as u64 + half).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-    u128::from(mix(seed(1))) << 64 | u128::from(mix(seed(2)))
+/// Stretches of deliveries, last first.
+type Pieces<'a> = SmallVec<[&'a [MsgIx]; 4]>;
+
+fn in_order(pieces: Pieces<'_>) -> impl Iterator<Item = MsgIx> {
+    pieces.into_iter().rev().flatten().copied()
 }
 
 impl Network {
@@ -180,57 +155,135 @@ impl Network {
 
     /// The deliveries of `prefix`, in order.
     pub fn log(&self, prefix: Prefix) -> impl Iterator<Item = MsgIx> {
-        self.pieces(prefix, |_| 0).into_iter().rev().flatten().copied()
+        in_order(self.pieces(prefix, |_| 0, |_| true))
     }
 
     /// The deliveries of `prefix` from position `from` on.
     pub fn log_from(&self, prefix: Prefix, from: u32) -> Vec<MsgIx> {
-        Vec::from_iter(self.pieces(prefix, |_| from).into_iter().rev().flatten().copied())
+        let mut pieces = self.pieces(prefix, |_| from, |_| true);
+        pieces.reverse();
+        pieces.concat()
     }
 
-    /// The pieces of `prefix`, last first, back to the position that `start` names for a piece.
-    fn pieces(&self, prefix: Prefix, mut start: impl FnMut(Prefix) -> u32) -> Vec<&[MsgIx]> {
-        let (mut pieces, mut next) = (Vec::new(), Some(prefix));
+    /// The pieces of `prefix`, back to the position that `start` names for each history on the way.
+    fn pieces(
+        &self,
+        prefix: Prefix,
+        mut start: impl FnMut(Prefix) -> u32,
+        is_needed: impl Fn(&Loan) -> bool,
+    ) -> Pieces<'_> {
+        let (mut pieces, mut next) = (Pieces::new(), Some(prefix));
         while let Some(prefix) = next {
             let history = &self.histories[prefix.history];
-            let (from, base_len) = (start(prefix).min(prefix.len), history.base_len());
-            let own = |position: u32| position.saturating_sub(base_len) as usize;
-            pieces.push(&history.log[own(from)..own(prefix.len)]);
-            let base = history.base.filter(|_| from < base_len);
+            let (from, mut end) = (start(prefix).min(prefix.len), prefix.len);
+            let loans = history.loans.partition_point(|loan| loan.positions.start < end);
+            for loan in history.loans[..loans].iter().rev() {
+                let Range { start: first, end: past } = loan.positions;
+                if past <= from || from == end {
+                    break;
+                }
+                pieces.push(history.logged(past..end));
+                let part = from.saturating_sub(first) as usize..(end.min(past) - first) as usize;
+                pieces.extend(is_needed(loan).then(|| &self.listed(loan)[part]));
+                end = first;
+            }
+            pieces.push(history.logged(from..end));
+            let base = history.base.filter(|base| from < base.len);
             next = base.map(|base| Prefix { len: base.len.min(prefix.len), ..base });
         }
         pieces
     }
 
-    /// The messages of `snapshot` that `receiver` lacks, in order. The caller must deliver them.
-    pub fn news(&mut self, receiver: HistoryIx, snapshot: Prefix) -> Vec<MsgIx> {
-        let mut merged = std::mem::take(&mut self.histories[receiver].merged);
-        let ours = &self.histories[receiver].view.delivered;
-        let theirs = &self.histories[snapshot.history].view.delivered;
-        let mut lowest = None;
-        let pieces = self.pieces(snapshot, |Prefix { history, len }| {
-            let known = merged.entry(history).or_default();
-            let from = std::mem::replace(known, len.max(*known));
-            match len.saturating_sub(from) {
-                _ if history == receiver => len,
-                ..SHORT => from,
-                _ => match *lowest.get_or_insert_with(|| theirs.first_not_in(ours)) {
-                    Some(lowest) => from.max(self.histories[history].known_below(lowest)),
-                    None => len,
-                },
-            }
-        });
-        let candidates = pieces.into_iter().rev().flatten().copied();
-        let news = Vec::from_iter(candidates.filter(|&message| !ours.contains(message)));
-        self.histories[receiver].merged = merged;
-        news
+    fn listed<'a>(&self, loan: &'a Loan) -> &'a [MsgIx] {
+        loan.listed.get_or_init(|| Vec::from_iter(self.lacked(&loan.had[0], loan.snapshot, |_| 0)))
+    }
+
+    /// The messages of `snapshot` that are not in `ours`, in order. `known` tells how many
+    /// deliveries of a history are certain to be.
+    fn lacked(
+        &self,
+        ours: &Bits<MsgIx>,
+        snapshot: Prefix,
+        known: impl Fn(HistoryIx) -> u32,
+    ) -> impl Iterator<Item = MsgIx> {
+        let (theirs, mut lowest) = (&self.histories[snapshot.history].view.delivered, None);
+        let start = |Prefix { history, len }| match known(history) {
+            from if len.saturating_sub(from) < SHORT => from,
+            from => match *lowest.get_or_insert_with(|| theirs.first_not_in(ours)) {
+                Some(lowest) => from.max(self.histories[history].known_below(lowest)),
+                None => len,
+            },
+        };
+        let is_needed = |loan: &Loan| {
+            let [before, after] = &loan.had;
+            let has_news = || {
+                let lacked = after.not_in(ours, before.len() + 1);
+                lacked.into_iter().any(|message| !before.contains(message))
+            };
+            known(loan.snapshot.history) < loan.snapshot.len && has_news()
+        };
+        in_order(self.pieces(snapshot, start, is_needed)).filter(|&message| !ours.contains(message))
+    }
+
+    /// The messages of `snapshot` that `receiver` lacks, in order.
+    pub fn news(&self, receiver: HistoryIx, snapshot: Prefix) -> impl Iterator<Item = MsgIx> {
+        let held = &self.histories[receiver];
+        let known = move |history| match history == receiver {
+            true => held.len(),
+            false => held.merged.get(&history).copied().unwrap_or(0),
+        };
+        self.lacked(&held.view.delivered, snapshot, known)
+    }
+
+    /// Notes that `receiver` has all of `snapshot` now, which it did not have `before`.
+    pub fn end_merge(&mut self, receiver: HistoryIx, snapshot: Prefix, before: u32, at: EventIx) {
+        let base = self.histories[snapshot.history].base;
+        let base = base.map(|base| Prefix { len: base.len.min(snapshot.len), ..base });
+        let merger = &mut self.histories[receiver];
+        for Prefix { history, len } in [snapshot].into_iter().chain(base) {
+            let known = merger.merged.entry(history).or_default();
+            *known = len.max(*known);
+        }
+        merger.merges.push(Merged { positions: before..merger.len(), at });
+        // Joining costs nothing, so it makes no hub.
+        let brought = merger.len() - before;
+        if brought >= BULKY && before > 0 {
+            self.histories[snapshot.history].given += u64::from(brought);
+        }
     }
 
     /// Makes `snapshot` the start of the empty history `joiner`. It begins at `view`, which is that
     /// of a prefix of the snapshot; the caller must deliver the rest.
     pub fn join(&mut self, joiner: HistoryIx, snapshot: Prefix, view: View) {
+        let History { node, unlisted, given, .. } = self.histories[snapshot.history];
         let history = &mut self.histories[joiner];
-        (history.base, history.view) = (Some(snapshot), view);
-        history.merged.insert(snapshot.history, snapshot.len);
+        (history.base, history.view, history.unlisted) = (Some(snapshot), view, unlisted);
+        history.given = if node == history.node { given } else { 0 };
+    }
+
+    /// Whether `snapshot` has much that `receiver` lacks, and comes from a history that has given
+    /// its messages to several others already.
+    pub fn is_from_hub(&self, receiver: HistoryIx, snapshot: Prefix) -> bool {
+        snapshot.len >= self.histories[receiver].len() + BULKY
+            && self.histories[snapshot.history].given >= HUB * u64::from(snapshot.len)
+    }
+
+    /// Gives `receiver` the [`Self::news`] of `snapshot` at one stroke. `view` is the outcome.
+    pub fn borrow(&mut self, receiver: HistoryIx, snapshot: Prefix, view: View) {
+        // So that listing one loan never has to list another, and so on down.
+        if let Some(from) = self.histories[snapshot.history].unlisted.take() {
+            self.pieces(self.whole(snapshot.history), |_| from, |_| true);
+        }
+        let history = &mut self.histories[receiver];
+        let (start, old) = (history.len(), std::mem::replace(&mut history.view, view));
+        history.unlisted = Some(history.unlisted.map_or(start, |first| first.min(start)));
+        history.loans.reserve_exact(usize::from(history.loans.is_empty()));
+        history.loans.push(Loan {
+            positions: start..history.len(),
+            logged: history.log.len(),
+            snapshot,
+            had: [old.delivered, history.view.delivered.clone()],
+            listed: OnceCell::new(),
+        });
     }
 }

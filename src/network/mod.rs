@@ -7,10 +7,12 @@
 mod chain;
 mod history;
 mod missing;
+mod view;
 
 pub(crate) use chain::{Link, Reason};
-pub(crate) use history::{History, Merged, Prefix, View};
+pub(crate) use history::{History, Merged, Prefix};
 pub(crate) use missing::Disorder;
+pub(crate) use view::View;
 
 use crate::collections::{Bits, Index, Span, Table, index};
 use crate::trace::{Doc, IdIx, NodeIx, OpIx};
@@ -95,7 +97,7 @@ impl Network {
             history.view.cover(word(previous));
         }
         let start = self.heads.len();
-        for head in history.view.heads.drain(..).filter(|head| head.mask != 0) {
+        for head in history.view.take_heads() {
             self.heads.push(Head(head));
         }
         let (seen, heads) = (history.len(), (self.heads.len() > start).then(|| WordIx::new(start)));
@@ -111,22 +113,21 @@ impl Network {
     pub fn deliver(&mut self, receiver: HistoryIx, message: MsgIx) -> Option<Disorder> {
         let history = &mut self.histories[receiver];
         let view = &mut history.view;
-        let sent = &self.messages[message];
-        let mut complete = true;
-        if let Some(previous) = sent.previous {
-            complete = view.pass(word(previous));
-        }
-        for before in Head::all_of(sent, &self.heads) {
-            complete &= view.pass(before);
-        }
+        let past = Past { messages: &self.messages, heads: &self.heads };
         let mut disorder = None;
-        if !complete || view.missing.is_some() {
-            let past = Past { messages: &self.messages, heads: &self.heads };
+        if !past.pass(view, message) || view.missing.is_some() {
             let missing = view.missing.get_or_insert_default();
             disorder = missing.deliver(past, &view.delivered, message, true);
         }
         history.record(message, self.causal);
         disorder
+    }
+
+    /// Adds a message to a view that belongs to no history, and tells whether it came in order.
+    pub fn add_to(&self, view: &mut View, message: MsgIx) -> bool {
+        let is_in_order = self.past().pass(view, message);
+        view.add(message, self.causal);
+        is_in_order
     }
 
     /// The operations of a message, as its first broadcast in the input gives them.
@@ -189,6 +190,17 @@ struct Past<'a> {
 }
 
 impl<'a> Past<'a> {
+    /// Covers the predecessors of a delivery, and tells whether they are all delivered.
+    #[inline(always)]
+    fn pass(self, view: &mut View, message: MsgIx) -> bool {
+        let sent = &self.messages[message];
+        let mut complete = sent.previous.is_none_or(|previous| view.pass(word(previous)));
+        for before in Head::all_of(sent, self.heads) {
+            complete &= view.pass(before);
+        }
+        complete
+    }
+
     fn lacking(self, delivered: &'a Bits<MsgIx>, message: MsgIx) -> impl Iterator<Item = MsgIx> {
         let sent = &self.messages[message];
         let words = sent.previous.map(word).into_iter().chain(Head::all_of(sent, self.heads));

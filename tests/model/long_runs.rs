@@ -153,3 +153,39 @@ fn a_merge_finds_the_one_new_message_wherever_it_stands_in_a_long_history() {
         assert!(check(&json_lines(&events), Options::new()).passed(), "{place}");
     }
 }
+
+/// Once a server has given its messages to a few clients, the next ones share its state.
+#[test]
+fn offline_clients_exchange_snapshots_with_a_server() {
+    for seed in seeds(6) {
+        let dice = &mut Dice::new(&[], seed);
+        let shape = shape(seed, 14, 0, dice);
+        let mut world = World::new(&shape, dice);
+        for _ in 0..2 {
+            (0..50).for_each(|_| {
+                world.broadcast(0);
+                world.catch_up(0);
+            });
+            for client in 1..14 {
+                for _ in 0..=world.dice.below(2) {
+                    world.broadcast(client);
+                    world.deliver_own(client);
+                }
+                let mut ways = [(client, 0), (0, client)];
+                ways.rotate_left(world.dice.below(2));
+                for (from, to) in ways {
+                    let snapshot = world.snapshot(from);
+                    world.merge(to, snapshot);
+                }
+                if world.dice.one_in(5) {
+                    let node = world.dice.of(&[0, client]);
+                    let saved = world.snapshot(node);
+                    world.restart(node);
+                    world.merge(node, saved);
+                }
+                world.read(client);
+            }
+        }
+        agree_also_when_damaged(&world.finish(), 2, dice);
+    }
+}

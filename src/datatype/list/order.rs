@@ -10,7 +10,7 @@ use super::search::{Outcome, Problem};
 use crate::collections::{HashMap, HashSet};
 use crate::datatype::sequence::Operation;
 use crate::datatype::{Conclusion, Datatype, WholeRun};
-use crate::network::{HistoryIx, MsgIx, Network};
+use crate::network::{MsgIx, Network, Prefix};
 use crate::trace::{Doc, ObjectIx, OpIx, ReadIx, SlotIx};
 
 const GAVE_UP: &str = "the search for an order gave up";
@@ -67,12 +67,14 @@ pub(super) fn list_order(run: WholeRun) -> Conclusion {
         conclusion.gap = Some(GAVE_UP);
     }
     let (mut now, mut effort) = (0, EFFORT * (doc.events + doc.ops.len()));
-    for (history, held) in network.histories.iter().filter(|(_, held)| held.last_sent.is_some()) {
-        effort = effort.saturating_sub(held.len() as usize);
+    for (history, held) in network.histories.iter() {
+        let Some(last) = held.last_sent else { continue };
+        let seen = Prefix { history, len: network.messages[last].seen };
+        effort = effort.saturating_sub(seen.len as usize);
         if effort == 0 {
             return Conclusion { gap: Some(GAVE_UP), ..conclusion };
         }
-        add_inserts(doc, network, history, &mut problems, &mut now);
+        add_inserts(doc, network, seen, &mut problems, &mut now);
     }
     for order in orders {
         if let Some((problem, slots)) = problems.get_mut(&order.object).zip(order.slots.as_ref()) {
@@ -94,20 +96,20 @@ pub(super) fn list_order(run: WholeRun) -> Conclusion {
     conclusion
 }
 
-/// Adds the inserts of one history, and what their author could see.
+/// Adds the inserts of one history, and what their author could see. It had `seen` at the last.
 fn add_inserts(
     doc: &Doc,
     network: &Network,
-    history: HistoryIx,
+    seen: Prefix,
     problems: &mut HashMap<ObjectIx, Problem>,
     now: &mut u32,
 ) {
     let messages = &network.messages;
-    let last = network.histories[history].last_sent;
+    let last = network.histories[seen.history].last_sent;
     let mut own: Vec<MsgIx> =
         Vec::from_iter(std::iter::successors(last, |&own| messages[own].previous));
     let mut sights = HashMap::<ObjectIx, Sight>::default();
-    let mut log = (0..).zip(network.log(network.whole(history))).peekable();
+    let mut log = (0..).zip(network.log(seen)).peekable();
     let mut apply = |op: OpIx, is_sent: bool, undo: Option<bool>| {
         let object = doc.ops[op].object;
         let (problem, sight) = (problems.get_mut(&object)?, sights.entry(object).or_default());

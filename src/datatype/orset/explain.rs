@@ -114,12 +114,21 @@ impl Explain for OrSet {
 
     /// A remove ahead of its add.
     fn clash(&self, doc: &Doc, applied: &[OpIx]) -> Option<[OpIx; 2]> {
-        let mut removed = HashMap::default();
-        applied.iter().find_map(|&op| match Operation::of(doc.ops[op].action) {
-            Operation::Add { id, value } => Some([*removed.get(&(id, value))?, op]),
+        let (mut removed, mut gone) = (HashSet::default(), HashMap::default());
+        applied.iter().enumerate().find_map(|(done, &op)| match Operation::of(doc.ops[op].action) {
+            Operation::Add { id, value } => {
+                let takes = |&&remove: &&OpIx| {
+                    doc.ops[remove].action.value() == Some(value)
+                        && matches!(Operation::of(doc.ops[remove].action), Operation::Remove { .. })
+                        && self.removed_tags(doc, remove).is_some_and(|all| all.contains(id))
+                };
+                removed.get(&(id, value))?;
+                Some([*applied[..done].iter().rfind(takes)?, op])
+            }
             Operation::Remove { value, .. } => {
                 let tags = self.removed_tags(doc, op).filter(|_| !self.cancels_late_adds)?;
-                removed.extend(tags.iter().map(|&tag| ((tag, value), op)));
+                let new = tags.beyond(|| gone.entry(value).or_default());
+                removed.extend(new.iter().map(|&tag| (tag, value)));
                 None
             }
         })
@@ -158,7 +167,7 @@ impl OrSet {
         let taking = adds.last().and_then(|&add| {
             let tag = doc.ops[add].action.creates()?;
             let takes =
-                |&op: &OpIx| self.removed_tags(doc, op).is_some_and(|all| all.contains(&tag));
+                |&op: &OpIx| self.removed_tags(doc, op).is_some_and(|all| all.contains(tag));
             Some((add, removes.into_iter().rfind(takes)?))
         });
         let Some((add, remove)) = taking else {
@@ -183,8 +192,10 @@ impl OrSet {
     fn missing_member(&self, misread: &Misread, value: &[u8], finding: &mut Finding) {
         let (evidence, doc) = (misread.evidence, misread.evidence.doc());
         let (adds, removes) = ops_with(doc, misread.applied.iter().copied(), value);
-        let removed = removes.iter().filter_map(|&remove| self.removed_tags(doc, remove));
-        let removed = HashSet::from_iter(removed.flatten());
+        let (mut removed, mut gone) = (HashSet::<SlotIx>::default(), Default::default());
+        for taken in removes.iter().filter_map(|&remove| self.removed_tags(doc, remove)) {
+            removed.extend(taken.beyond(|| &mut gone).iter());
+        }
         let is_live = |add: &&OpIx| {
             doc.ops[**add].action.creates().is_some_and(|tag| !removed.contains(&tag))
         };

@@ -6,12 +6,12 @@ use smallvec::SmallVec;
 
 use super::Operation;
 use super::explain::OtherTags;
-use super::tags::Tags;
-use crate::collections::{Bits, HashMap, Index, Span, Sparse, Table};
+use super::tags::{Gone, Tags, Taken};
+use crate::collections::{Bits, HashMap, Index, Sparse};
 use crate::datatype::reference::{Objections, Reference};
 use crate::datatype::{Failure, Objects, Shows, array};
 use crate::json;
-use crate::trace::{Doc, OpIx, SlotIx, TagIx, ValueIx};
+use crate::trace::{Doc, OpIx, SlotIx, ValueIx};
 
 /// How many of a sender's tags an objection keeps; there may be one on every line.
 const NAMED_TAGS: usize = 6;
@@ -20,8 +20,7 @@ pub(super) struct OrSet {
     /// The transport does not promise causal order, so a remove may overtake its adds.
     pub cancels_late_adds: bool,
     /// What each `remove` without `tags` found at its sender.
-    observed: HashMap<OpIx, Span<TagIx>>,
-    observed_tags: Table<TagIx, SlotIx>,
+    observed: HashMap<OpIx, Tags>,
 }
 
 #[derive(Clone, Default)]
@@ -32,12 +31,17 @@ pub(super) struct State {
     members: Bits<ValueIx>,
     /// By tag, the values that it was removed from, in case it comes later.
     cancelled: Sparse<SmallVec<[ValueIx; 4]>>,
+    /// By value, what removes of many tags have taken.
+    gone: Sparse<Gone>,
 }
 
 impl State {
     fn add(&mut self, value: ValueIx, tag: SlotIx) {
         if self.cancelled.get(tag.ix()).is_some_and(|values| values.contains(&value)) {
             return;
+        }
+        if self.gone.get(value.ix()).is_some_and(|gone| gone.has(tag)) {
+            *self.gone.get_mut(value.ix()) = Gone::default();
         }
         let tags = self.tags.get_mut(value.ix());
         if tags.len() == 0 {
@@ -46,7 +50,8 @@ impl State {
         tags.insert(tag);
     }
 
-    fn remove(&mut self, value: ValueIx, removed: &[SlotIx], cancels_late_adds: bool) {
+    fn remove(&mut self, value: ValueIx, taken: Taken, cancels_late_adds: bool) {
+        let removed = &*taken.beyond(|| self.gone.get_mut(value.ix()));
         let tags = self.tags.get_mut(value.ix());
         if cancels_late_adds {
             // Even a tag that is here can come later, if it is reused.
@@ -65,7 +70,7 @@ impl State {
 
 impl OrSet {
     pub fn new(cancels_late_adds: bool) -> Self {
-        Self { cancels_late_adds, observed: Default::default(), observed_tags: Table::default() }
+        Self { cancels_late_adds, observed: Default::default() }
     }
 
     /// The paper's `valid_behaviours`: `Rem is e ⟹ is = state e`.
@@ -77,11 +82,7 @@ impl OrSet {
         let none = Tags::default();
         let held = state.tags.get(value.ix()).unwrap_or(&none);
         let Some(named) = tags else {
-            let start = self.observed_tags.len();
-            for tag in held.first(usize::MAX) {
-                self.observed_tags.push(tag);
-            }
-            self.observed.insert(op, Span::new(start..self.observed_tags.len()));
+            self.observed.insert(op, held.clone());
             return None;
         };
         let other = || OtherTags { op, named, first: held.first(NAMED_TAGS), held: held.len() };
@@ -89,10 +90,10 @@ impl OrSet {
     }
 
     /// The tags that a remove takes, if they are known.
-    pub fn removed_tags<'a>(&'a self, doc: &'a Doc, remove: OpIx) -> Option<&'a [SlotIx]> {
+    pub fn removed_tags<'a>(&'a self, doc: &'a Doc, remove: OpIx) -> Option<Taken<'a>> {
         match doc.ops[remove].action.tags() {
-            Some(named) => Some(&doc.tags[named]),
-            None => self.observed.get(&remove).map(|&tags| &self.observed_tags[tags]),
+            Some(named) => Some(Taken::Few(&doc.tags[named])),
+            None => self.observed.get(&remove).map(Tags::taken),
         }
     }
 }
@@ -164,6 +165,6 @@ impl Reference for OrSet {
         }
         let tags = self.removed_tags(doc, sent).zip(theirs.tags());
         (ours.kind, ours.value()) == (theirs.kind, theirs.value())
-            && tags.is_none_or(|(observed, named)| *observed == doc.tags[named])
+            && tags.is_none_or(|(observed, named)| observed.are(&doc.tags[named]))
     }
 }

@@ -1,5 +1,6 @@
 //! The live tags of one value of an ORSet.
 
+use std::borrow::Cow;
 use std::rc::Rc;
 
 use smallvec::SmallVec;
@@ -43,11 +44,14 @@ impl Tags {
     /// Whether these are exactly the sorted and distinct `others`.
     #[inline]
     pub fn are(&self, others: &[SlotIx]) -> bool {
+        self.taken().are(others)
+    }
+
+    #[inline]
+    pub fn taken(&self) -> Taken<'_> {
         match self {
-            Self::Few(tags) => **tags == *others,
-            Self::Many(tags) => {
-                tags.len() == others.len() && others.iter().all(|&tag| tags.contains(tag))
-            }
+            Self::Few(tags) => Taken::Few(tags),
+            Self::Many(tags) => Taken::Many(tags),
         }
     }
 
@@ -78,12 +82,79 @@ impl Tags {
     }
 }
 
+/// The tags that a remove takes.
+#[derive(Clone, Copy)]
+pub(super) enum Taken<'a> {
+    /// Sorted.
+    Few(&'a [SlotIx]),
+    Many(&'a Rc<Bits<SlotIx>>),
+}
+
+/// Tags of one value that are taken already. Removes that are sent one after the other, before any
+/// is delivered, take nearly the same tags, and each should pay only for those that it adds.
+#[derive(Clone, Default)]
+pub(super) struct Gone(Option<Rc<Bits<SlotIx>>>);
+
+impl Gone {
+    #[inline]
+    pub fn has(&self, tag: SlotIx) -> bool {
+        self.0.as_ref().is_some_and(|gone| gone.contains(tag))
+    }
+}
+
+impl<'a> Taken<'a> {
+    pub fn contains(self, tag: SlotIx) -> bool {
+        match self {
+            Self::Few(tags) => tags.binary_search(&tag).is_ok(),
+            Self::Many(tags) => tags.contains(tag),
+        }
+    }
+
+    /// Whether these are exactly the sorted and distinct `others`.
+    #[inline]
+    pub fn are(self, others: &[SlotIx]) -> bool {
+        match self {
+            Self::Few(tags) => tags == others,
+            Self::Many(tags) => {
+                tags.len() == others.len() && others.iter().all(|&tag| tags.contains(tag))
+            }
+        }
+    }
+
+    /// These tags in order, though of many only those that are not `gone` yet, which they then are.
+    #[inline]
+    pub fn beyond<'b>(self, gone: impl FnOnce() -> &'b mut Gone) -> Cow<'a, [SlotIx]> {
+        let tags = match self {
+            Self::Few(tags) => return tags.into(),
+            Self::Many(tags) => tags,
+        };
+        let gone = gone().0.get_or_insert_default();
+        let new = tags.not_in(gone, usize::MAX);
+        match gone.len() + new.len() == tags.len() {
+            true => *gone = tags.clone(),
+            false => new.iter().for_each(|&tag| _ = Rc::make_mut(gone).insert(tag)),
+        }
+        new.into()
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use std::collections::BTreeSet;
 
     use super::*;
     use crate::collections::Index;
+
+    #[test]
+    fn removes_that_overlap_pay_for_each_tag_once() {
+        let (mut tags, mut gone, mut paid) = (Tags::default(), Gone::default(), Vec::new());
+        (0..=FEW).for_each(|tag| tags.insert(SlotIx::new(tag)));
+        for tag in FEW + 1..1000 {
+            tags.insert(SlotIx::new(tag));
+            paid.extend_from_slice(&tags.taken().beyond(|| &mut gone));
+        }
+        assert_eq!(paid, Vec::from_iter((0..1000).map(SlotIx::new)));
+    }
 
     #[test]
     fn few_and_many_tags_behave_as_one_set() {

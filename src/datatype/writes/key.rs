@@ -10,8 +10,8 @@ use std::rc::Rc;
 
 use smallvec::SmallVec;
 
-use crate::collections::{Bits, Table, index};
-use crate::trace::{Doc, OpIx};
+use crate::collections::{Bits, Heap, Table, index};
+use crate::trace::{Doc, NodeIx, OpIx};
 
 index! {
     /// A write, numbered within its key.
@@ -22,13 +22,38 @@ pub(super) type Few = SmallVec<[WriteIx; 2]>;
 
 /// With more live writes than this, a list of them costs more than bits.
 const MAX_LISTED: usize = 8;
+/// For how many senders [`Marks`] remembers the last set of bits.
+const RECENT: usize = 8;
 
 pub(super) struct Write {
     pub op: OpIx,
     /// The writes that were live at its sender. It observes those, and as a rule all before them.
     replaces: Few,
+    /// What only some writes need.
+    more: Option<Box<More>>,
+}
+
+struct More {
+    sender: NodeIx,
+    /// In place of `replaces`, if there are many.
+    replaces: Bits<WriteIx>,
     /// All that it observes, if its sender lacked some of what came before those.
-    exactly: Option<Box<Bits<WriteIx>>>,
+    exactly: Option<Bits<WriteIx>>,
+}
+
+impl Write {
+    fn exactly(&self) -> Option<&Bits<WriteIx>> {
+        self.more.as_ref()?.exactly.as_ref()
+    }
+
+    fn sender(&self) -> Option<NodeIx> {
+        self.more.as_ref().map(|more| more.sender)
+    }
+
+    /// Whether its sender had all that the writes which it replaces observe.
+    pub fn follows_all_before(&self) -> bool {
+        self.exactly().is_none()
+    }
 }
 
 /// Every write of a key that was broadcast.
@@ -57,6 +82,10 @@ struct Sets {
     erased: Marks,
     /// Delivered, stamped and not erased.
     standing: Bits<WriteIx>,
+    /// Those of `standing` that are not in `ranked`, which is needed only once the best is erased.
+    unranked: Bits<WriteIx>,
+    /// The rest of `standing`, among writes that were erased since.
+    ranked: Heap<WriteIx>,
     /// How many writes are observed but not delivered.
     lacking: usize,
 }
@@ -66,24 +95,36 @@ struct Marks {
     all: Bits<WriteIx>,
     /// Those of which everything before them is marked too.
     deep: Bits<WriteIx>,
+    /// The last few sets of bits that were marked. The next is usually close to one of them, and
+    /// shares with it most of what it has.
+    recent: SmallVec<[WriteIx; RECENT]>,
 }
 
 impl Marks {
     /// Marks what `write` observes, and returns what is new.
-    fn add(&mut self, history: &History, write: WriteIx) -> Vec<WriteIx> {
-        let mut new = Vec::new();
-        if let Some(observed) = &history[write].exactly {
-            new = observed.not_in(&self.all, usize::MAX);
+    fn add(&mut self, history: &History, write: WriteIx) -> Few {
+        let mut new = Few::new();
+        if let Some(observed) = history[write].exactly() {
+            let sender = history[write].sender();
+            let last = self.recent.iter().position(|&last| history[last].sender() == sender);
+            let marked = last.and_then(|last| history[self.recent.remove(last)].exactly());
+            new = observed.not_in(marked.unwrap_or(&self.all), usize::MAX).into();
+            self.recent.truncate(RECENT - 1);
+            self.recent.insert(0, write);
         } else {
-            let mut wanted = history[write].replaces.to_vec();
-            while let Some(earlier) = wanted.pop() {
-                if self.deep.insert(earlier) {
-                    wanted.extend(&history[earlier].replaces);
-                    new.push(earlier);
+            let mut wanted = Few::from_slice(&[write]);
+            while let Some(later) = wanted.pop() {
+                let Write { replaces, more, .. } = &history[later];
+                let many = more.as_ref().map(|more| more.replaces.not_in(&self.deep, usize::MAX));
+                for &earlier in replaces.iter().chain(many.iter().flatten()) {
+                    if self.deep.insert(earlier) {
+                        wanted.push(earlier);
+                        new.push(earlier);
+                    }
                 }
             }
         }
-        new.retain(|&earlier| self.all.insert(earlier));
+        new.retain(|earlier| self.all.insert(*earlier));
         new
     }
 }
@@ -132,7 +173,9 @@ impl Writes<'_> {
 
     /// Whether a write takes the place of `earlier` itself, with no other write between.
     pub fn replaces(self, write: WriteIx, earlier: WriteIx) -> bool {
-        self.history[write].replaces.contains(&earlier)
+        let Write { replaces, more, .. } = &self.history[write];
+        replaces.contains(&earlier)
+            || more.as_ref().is_some_and(|more| more.replaces.contains(earlier))
     }
 }
 
@@ -145,26 +188,33 @@ impl KeyState {
         self.best.clone()
     }
 
+    /// The live writes, if there are too many to look at each.
+    pub fn crowd(&self) -> Option<&Bits<WriteIx>> {
+        self.sets.as_ref().map(|sets| &sets.live).filter(|live| live.len() > MAX_LISTED)
+    }
+
     /// The write that a replica in this state makes.
-    pub fn write(&self, op: OpIx) -> Write {
+    pub fn write(&self, doc: &Doc, op: OpIx) -> Write {
         let lacking = self.sets.as_ref().filter(|sets| sets.lacking > 0);
-        Write {
-            op,
-            replaces: self.live(),
-            exactly: lacking.map(|sets| Box::new(sets.delivered.clone())),
-        }
+        let more = (lacking.is_some() || self.crowd().is_some()).then(|| More {
+            sender: doc.sent(op).node,
+            replaces: self.crowd().cloned().unwrap_or_default(),
+            exactly: lacking.map(|sets| sets.delivered.clone()),
+        });
+        let replaces = if self.crowd().is_some() { Few::new() } else { self.live() };
+        Write { op, replaces, more: more.map(Box::new) }
     }
 
     /// Delivers a write. `has` tells whether an operation is delivered already.
     pub fn apply(&mut self, writes: Writes, write: WriteIx, has: impl Fn(OpIx) -> bool) {
-        let Write { replaces, exactly, .. } = &writes.history[write];
+        let Write { replaces, more, .. } = &writes.history[write];
         if writes.is_stamped(write) && self.top.is_none_or(|top| writes.compare(write, top).is_gt())
         {
             self.top = Some(write);
         }
         let erases = writes.erases(write) && !self.best.is_empty();
         let is_simple = self.sets.is_none()
-            && exactly.is_none()
+            && more.is_none()
             && self.live.len() < MAX_LISTED
             && replaces.iter().all(|&earlier| has(writes.history[earlier].op))
             && (!erases || self.live.iter().all(|live| replaces.contains(live)));
@@ -193,19 +243,16 @@ impl KeyState {
             sets.lacking += usize::from(!sets.delivered.contains(earlier));
         }
         if writes.erases(write) {
-            sets.erased
-                .add(writes.history, write)
-                .into_iter()
-                .for_each(|gone| sets.standing.remove(gone));
+            for gone in sets.erased.add(writes.history, write) {
+                sets.standing.remove(gone);
+                sets.unranked.remove(gone);
+            }
             if self.best.iter().any(|&best| !sets.standing.contains(best)) {
-                self.best.clear();
-                sets.standing
-                    .to_vec()
-                    .into_iter()
-                    .for_each(|left| writes.contend(&mut self.best, left));
+                self.best = sets.best(writes);
             }
         } else if writes.is_stamped(write) && !sets.erased.all.contains(write) {
             sets.standing.insert(write);
+            sets.unranked.insert(write);
             writes.contend(&mut self.best, write);
         }
     }
@@ -223,6 +270,26 @@ impl KeyState {
                 }
             }
         }
+        sets.unranked = sets.standing.clone();
         sets
+    }
+}
+
+impl Sets {
+    /// The standing writes with the greatest stamp, in the order of their numbers.
+    fn best(&mut self, writes: Writes) -> Few {
+        let order = |one: WriteIx, other| writes.compare(one, other).then(other.cmp(&one));
+        for write in std::mem::take(&mut self.unranked).to_vec() {
+            self.ranked.push(write, order);
+        }
+        let mut best = Few::new();
+        while let Some(top) = self.ranked.top()
+            && best.first().is_none_or(|&first| writes.compare(top, first).is_eq())
+        {
+            self.ranked.pop(order);
+            best.extend(self.standing.contains(top).then_some(top));
+        }
+        best.iter().for_each(|&write| _ = self.unranked.insert(write));
+        best
     }
 }

@@ -4,6 +4,7 @@
 //! writes of its key that its sender had delivered, and those before it in its batch. At a replica
 //! a write is *live* if it is delivered and no delivered write observes it.
 
+mod crowds;
 mod explain;
 mod key;
 mod objections;

@@ -5,6 +5,7 @@ use std::rc::Rc;
 
 use smallvec::SmallVec;
 
+use super::crowds::Crowds;
 use super::key::{Few, History, KeyState, WriteIx, Writes};
 use super::objections::{stamp_order, stamp_unique};
 use super::{Operation, object};
@@ -32,6 +33,11 @@ pub(in crate::datatype) struct Map {
     pub(super) rivals: HashSet<[OpIx; 2]>,
     /// Live sets that a read has passed over for another.
     pub(super) passed_over: RefCell<HashSet<OpIx>>,
+    /// The last set of each key that named a child.
+    last_links: HashMap<KeyIx, OpIx>,
+    /// Some set with a child does not observe the last one before it.
+    has_rival_children: bool,
+    crowds: RefCell<Crowds>,
 }
 
 #[derive(Clone, Default)]
@@ -55,7 +61,19 @@ pub(super) type Entry<'a> = (&'a [u8], Option<KeyIx>, Option<&'a [u8]>);
 impl Map {
     pub fn new(object: ObjectIx, has_keys: bool) -> Self {
         let (keys, key_numbers, numbers, rivals, passed_over) = Default::default();
-        Self { object, has_keys, keys, key_numbers, numbers, rivals, passed_over }
+        let (last_links, has_rival_children, crowds) = Default::default();
+        Self {
+            object,
+            has_keys,
+            keys,
+            key_numbers,
+            numbers,
+            rivals,
+            passed_over,
+            last_links,
+            has_rival_children,
+            crowds,
+        }
     }
 
     pub(super) fn writes<'a>(&'a self, doc: &'a Doc, key: KeyIx) -> Writes<'a> {
@@ -175,14 +193,37 @@ impl Map {
         self.assemble(entries.collect(), b"[]")
     }
 
-    fn note_rivals(&mut self, doc: &Doc, key: KeyIx, live: &Few, op: OpIx) {
-        let child = |op: OpIx| doc.ops[op].action.child();
-        let others = live.iter().map(|&write| self.keys[key].1[write].op);
-        if others.clone().any(|other| other == op) {
+    fn note_rivals(&mut self, doc: &Doc, (key, write): (KeyIx, WriteIx), held: &KeyState) {
+        let (child, history) = (|op: OpIx| doc.ops[op].action.child(), &self.keys[key].1);
+        let op = history[write].op;
+        let among = |live: &[WriteIx]| {
+            let others = live.iter().map(|&write| history[write].op);
             let rivals =
                 others.filter(|&other| child(other).is_some() && child(other) != child(op));
-            self.rivals.extend(rivals.take(MAX_RIVALS).map(|other| [other.min(op), other.max(op)]));
-        }
+            Vec::from_iter(rivals.take(MAX_RIVALS))
+        };
+        let rivals = match held.crowd() {
+            _ if !self.has_rival_children => return,
+            Some(live) if live.contains(write) => {
+                let first = among(&live.not_in(&Bits::default(), 2 * MAX_RIVALS));
+                if first.len() == MAX_RIVALS { first } else { among(&live.to_vec()) }
+            }
+            None if held.live().contains(&write) => among(&held.live()),
+            _ => return,
+        };
+        self.rivals.extend(rivals.into_iter().map(|other| [other.min(op), other.max(op)]));
+    }
+
+    /// Whether a key has very many live writes, and one of them plainly gives what is `shown`.
+    fn crowd_shows(&self, doc: &Doc, state: &State, (_, key, shown): Entry) -> bool {
+        let live = key.and_then(|key| Some((key, state.keys.get(key.ix())?.crowd()?)));
+        // With rivals, it matters which sets a read passes over.
+        live.filter(|_| !self.is_stamped(doc) && self.rivals.is_empty()).is_some_and(
+            |(key, live)| {
+                let shown = shown.filter(|&shown| self.has_keys || shown != b"null");
+                self.crowds.borrow_mut().has(key, self.writes(doc, key), live, shown)
+            },
+        )
     }
 }
 
@@ -205,7 +246,14 @@ impl Reference for Map {
             let (none, history) = (KeyState::default(), &mut self.keys[key].1);
             let held = state.keys.get(key.ix()).unwrap_or(&none);
             let top = held.top.map(|top| history[top].op);
-            self.numbers.entry(op).or_insert_with(|| (key, history.push(held.write(op))));
+            let new = || (key, history.push(held.write(doc, op)));
+            let (_, write) = *self.numbers.entry(op).or_insert_with(new);
+            if doc.ops[op].action.child().is_some()
+                && let Some(last) = self.last_links.insert(key, op)
+            {
+                self.has_rival_children |=
+                    !state.delivered.contains(last) || !history[write].follows_all_before();
+            }
             if let Some(objection) = stamp_unique(doc, op) {
                 object(op, Rc::new(objection));
             }
@@ -228,12 +276,15 @@ impl Reference for Map {
         state.delivered.insert(op);
         let is_set =
             |write: &WriteIx| doc.ops[writes.history[*write].op].action.content().is_some();
-        match is_set(&write) || held.live().iter().chain(&held.best()).any(is_set) {
+        let may_be_filled = is_set(&write)
+            || held.crowd().is_some()
+            || held.live().iter().chain(&held.best()).any(is_set);
+        match may_be_filled {
             true => _ = state.filled.insert(key),
             false => state.filled.remove(key),
         }
         if doc.ops[op].action.child().is_some() {
-            self.note_rivals(doc, key, &held.live(), op);
+            self.note_rivals(doc, (key, write), held);
         }
         Ok(())
     }
@@ -271,8 +322,10 @@ impl Reference for Map {
 
     fn shows(&self, objects: &Objects, state: &State, read: &[u8]) -> Shows {
         let Some(entries) = self.entries(objects.doc, state, read) else { return Shows::No };
+        let entries =
+            entries.into_iter().filter(|&entry| !self.crowd_shows(objects.doc, state, entry));
         Shows::all(
-            entries.into_iter().map(|(_, key, shown)| {
+            entries.map(|(_, key, shown)| {
                 self.allows(objects, &self.choice(objects, state, key), shown)
             }),
         )
@@ -308,6 +361,10 @@ impl Reference for Map {
             choice.sets.iter().filter_map(|set| objects.doc.ops[set.0].action.child());
         let step = if self.has_keys { json::pointer_step(name) } else { String::new() };
         Some((step, children.rfind(|&child| objects.has_shape(child, shown))?, shown))
+    }
+
+    fn has_rival_children(&self) -> bool {
+        self.has_rival_children
     }
 
     /// The state depends on the delivered writes alone.

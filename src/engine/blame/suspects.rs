@@ -62,6 +62,16 @@ impl Blame {
         }
     }
 
+    /// Whether delivering `message` makes it a suspect.
+    pub fn is_flawed(&self, message: MsgIx) -> bool {
+        self.flawed.contains_key(&message)
+    }
+
+    /// Whether a history has met no broken axiom and no error.
+    pub fn is_clear(&self, history: HistoryIx) -> bool {
+        self.first(history).is_none()
+    }
+
     /// A correct read clears its object.
     pub fn read(&mut self, doc: &Doc, execution: &Execution, read: ReadIx) {
         let Some(site) = execution.reads[read].filter(|_| !execution.terms.partial) else { return };

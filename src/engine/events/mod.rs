@@ -2,6 +2,7 @@
 //! broadcasts and deliveries.
 
 mod observations;
+mod shortcuts;
 mod transfers;
 
 use super::execution::Suspended;
@@ -29,6 +30,7 @@ impl Run {
         for broken in rules::broadcast_only_valid_msgs(&mut self.execution, now, send, message) {
             self.report(now, Some(broken));
         }
+        self.execution.references.note_sent(doc, doc.sends[send].ops);
         if !doc.edits.is_empty() && doc.edits.contains_key(&send) && self.execution.interprets() {
             self.expect_edit(now, send, message);
         }

@@ -1,9 +1,8 @@
 //! Whole states on the move: snapshots, merges, saving and loading.
 
 use crate::engine::rules::{self, Act};
-use crate::engine::snapshots::{Joined, Snapshot};
-use crate::engine::{Awaited, Moment, Run, Stop};
-use crate::network::{Merged, Prefix};
+use crate::engine::snapshots::Snapshot;
+use crate::engine::{Awaited, Moment, Run};
 use crate::trace::SnapshotIx;
 
 impl Run {
@@ -35,14 +34,15 @@ impl Run {
         let is_blank = before == 0 && replica.pending().next().is_none() && replica.stop.is_none();
         if is_blank && snapshot.prefix.len > 0 {
             self.join(now, snapshot.prefix);
-        } else {
-            for message in self.execution.network.news(history, snapshot.prefix) {
-                self.deliver_new(now, message);
-            }
+        } else if self.borrow(now, snapshot.prefix).is_none() {
+            let mut news = std::mem::take(&mut self.news);
+            self.execution.network.news(history, snapshot.prefix).for_each(|new| news.push(new));
+            news.drain(..).for_each(|message| self.deliver_new(now, message));
+            self.news = news;
         }
-        let merger = &mut self.execution.network.histories[history];
-        self.tally.deliveries += u64::from(merger.len() - before);
-        merger.merges.push(Merged { positions: before..merger.len(), at });
+        let network = &mut self.execution.network;
+        self.tally.deliveries += u64::from(network.histories[history].len() - before);
+        network.end_merge(history, snapshot.prefix, before, at);
         self.blame.end_merge(history, id);
         if snapshot.set_unknown {
             self.lose_track(now);
@@ -53,28 +53,6 @@ impl Run {
         self.execution.replicas[now.history].set_unknown = true;
         self.execution.halt(now.history, now.at, "it merged a snapshot whose content is not known");
         self.tally.unknown_merges += 1;
-    }
-
-    /// Merges into a history that has done nothing yet.
-    fn join(&mut self, now: Moment, snapshot: Prefix) {
-        let (history, execution) = (now.history, &mut self.execution);
-        let nearest = execution.snapshots.nearest_join(&execution.network, snapshot);
-        self.blame.join_from(history, nearest.map(|(&prefix, _)| prefix));
-        let Joined { view, states, stop } = nearest.map(|(_, at)| at.clone()).unwrap_or_default();
-        let rest = execution.network.log_from(snapshot, view.delivered.len() as u32);
-        execution.network.join(history, snapshot, view);
-        let replica = &mut execution.replicas[history];
-        (replica.states, replica.stop) = (states, stop.map(|stop| Stop { at: now.at, ..stop }));
-        for message in rest {
-            self.deliver_new(now, message);
-        }
-        let (execution, blame) = (&mut self.execution, &mut self.blame);
-        execution.snapshots.joined.entry(snapshot).or_insert_with(|| {
-            blame.remember_join(history, snapshot);
-            let (view, replica) =
-                (&execution.network.histories[history].view, &execution.replicas[history]);
-            Joined { view: view.clone(), states: replica.states.clone(), stop: replica.stop }
-        });
     }
 
     pub(in crate::engine) fn saved(&mut self, Moment { history, at, .. }: Moment) {

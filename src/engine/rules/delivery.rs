@@ -1,9 +1,11 @@
 //! Our rules on which messages are delivered, and when.
 
+use std::cell::LazyCell;
+
 use super::{Broken, Timing};
 use crate::collections::{Bits, HashMap, HashSet};
 use crate::engine::{Execution, Readiness, ViolationKind};
-use crate::network::{HistoryIx, MsgIx};
+use crate::network::{HistoryIx, MsgIx, Prefix};
 use crate::trace::*;
 
 /// How many of a node's missing messages are searched for the ones that hold up the rest.
@@ -33,8 +35,7 @@ pub(in crate::engine) fn eventual_delivery(execution: &Execution, doc: &Doc) -> 
 pub(in crate::engine) fn agreement(execution: &Execution, doc: &Doc) -> Broken {
     let mut held = Bits::default();
     for history in execution.current_with_messages(doc) {
-        let news = execution.network.histories[history].view.delivered.not_in(&held, usize::MAX);
-        news.into_iter().for_each(|message| _ = held.insert(message));
+        held.add_all(&execution.network.histories[history].view.delivered);
     }
     let mut broken = lacking(execution, doc, &held, &|message, more| ViolationKind::OthersHave {
         message,
@@ -76,8 +77,7 @@ fn lacking(
         };
         let mut roots = Vec::from_iter(lost.iter().copied().filter(is_root));
         roots.extend(lost.first().filter(|_| roots.is_empty()));
-        let lacks = wanted.len() + delivered.not_in(wanted, usize::MAX).len() - delivered.len();
-        let mut more = (lacks - roots.len()) as u32;
+        let mut more = (wanted.count_not_in(delivered) - roots.len()) as u32;
         for message in roots {
             let id = network.messages[message].id;
             let sent = doc.send_of(id).map(|send| doc.sends[send].at);
@@ -122,7 +122,8 @@ pub(in crate::engine) fn received_is_applied(
     });
     let (mut broken, mut unjudged, mut met) = (Broken::new(), 0, HashSet::default());
     let Some((read_index, at_read)) = reading else { return (broken, unjudged) };
-    let unread = HashSet::from_iter(network.log_from(network.whole(history), at_read.len));
+    let unread =
+        LazyCell::new(|| HashSet::from_iter(network.log_from(network.whole(history), at_read.len)));
     let merged = HashSet::from_iter(events.iter().filter_map(|event| {
         let Step::Merge(snapshot) = event.step() else { return None };
         Some(snapshot)
@@ -147,12 +148,11 @@ pub(in crate::engine) fn received_is_applied(
                     .snapshots
                     .get(snapshot)
                     .filter(|_| !doc.shared_snapshots.contains(&snapshot));
-                (
-                    whole,
-                    taken.map(|taken| {
-                        network.log(taken.prefix).any(|held| !network.histories[history].has(held))
-                    }),
-                )
+                let has_news = |prefix: Prefix| {
+                    prefix.len > network.histories[history].len()
+                        || network.news(history, prefix).next().is_some()
+                };
+                (whole, taken.map(|taken| has_news(taken.prefix)))
             }
         };
         match is_stuck.filter(|_| !execution.replicas[history].set_unknown) {

@@ -3,7 +3,7 @@
 use super::Broken;
 use crate::collections::{Bits, HashMap};
 use crate::engine::{Execution, ViolationKind};
-use crate::network::{HistoryIx, MsgIx};
+use crate::network::MsgIx;
 use crate::trace::{EventIx, NodeIx};
 
 /// `Deliver m ⊏i Saved ∧ j is a later history of the same node  ⟹  Deliver m ⊏j Loaded`
@@ -12,7 +12,7 @@ use crate::trace::{EventIx, NodeIx};
 /// many `loaded` events could not be judged for lack of that.
 pub(in crate::engine) fn durability(
     execution: &Execution,
-    is_known: &dyn Fn(HistoryIx, EventIx) -> bool,
+    is_known: &dyn Fn(EventIx) -> bool,
 ) -> (Broken, u64) {
     let (mut durable, mut broken, mut unjudged) =
         (HashMap::<NodeIx, Bits<MsgIx>>::default(), Broken::new(), 0);
@@ -20,21 +20,17 @@ pub(in crate::engine) fn durability(
         let Some(storage) = &replica.storage else { continue };
         let durable = durable.entry(execution.network.histories[history].node).or_default();
         for (at, had) in &storage.loaded {
-            let Some(had) = had.as_ref().filter(|_| is_known(history, *at)) else {
+            let Some(had) = had.as_ref().filter(|_| is_known(*at)) else {
                 unjudged += u64::from(durable.len() > 0);
                 continue;
             };
-            if let [message, ref more @ ..] = durable.not_in(had, usize::MAX)[..] {
-                broken.push((
-                    history,
-                    *at,
-                    ViolationKind::NotDurable { message, more: more.len() as u32 },
-                ));
+            if let Some(message) = durable.first_not_in(had) {
+                let more = durable.count_not_in(had) as u32 - 1;
+                broken.push((history, *at, ViolationKind::NotDurable { message, more }));
             }
         }
         if let Some((_, saved)) = &storage.saved {
-            let news = saved.not_in(durable, usize::MAX);
-            news.into_iter().for_each(|message| _ = durable.insert(message));
+            durable.add_all(saved);
         }
     }
     (broken, unjudged)

@@ -210,7 +210,7 @@ impl<'a, 'b> World<'a, 'b> {
         while self.deliver_one(node).is_some() {}
     }
 
-    fn deliver_own(&mut self, node: usize) {
+    pub fn deliver_own(&mut self, node: usize) {
         for m in self.nodes[node].sent.clone() {
             if !self.nodes[node].has.contains(&m) {
                 self.deliver(node, m);

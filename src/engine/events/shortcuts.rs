@@ -1,0 +1,234 @@
+//! Merges that share a state instead of delivering its messages one by one.
+//!
+//! A delivery is *regular* if it breaks no rule and the reference can apply it. What regular
+//! deliveries lead to depends on their set alone (`sec_convergence`), and another history that gets
+//! them in the same order breaks no rule either. So it can take over the outcome.
+
+use crate::engine::snapshots::Joined;
+use crate::engine::{Moment, Run, Stop};
+use crate::network::{HistoryIx, MsgIx, Prefix};
+use crate::trace::Doc;
+
+/// A replay keeps its state after so many messages, for snapshots that are merged out of order.
+const STRIDE: u32 = 256;
+
+impl Run {
+    /// Merges into a history that has done nothing yet.
+    pub(super) fn join(&mut self, now: Moment, snapshot: Prefix) {
+        self.keep_if_current(snapshot);
+        let (history, execution) = (now.history, &mut self.execution);
+        let nearest = execution.snapshots.nearest_join(&execution.network, snapshot);
+        self.blame.join_from(history, nearest.map(|(&prefix, _)| prefix));
+        let Joined { view, states, stop, .. } =
+            nearest.map(|(_, at)| at.clone()).unwrap_or_default();
+        let rest = execution.network.log_from(snapshot, view.delivered.len() as u32);
+        execution.network.join(history, snapshot, view);
+        let replica = &mut execution.replicas[history];
+        (replica.states, replica.stop) = (states, stop.map(|stop| Stop { at: now.at, ..stop }));
+        for message in rest {
+            self.deliver_new(now, message);
+        }
+        if !self.execution.snapshots.joined.contains_key(&snapshot) {
+            self.blame.remember_join(history, snapshot);
+            self.keep(history, snapshot);
+        }
+    }
+
+    /// Merges a hub's snapshot by applying to its state the few messages that it lacks. Otherwise
+    /// each of a server's clients would apply the edits of all the others.
+    pub(super) fn borrow(&mut self, now: Moment, snapshot: Prefix) -> Option<()> {
+        let (Moment { doc, history, .. }, execution) = (now, &self.execution);
+        let may_borrow = execution.network.is_from_hub(history, snapshot)
+            && !execution.references.order_matters()
+            && self.is_at_rest(history);
+        let mut joined = may_borrow.then(|| self.replayed(doc, snapshot))??;
+        let ours = &self.execution.network.histories[history].view.delivered;
+        let most = snapshot.len as usize - ours.len();
+        let own = Some(ours.not_in(&joined.view.delivered, most)).filter(|own| own.len() < most)?;
+        // Messages are numbered in an order that respects happens-before.
+        own.into_iter().try_for_each(|message| self.add_regular(doc, &mut joined, message))?;
+        self.execution.network.borrow(history, snapshot, joined.view);
+        self.execution.replicas[history].states = joined.states;
+        self.keep_if_current(self.execution.network.whole(history));
+        Some(())
+    }
+
+    /// Whether a history is judged against the reference, and waits for no message.
+    fn is_at_rest(&self, history: HistoryIx) -> bool {
+        let (execution, replica) = (&self.execution, &self.execution.replicas[history]);
+        replica.stop.is_none()
+            && replica.pending().next().is_none()
+            && execution.network.histories[history].view.is_in_order()
+            && !execution.has_cycle
+    }
+
+    fn is_regular(&self, history: HistoryIx) -> bool {
+        self.is_at_rest(history) && self.blame.is_clear(history)
+    }
+
+    /// Spares the replay of a prefix at whose end its history still stands.
+    fn keep_if_current(&mut self, prefix: Prefix) {
+        if prefix == self.execution.network.whole(prefix.history) && self.is_regular(prefix.history)
+        {
+            self.keep(prefix.history, prefix);
+        }
+    }
+
+    /// Remembers where `history` stands as the outcome of `prefix`.
+    fn keep(&mut self, history: HistoryIx, prefix: Prefix) {
+        let (is_irregular, execution) = (!self.is_regular(history), &mut self.execution);
+        let (view, replica) =
+            (&mut execution.network.histories[history].view, &execution.replicas[history]);
+        execution.snapshots.joined.entry(prefix).or_insert_with(|| {
+            let (states, stop) = (replica.states.clone(), replica.stop);
+            Joined { view: view.share(), states, stop, is_irregular }
+        });
+    }
+
+    /// The outcome of `prefix`, if all its deliveries are regular.
+    fn replayed(&mut self, doc: &Doc, prefix: Prefix) -> Option<Joined> {
+        self.keep_if_current(prefix);
+        let nearest = self.execution.snapshots.nearest_join(&self.execution.network, prefix);
+        let nearest = nearest.map(|(_, at)| at.clone()).unwrap_or_default();
+        let mut joined = Some(nearest).filter(|nearest| !nearest.is_irregular)?;
+        let from = joined.view.delivered.len() as u32;
+        for (len, message) in (from + 1..).zip(self.execution.network.log_from(prefix, from)) {
+            self.add_regular(doc, &mut joined, message)?;
+            if len == prefix.len || len.is_multiple_of(STRIDE) {
+                let (view, states) = (joined.view.share(), joined.states.clone());
+                let kept = Joined { view, states, ..Joined::default() };
+                self.execution.snapshots.joined.insert(Prefix { len, ..prefix }, kept);
+            }
+        }
+        Some(joined)
+    }
+
+    /// Delivers a message apart from any history, unless that is not regular.
+    fn add_regular(&mut self, doc: &Doc, to: &mut Joined, message: MsgIx) -> Option<()> {
+        let execution = &mut self.execution;
+        let id = execution.network.messages[message].id;
+        let send = doc.send_of(id).filter(|_| !execution.resends.is_shared(id))?;
+        let has = |dep| execution.message(dep).is_some_and(|dep| to.view.delivered.contains(dep));
+        let is_regular = doc.deps_of(send).iter().all(|&dep| has(dep))
+            && !self.blame.is_flawed(message)
+            && execution.network.add_to(&mut to.view, message);
+        if !is_regular || !execution.interprets() {
+            return is_regular.then_some(());
+        }
+        let mut applies = |op| {
+            !execution.resends.creates_reused(doc, op)
+                && execution.references.interpret(doc, op, &mut to.states).is_ok()
+        };
+        (!doc.unknown_ops.contains(&send) && doc.sends[send].ops.iter().all(&mut applies))
+            .then_some(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use serde_json::{Value, json};
+
+    use crate::{Checker, Options, Rule};
+
+    const CLIENTS: usize = 150;
+
+    /// Each client makes four edits while offline, and then exchanges snapshots with a server.
+    fn offline(datatype: &str, edit: impl Fn(usize, usize) -> Value, last: &[Value]) -> Checker {
+        let header =
+            json!({"format": "crdt-trace/1", "local_delivery": "implicit", "datatype": datatype});
+        let mut events = vec![header];
+        for client in 0..CLIENTS {
+            let node = format!("c{client}");
+            events.extend((4 * client..4 * client + 4).map(
+                |id| json!({"node": node, "event": "broadcast", "id": id, "op": edit(client, id)}),
+            ));
+            let mut ways = [[&*node, "server"], ["server", &node]];
+            ways.rotate_left(client % 2);
+            for [from, to] in ways {
+                let id = events.len();
+                events.push(json!({"node": from, "event": "snapshot", "id": id}));
+                events.push(json!({"node": to, "event": "merge", "id": id}));
+            }
+        }
+        let mut checker = Checker::new(Options::new());
+        events.iter().chain(last).for_each(|event| checker.push(event).unwrap());
+        checker.settle().unwrap();
+        checker
+    }
+
+    #[test]
+    fn clients_do_not_each_apply_the_edits_of_all_the_others() {
+        let insert = |_, id| json!({"type": "insert", "after": null, "value": id});
+        let edits: [(&str, &dyn Fn(usize, usize) -> Value); 7] = [
+            ("rga", &insert),
+            ("list", &insert),
+            (
+                "orset",
+                &|_, id| json!({"type": if id % 4 == 2 { "remove" } else { "add" }, "value": 1}),
+            ),
+            ("counter", &|_, _| json!({"type": "increment"})),
+            ("opaque", &|_, id| json!(id)),
+            (
+                "map",
+                &|client, id| json!({"type": "set", "key": client.to_string(), "child": id.to_string()}),
+            ),
+            ("register", &|_, id| json!({"type": "set", "value": id, "stamp": id})),
+        ];
+        for (datatype, edit) in edits {
+            let checker = offline(datatype, edit, &[]);
+            let judged = checker.judged(checker.docs().next().unwrap());
+            let histories = judged.execution.network.histories.values();
+            let work: usize = histories.map(|history| history.spelled_out()).sum();
+            assert!(judged.violations.is_empty(), "{datatype}");
+            assert_eq!(judged.tally.deliveries as usize, 2 * CLIENTS * (CLIENTS + 3), "{datatype}");
+            assert!(work < 16 * CLIENTS, "{datatype}: {work}");
+        }
+    }
+
+    #[test]
+    fn a_client_that_shares_a_state_is_held_to_it() {
+        let set = |client, id| match id % 4 {
+            3 if client == 60 => json!({"type": "unset"}),
+            _ => json!({"type": "set", "value": id}),
+        };
+        // The last write of each client up to the reader is live, and no other.
+        for (reader, value, is_right) in [
+            ("c101", json!(407), true),
+            ("c101", json!(3), true),
+            ("c101", json!(null), true),
+            ("c101", json!(406), false),
+            ("c101", json!(411), false),
+            ("c59", json!(null), false),
+        ] {
+            let read = json!({"node": reader, "event": "read", "value": value});
+            let report = offline("register", set, &[read]).finish().unwrap();
+            assert_eq!(report.passed(), is_right, "{reader} {value}");
+        }
+    }
+
+    #[test]
+    fn the_greatest_stamp_comes_back_each_time_that_a_client_erases_a_greater_one() {
+        let write = |client, id| match id % 4 {
+            3 if client % 3 > 0 => json!({"type": "unset"}),
+            _ => json!({"type": "set", "value": id, "stamp": id}),
+        };
+        let read = |client: usize| {
+            let value = 4 * (client - client % 3) + 3;
+            json!({"node": format!("c{client}"), "event": "read", "value": value})
+        };
+        let reads = Vec::from_iter((0..CLIENTS).map(read));
+        assert!(offline("register", write, &reads).finish().unwrap().passed());
+    }
+
+    /// Only the client ever holds its own child together with the one that the server replaced.
+    #[test]
+    fn children_that_compete_only_in_the_middle_of_a_merge_are_found() {
+        let edit = |client, id| match (client, id % 4) {
+            (0 | 100, 0) => json!({"type": "set", "key": "k", "child": format!("o{client}")}),
+            (0, 3) => json!({"type": "unset", "key": "k"}),
+            _ => json!({"type": "increment", "object": format!("o{client}")}),
+        };
+        let report = offline("map", edit, &[]).finish().unwrap();
+        assert!(report.findings().iter().any(|finding| finding.rule() == Rule::HiddenEdits));
+    }
+}

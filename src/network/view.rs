@@ -1,0 +1,128 @@
+//! All that follows from a sequence of deliveries alone.
+
+use super::missing::MissingPredecessors;
+use super::{MsgIx, Word, word};
+use crate::collections::{Bits, Index};
+
+/// With more words of heads than this, copying them costs more than sharing them.
+const MAX_COPIED: usize = 8;
+
+#[derive(Clone, Default)]
+pub(crate) struct View {
+    pub delivered: Bits<MsgIx>,
+    /// A hash of `delivered` that does not depend on the order.
+    pub set: u128,
+    /// Delivered since the last broadcast, and not known to precede another such message.
+    heads: Vec<Word>,
+    /// More heads. A server has one for each client, and all its clients start with those.
+    shared_heads: Option<Box<Bits<MsgIx>>>,
+    pub(super) missing: Option<Box<MissingPredecessors>>,
+    /// The greatest delivered message.
+    pub(super) peak: Option<MsgIx>,
+}
+
+impl View {
+    /// Whether every delivery came after its predecessors.
+    pub fn is_in_order(&self) -> bool {
+        self.missing.is_none()
+    }
+
+    /// A copy that is cheap to make and to clone.
+    pub fn share(&mut self) -> Self {
+        if self.heads.len() > MAX_COPIED {
+            self.share_heads();
+        }
+        self.clone()
+    }
+
+    fn share_heads(&mut self) {
+        let shared = self.shared_heads.get_or_insert_default();
+        for Word { at, mask } in std::mem::take(&mut self.heads) {
+            Bits::members(at as usize, mask).for_each(|head| _ = shared.insert(head));
+        }
+    }
+
+    /// Gives up the heads, in order, to a broadcast.
+    #[inline]
+    pub(super) fn take_heads(&mut self) -> impl Iterator<Item = Word> {
+        if self.shared_heads.is_some() {
+            self.share_heads();
+            let all = self.shared_heads.take().unwrap_or_default().to_vec();
+            all.into_iter().for_each(|head| self.add_head(word(head)));
+        }
+        self.heads.drain(..).filter(|head| head.mask != 0)
+    }
+
+    /// Where a word is, or belongs, among the heads. It is nearly always at or past the last.
+    #[inline(always)]
+    fn head(&self, word: Word) -> Result<usize, usize> {
+        match self.heads.last() {
+            Some(last) if last.at == word.at => Ok(self.heads.len() - 1),
+            Some(last) if last.at > word.at => {
+                self.heads.binary_search_by_key(&word.at, |head| head.at)
+            }
+            _ => Err(self.heads.len()),
+        }
+    }
+
+    /// Drops messages from the heads, since something later stands for them now.
+    #[inline(always)]
+    pub(super) fn cover(&mut self, covered: Word) {
+        if let Ok(at) = self.head(covered) {
+            self.heads[at].mask &= !covered.mask;
+            // An empty last word is left, for the delivery in progress is about to fill it again.
+            if self.heads[at].mask == 0 && at + 1 < self.heads.len() {
+                self.heads.remove(at);
+            }
+        }
+        if let Some(shared) = &mut self.shared_heads {
+            cover_shared(shared, covered);
+        }
+    }
+
+    /// Covers predecessors of a delivery, and tells whether they are all delivered.
+    #[inline(always)]
+    pub(super) fn pass(&mut self, before: Word) -> bool {
+        self.cover(before);
+        before.mask & !self.delivered.word(before.at as usize) == 0
+    }
+
+    #[inline(always)]
+    fn add_head(&mut self, new: Word) {
+        match self.head(new) {
+            Ok(at) => self.heads[at].mask |= new.mask,
+            Err(at) if at == self.heads.len() => {
+                self.heads.pop_if(|last| last.mask == 0);
+                self.heads.push(new);
+            }
+            Err(at) => self.heads.insert(at, new),
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn add(&mut self, message: MsgIx, as_head: bool) {
+        self.peak = self.peak.max(Some(message));
+        self.delivered.insert(message);
+        self.set = self.set.wrapping_add(scatter(message));
+        if as_head {
+            self.add_head(word(message));
+        }
+    }
+}
+
+#[cold]
+fn cover_shared(heads: &mut Bits<MsgIx>, Word { at, mask }: Word) {
+    Bits::members(at as usize, mask & heads.word(at as usize)).for_each(|head| heads.remove(head));
+}
+
+/// 128 well-mixed bits for each message (two rounds of SplitMix64's finaliser).
+#[inline]
+fn scatter(message: MsgIx) -> u128 {
+    let mix = |mut bits: u64| {
+        bits = (bits ^ bits >> 30).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+        bits = (bits ^ bits >> 27).wrapping_mul(0x94d0_49bb_1331_11eb);
+        bits ^ bits >> 31
+    };
+    let seed = |half: u64| (2 * message.ix() as u64 + half).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+    u128::from(mix(seed(1))) << 64 | u128::from(mix(seed(2)))
+}
