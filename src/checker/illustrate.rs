@@ -29,7 +29,7 @@ impl Checker {
         if by_doc.is_empty() {
             by_doc.extend(self.docs().take(MAX_OVERVIEWS).map(|doc| (doc, Vec::new())));
         }
-        let (mut overviews, mut effort) = (Vec::new(), Effort::default());
+        let (mut overviews, mut effort) = (Vec::new(), Effort::of(self.trace.events as usize));
         for (doc, findings) in by_doc {
             let has_room = overviews.len() < MAX_OVERVIEWS;
             overviews.extend(self.judged(doc).draw(findings, most, has_room, &mut effort));

@@ -2,10 +2,10 @@
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use super::{Checker, Options};
+use super::{Checker, LARGE, Options};
 use crate::collections::{HashMap, Index, Interner};
 use crate::diagnose::{JudgedDoc, quote};
-use crate::engine::{Root, RuleStatus, RuleStatuses, Run};
+use crate::engine::{Outcome, Root, RuleStatus, RuleStatuses, Run};
 use crate::error::Result;
 use crate::input::FileOrders;
 use crate::network::HistoryIx;
@@ -17,6 +17,8 @@ use crate::trace::{Doc, DocIx, NodeIx, Trace};
 const SHARE: usize = 64;
 /// How many documents' stopped histories a report names.
 const MAX_STOPS: usize = 8;
+/// How many large documents' outcomes are kept, so that drawing or shrinking need not judge again.
+const MAX_KEPT: usize = 4;
 
 /// Finishes `live` if it stays without fault, and otherwise judges the document from the start.
 pub(super) fn finished(trace: &Trace, options: &Options, doc: &Doc, live: Option<Run>) -> Run {
@@ -51,7 +53,7 @@ impl<'a> Share<'a> {
         }
     }
 
-    fn judge(&mut self, trace: &Trace, index: DocIx, live: Option<Run>) {
+    fn judge(&mut self, trace: &Trace, index: DocIx, live: Option<Run>) -> Outcome {
         // A document that waits is not kept. If a finding is quoted from it, it is built again.
         let doc = trace.docs.peek(index);
         self.file_orders.add(trace, &doc);
@@ -96,6 +98,7 @@ impl<'a> Share<'a> {
         {
             self.report.tidy(most);
         }
+        judged.into_outcome()
     }
 
     fn add_findings(&mut self, judged: &mut JudgedDoc, roots: &[Root]) {
@@ -155,26 +158,33 @@ impl Checker {
         self.excuse_garbled_operations();
         let options = self.options.clone();
         let mut watched = Share::new(&options);
-        self.end_monitoring(&mut |scratch, doc| watched.judge(scratch, doc, None))?;
+        self.end_monitoring(&mut |scratch, doc| _ = watched.judge(scratch, doc, None))?;
         let mut live = std::mem::take(&mut self.live.0);
         live.retain(|_, run| run.is_some());
         let rest = Vec::from_iter(self.docs().filter(|doc| !live.contains_key(doc)));
         let (trace, options, next) = (&self.trace, &self.options, AtomicUsize::new(0));
         let share_size = (rest.len() / 16).clamp(1, SHARE);
-        let work = || {
+        let work = |keep: &mut dyn FnMut(DocIx, Outcome)| {
             let mut share = Share::new(options);
             while let Some(docs) = rest.chunks(share_size).nth(next.fetch_add(1, Ordering::Relaxed))
             {
-                docs.iter().for_each(|&doc| share.judge(trace, doc, None));
+                docs.iter().for_each(|&doc| keep(doc, share.judge(trace, doc, None)));
             }
             share
         };
         let helpers = if rest.len() > 1 { options.threads().min(rest.len()) - 1 } else { 0 };
+        // An outcome cannot leave its thread, but a single large document is judged on this one.
+        let mut kept = HashMap::default();
+        let mut keep = |doc: DocIx, outcome: Outcome| {
+            let is_large = trace.docs.built(doc).is_some_and(|doc| doc.events >= LARGE);
+            kept.extend((is_large && kept.len() < MAX_KEPT).then_some((doc, outcome)));
+        };
         let mut shares = std::thread::scope(|scope| {
-            let helpers = Vec::from_iter((0..helpers).map(|_| scope.spawn(work)));
+            let helpers =
+                Vec::from_iter((0..helpers).map(|_| scope.spawn(|| work(&mut |_, _| ()))));
             let mut kept_up = Share::new(options);
-            live.into_iter().for_each(|(doc, run)| kept_up.judge(trace, doc, run));
-            let own = [kept_up, work()];
+            live.into_iter().for_each(|(doc, run)| keep(doc, kept_up.judge(trace, doc, run)));
+            let own = [kept_up, work(&mut keep)];
             let joined = helpers.into_iter().map(|helper| helper.join());
             Vec::from_iter(
                 joined
@@ -183,6 +193,7 @@ impl Checker {
             )
         });
         shares.push(watched);
+        *self.outcomes.get_mut() = kept;
         self.conclude(shares)
     }
 

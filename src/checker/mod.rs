@@ -10,6 +10,7 @@ mod second_look;
 pub(crate) use illustrate::MAX_DIAGRAMS;
 pub use options::Options;
 
+use std::cell::RefCell;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -17,7 +18,7 @@ use serde::Serialize;
 
 use crate::collections::HashMap;
 use crate::diagnose::JudgedDoc;
-use crate::engine::Run;
+use crate::engine::{Outcome, Run};
 use crate::error::{Error, Result};
 use crate::input::{self, Loader, Source};
 use crate::report::Report;
@@ -53,6 +54,8 @@ pub struct Checker {
     pub(crate) trace: Trace,
     pub(crate) loader: Loader,
     live: LiveRuns,
+    /// What the report found in some large documents, until [`Self::judged`] takes it.
+    outcomes: RefCell<HashMap<DocIx, Outcome>>,
     monitoring: monitor::Monitoring,
     /// The source that pushed text counts as, and where the next text starts.
     pushed: (Arc<Source>, Place),
@@ -105,6 +108,7 @@ impl Checker {
             loader: Loader::new(options.reading.clone()),
             options,
             live: LiveRuns::default(),
+            outcomes: RefCell::default(),
             monitoring: Default::default(),
             pushed: (Arc::new(Source::text(name.into())), Place { offset: 0, line: 1 }),
             refusal: None,
@@ -180,7 +184,9 @@ impl Checker {
 
     /// A document, judged in full.
     pub(crate) fn judged(&self, doc: DocIx) -> JudgedDoc<'_> {
-        let run = judge::finished(&self.trace, &self.options, &self.trace.docs[doc], None);
+        let anew =
+            || judge::finished(&self.trace, &self.options, &self.trace.docs[doc], None).into();
+        let run = self.outcomes.borrow_mut().remove(&doc).unwrap_or_else(anew);
         JudgedDoc::new(&self.trace, (doc, &self.trace.docs[doc]), run)
     }
 

@@ -8,8 +8,12 @@ use super::output::{FOR_PEOPLE, check_writable, write_file};
 use super::terminal;
 use crate::error::{Error, Result};
 use crate::report::text::BOLD;
-use crate::shrink::shrink;
+use crate::shrink::{Extent, Wishes, shrink};
 use crate::text::{count, grouped};
+
+const PROJECTED: &str = "the read was projected onto the elements that the finding is about, so the \
+                         implementation may answer these few messages differently; \
+                         --whole-read keeps all";
 
 /// Cut a failing trace down to what one finding needs
 #[derive(clap::Args)]
@@ -30,6 +34,9 @@ pub(super) struct Args {
     /// Replace names, values and the strings in ids, keeping the finding
     #[arg(long)]
     redact: bool,
+    /// Keep a wrong read of an RGA as it was, with every message that it rests on
+    #[arg(long)]
+    whole_read: bool,
     #[command(flatten)]
     input: InputFlags,
 }
@@ -50,14 +57,19 @@ impl Args {
             0 => Error::new("the trace has no finding, so there is nothing to shrink"),
             found => Error::new(format!("the trace has only {}", count(found, "finding"))),
         })?;
-        let shrunk = shrink(&checker, finding, self.redact)?;
+        let shrunk =
+            shrink(&checker, finding, Wishes { redact: self.redact, whole_read: self.whole_read })?;
         if self.output.as_os_str() == "-" {
+            if shrunk.extent == Extent::Projected {
+                terminal::tell(&format!("note: {PROJECTED}\n"));
+            }
             return terminal::print(&shrunk.text).map(|()| 0);
         }
         write_file(&self.output, &mut |out| out.write_all(shrunk.text.as_bytes()))?;
-        let extent = match shrunk.is_minimal {
-            true => "no message can go",
-            false => "what remains is the causal past of what the implementation answered",
+        let extent = match shrunk.extent {
+            Extent::Minimal => "no message can go",
+            Extent::Past => "what remains is the causal past of what the implementation answered",
+            Extent::Projected => PROJECTED,
         };
         let sentence = format!(
             "{}: {} of {} still break {}; {extent}",

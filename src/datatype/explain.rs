@@ -39,6 +39,17 @@ pub(super) trait Explain: Reference {
         false
     }
 
+    /// A wrong read cut down to what is wrong first, and to the elements of the operations `named`.
+    fn projection(
+        &self,
+        _: &Doc,
+        _: &Self::State,
+        _shown: &[u8],
+        _named: &[OpIx],
+    ) -> Option<Projection> {
+        None
+    }
+
     /// Two of the operations that a history `applied`, in that order, which do not commute.
     fn clash(&self, doc: &Doc, applied: &[OpIx]) -> Option<[OpIx; 2]>;
 
@@ -150,6 +161,13 @@ pub(crate) struct Listed {
     pub op: OpIx,
     /// Otherwise it is deleted, or something outranks it.
     pub is_visible: bool,
+}
+
+/// A few elements, and what the reference and a wrong read show of them.
+pub(crate) struct Projection {
+    pub elements: HashSet<SlotIx>,
+    pub expected: Vec<u8>,
+    pub shown: Vec<u8>,
 }
 
 /// A merge, and the operations on one object that its snapshot holds.

@@ -22,7 +22,9 @@ pub(crate) mod simulate;
 mod spec;
 mod writes;
 
-pub(crate) use explain::{Attempt, Evidence, LastMerge, Listed, Misread, Objection, Words};
+pub(crate) use explain::{
+    Attempt, Evidence, LastMerge, Listed, Misread, Objection, Projection, Words,
+};
 pub(crate) use nested::{children_agree, values_agree};
 pub(crate) use objects::{Objects, ShownOrder};
 pub(crate) use opaque::Custom;

@@ -94,14 +94,25 @@ fn entry_agrees(
         return false;
     };
     let named = parents.iter().filter_map(|parent| parent.children.get(&key)).flatten();
-    let mut children = Vec::from_iter(named.filter_map(|&op| doc.ops[op].action.child()));
-    children.sort_unstable();
-    children.dedup();
-    let mut datatypes = Vec::from_iter(children.iter().map(|&child| doc.objects[child].datatype));
-    datatypes.dedup();
-    !children.is_empty() && both_blank(one, other)
-        || datatypes.into_iter().flatten().any(|own| agree(Some(own), one, other))
-        || within(doc, &children, [one, other], depth + 1)
+    let children = named.filter_map(|&op| doc.ops[op].action.child());
+    let Some(first) = children.clone().next() else { return false };
+    // Children are mostly alike, so the first spares a pass over them all.
+    let mut tried = Vec::new();
+    let mut agrees_as = |child: ObjectIx| {
+        let datatype = doc.objects[child].datatype.filter(|own| !tried.contains(own));
+        tried.extend(datatype);
+        datatype.is_some() && agree(datatype, one, other)
+    };
+    let inside_all = || {
+        let mut all = Vec::from_iter(children.clone());
+        all.sort_unstable();
+        all.dedup();
+        all.len() > 1 && within(doc, &all, [one, other], depth + 1)
+    };
+    both_blank(one, other)
+        || within(doc, &[first], [one, other], depth + 1)
+        || children.clone().any(&mut agrees_as)
+        || inside_all()
 }
 
 /// The members of an object or the elements of an array.

@@ -53,6 +53,12 @@ impl<'a> Objects<'a> {
         self.deeper(|| reference.value(self, self.states.of(object)))
     }
 
+    /// Like [`Self::value`], but a long value may have only so many parts at each end.
+    pub fn value_ends(&self, object: ObjectIx, parts: usize) -> Option<Vec<u8>> {
+        let reference = self.references.get(object)?;
+        self.deeper(|| reference.value_ends(self, self.states.of(object), parts))
+    }
+
     pub(super) fn content(&self, content: Content) -> Vec<u8> {
         let value = match content {
             Content::Value(value) => self.doc.values.get(value).to_vec(),

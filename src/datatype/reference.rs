@@ -6,7 +6,7 @@ use std::any::Any;
 use std::rc::Rc;
 
 use super::explain::Explain;
-use super::{Attempt, Listed, Misread, Objection, Objects};
+use super::{Attempt, Listed, Misread, Objection, Objects, Projection};
 use crate::report::Finding;
 use crate::trace::{Doc, ObjectIx, OpIx, SlotIx};
 
@@ -65,6 +65,11 @@ pub(super) trait Reference {
     /// What a read should show, as canonical JSON.
     fn value(&self, objects: &Objects, state: &Self::State) -> Vec<u8>;
 
+    /// Like `value`, but it may leave out all but so many parts at each end.
+    fn value_ends(&self, objects: &Objects, state: &Self::State, _parts: usize) -> Vec<u8> {
+        self.value(objects, state)
+    }
+
     fn shows(&self, objects: &Objects, state: &Self::State, read: &[u8]) -> Shows {
         (self.value(objects, state) == read).into()
     }
@@ -111,6 +116,7 @@ pub(crate) trait AnyReference: Any {
     fn valid_msg(&mut self, doc: &Doc, state: &State, ops: &[OpIx], object: Objections);
     fn interpret(&mut self, doc: &Doc, op: OpIx, state: &mut State) -> Result<(), Failure>;
     fn value(&self, objects: &Objects, state: &State) -> Vec<u8>;
+    fn value_ends(&self, objects: &Objects, state: &State, parts: usize) -> Vec<u8>;
     fn shows(&self, objects: &Objects, state: &State, read: &[u8]) -> Shows;
     fn nearest(&self, objects: &Objects, state: &State, read: &[u8]) -> Vec<u8>;
     fn shows_values(&self, objects: &Objects, state: &State, values: &[u8]) -> Option<bool>;
@@ -133,6 +139,13 @@ pub(crate) trait AnyReference: Any {
     fn failed(&self, attempt: &Attempt, finding: &mut Finding) -> bool;
     fn listed(&self, objects: &Objects, state: &State) -> Vec<Listed>;
     fn shows_in_turn(&self, misread: &Misread, state: &State, ops: &[OpIx]) -> bool;
+    fn projection(
+        &self,
+        doc: &Doc,
+        state: &State,
+        shown: &[u8],
+        named: &[OpIx],
+    ) -> Option<Projection>;
     fn clash(&self, doc: &Doc, applied: &[OpIx]) -> Option<[OpIx; 2]>;
     fn is_unrelated(&self, doc: &Doc, values: [&[u8]; 2], messages: &[Vec<OpIx>]) -> bool;
 }
@@ -168,6 +181,10 @@ impl<R: Explain + 'static> AnyReference for Erased<R> {
 
     fn value(&self, objects: &Objects, state: &State) -> Vec<u8> {
         self.reference.value(objects, typed(state, &self.initial))
+    }
+
+    fn value_ends(&self, objects: &Objects, state: &State, parts: usize) -> Vec<u8> {
+        self.reference.value_ends(objects, typed(state, &self.initial), parts)
     }
 
     fn shows(&self, objects: &Objects, state: &State, read: &[u8]) -> Shows {
@@ -226,6 +243,16 @@ impl<R: Explain + 'static> AnyReference for Erased<R> {
 
     fn shows_in_turn(&self, misread: &Misread, state: &State, ops: &[OpIx]) -> bool {
         self.reference.shows_in_turn(misread, typed(state, &self.initial), ops)
+    }
+
+    fn projection(
+        &self,
+        doc: &Doc,
+        state: &State,
+        shown: &[u8],
+        named: &[OpIx],
+    ) -> Option<Projection> {
+        self.reference.projection(doc, typed(state, &self.initial), shown, named)
     }
 
     fn clash(&self, doc: &Doc, applied: &[OpIx]) -> Option<[OpIx; 2]> {

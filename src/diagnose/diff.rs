@@ -160,8 +160,22 @@ fn pieces(text: &str) -> Vec<&str> {
     }
 }
 
+/// Two long strings without most of the start and the end that they share, which no one will see.
+fn trimmed([one, other]: [&str; 2]) -> Option<[String; 2]> {
+    /// Enough bytes for more characters than are shown.
+    const MARGIN: usize = 8 * CONTEXT;
+    (one.starts_with('"') && other.starts_with('"')).then_some(())?;
+    let (start, end) = common_ends(one.as_bytes(), other.as_bytes());
+    let from = (1..start.saturating_sub(MARGIN)).rfind(|&at| one.is_char_boundary(at)).unwrap_or(1);
+    let spare = (0..end.saturating_sub(MARGIN)).rfind(|&len| one.is_char_boundary(one.len() - len));
+    Some([one, other].map(|text| format!("\"{}", &text[from..text.len() - spare.unwrap_or(0)])))
+}
+
 fn side_by_side(sides: [(&str, &str); 2]) -> [DiffSide; 2] {
-    let [one, other] = sides.map(|(_, text)| pieces(text));
+    let texts = sides.map(|(_, text)| text);
+    let short = trimmed(texts);
+    let [one, other] =
+        short.as_ref().map_or(texts, |short| short.each_ref().map(String::as_str)).map(pieces);
     let (start, end) = common_ends(&one, &other);
     [(sides[0].0, one), (sides[1].0, other)].map(|(name, pieces)| {
         let (before, after) = (pieces[..start].concat(), pieces[pieces.len() - end..].concat());

@@ -228,8 +228,7 @@ impl JudgedDoc<'_> {
         let reference = self.execution.references.get(misread.object)?;
         let tails = [&misread.applied[misread.vouched..], &misread.applied[..]].into_iter();
         tails.filter(|ops| ops.len() <= MAX_REORDERED).find_map(|ops| {
-            let batches =
-                ops.chunk_by(|&one, &next| self.doc.send_with(one) == self.doc.send_with(next));
+            let batches = ops.chunk_by(|&one, &next| self.doc.share_message(one, next));
             let batches = Vec::from_iter(batches.rev());
             let fits =
                 batches.len() > 1 && reference.shows_in_turn(misread, state, &batches.concat());

@@ -2,10 +2,11 @@
 
 use std::cell::OnceCell;
 
+use super::deliveries::Deliveries;
 use crate::collections::HashMap;
 use crate::datatype::{Evidence, LastMerge, Misread};
-use crate::engine::{Execution, Root, Run, Tally, Versions, Violation, fold};
-use crate::network::{HistoryIx, Link, MsgIx, Prefix, Reason};
+use crate::engine::{Execution, Outcome, Root, Tally, Versions, Violation, fold};
+use crate::network::{HistoryIx, Link, MsgIx, Reason};
 use crate::report::{ChainStep, Cited, Finding, Point, PointKind, Site};
 use crate::rule::Levels;
 use crate::trace::*;
@@ -20,6 +21,7 @@ pub(crate) struct JudgedDoc<'a> {
     pub execution: Execution,
     pub violations: Vec<Violation>,
     pub tally: Tally,
+    pub(super) deliveries: Deliveries,
     pub(super) versions: OnceCell<Versions>,
     /// The first broadcast with each look of an id, once a hint has needed it.
     pub(super) sends_by_looks: OnceCell<HashMap<u64, SendIx>>,
@@ -30,8 +32,8 @@ pub(crate) struct JudgedDoc<'a> {
 type SetAndObject = ([u64; 2], ObjectIx);
 
 impl<'a> JudgedDoc<'a> {
-    pub fn new(trace: &'a Trace, (index, doc): (DocIx, &'a Doc), run: Run) -> Self {
-        let Run { execution, violations, tally, .. } = run;
+    pub fn new(trace: &'a Trace, (index, doc): (DocIx, &'a Doc), run: impl Into<Outcome>) -> Self {
+        let Outcome { execution, violations, tally } = run.into();
         Self {
             trace,
             index,
@@ -39,10 +41,15 @@ impl<'a> JudgedDoc<'a> {
             execution,
             violations,
             tally,
+            deliveries: Deliveries::default(),
             versions: OnceCell::new(),
             sends_by_looks: OnceCell::new(),
             reads_by_set: OnceCell::new(),
         }
+    }
+
+    pub fn into_outcome(self) -> Outcome {
+        Outcome { execution: self.execution, violations: self.violations, tally: self.tally }
     }
 
     /// The violations that follow from no other.
@@ -66,31 +73,6 @@ impl<'a> JudgedDoc<'a> {
 
     pub fn message_with(&self, op: OpIx) -> Option<MsgIx> {
         self.execution.message(self.doc.sent(op).id)
-    }
-
-    /// The operations on `object` that `prefix` delivers, in order.
-    pub fn ops_in(&self, prefix: Prefix, object: ObjectIx) -> Vec<OpIx> {
-        let ops = self
-            .execution
-            .network
-            .log(prefix)
-            .flat_map(|m| self.execution.ops_of(self.doc, m).iter());
-        Vec::from_iter(ops.filter(|&op| self.doc.ops[op].object == object))
-    }
-
-    /// The event by which `history` first gets `message`: a delivery, a merge, or its own broadcast.
-    pub fn delivery(&self, history: HistoryIx, message: MsgIx) -> Option<EventIx> {
-        let (network, held) = (&self.execution.network, &self.execution.network.histories[history]);
-        if !held.has(message) {
-            return None;
-        } else if !held.merges.is_empty() {
-            let position = network.log(network.whole(history)).position(|m| m == message)?;
-            if let Some(merge) = held.merge_at(position as u32) {
-                return Some(merge.at);
-            }
-        }
-        let mut logged = self.execution.delivery_events(self.doc, history);
-        logged.find(|&(delivered, _)| delivered == message).map(|(_, at)| at)
     }
 
     pub fn step_at(&self, event: EventIx) -> Option<Step> {

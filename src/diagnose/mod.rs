@@ -6,6 +6,7 @@ mod causes;
 mod compare;
 mod consequences;
 mod contrast;
+mod deliveries;
 mod describe;
 mod diagram;
 mod diff;

@@ -1,6 +1,7 @@
 //! What has happened so far: the facts that rules decide on and explanations quote.
 
 use super::Terms;
+use super::checkpoints::Checkpoints;
 use super::reads::ReadLog;
 use super::replica::{Replica, Stop};
 use super::resend::Resends;
@@ -19,6 +20,7 @@ pub(crate) struct Execution {
     pub snapshots: Snapshots,
     /// What its history had delivered at each `state` event.
     pub state_sites: Table<StateIx, Option<Prefix>>,
+    pub(super) checkpoints: Checkpoints,
     pub(super) resends: Resends,
     /// Each node's latest history.
     pub(super) current: Table<NodeIx, HistoryIx>,
@@ -53,6 +55,7 @@ impl Execution {
             reads: ReadLog::default(),
             snapshots: Snapshots::default(),
             state_sites: Table::default(),
+            checkpoints: Checkpoints::default(),
             resends: Resends::of(doc),
             current: Table::default(),
             messages: Table::default(),
@@ -158,9 +161,24 @@ impl Execution {
 
     /// The reference state of `object` after `prefix`, unless the reference fails on the way.
     pub fn states_after(&mut self, doc: &Doc, prefix: Prefix, object: ObjectIx) -> Option<States> {
-        let (log, mut states) = (Vec::from_iter(self.network.log(prefix)), States::default());
-        log.into_iter().try_for_each(|message| self.apply_to(doc, message, object, &mut states))?;
+        let (from, mut states) = self.nearest_states(prefix, object);
+        let log = self.network.log_from(prefix, from);
+        log.iter().try_for_each(|&message| self.apply_to(doc, message, object, &mut states))?;
+        self.checkpoints.add_replay(object, prefix, log.len(), &states);
         Some(states)
+    }
+
+    /// The longest beginning of `prefix` after which the state of `object` is at hand.
+    pub fn nearest_states(&self, prefix: Prefix, object: ObjectIx) -> (u32, States) {
+        let replica = &self.replicas[prefix.history];
+        if prefix == self.network.whole(prefix.history)
+            && replica.stop.is_none()
+            && self.interprets()
+        {
+            return (prefix.len, replica.states.clone());
+        }
+        let nearest = self.checkpoints.nearest(object, prefix);
+        nearest.map(|(len, states)| (len, states.clone())).unwrap_or_default()
     }
 
     /// Applies what `message` does to `object` and its children, apart from any history.

@@ -1,7 +1,7 @@
 //! One fault makes one finding: what merely follows from a fault is folded under it.
 
 use super::{Cause, Ending, Execution, Violation, ViolationKind};
-use crate::collections::HashMap;
+use crate::collections::{HashMap, Index};
 use crate::rule::{Level, Levels, Rule};
 use crate::trace::Doc;
 
@@ -62,6 +62,53 @@ impl Violation {
     }
 }
 
+/// The violation that stands for each cause.
+struct Firsts<'a> {
+    violations: &'a [Violation],
+    /// The causes that can be on every line, by their message or read. Neighbouring lines then
+    /// stay neighbours in memory, which hashing would undo.
+    dense: [Vec<Option<u32>>; 4],
+    others: HashMap<Cause, usize>,
+}
+
+impl Firsts<'_> {
+    /// The place of a cause in `dense`, unless another history has taken that.
+    fn place(&self, cause: Cause) -> Option<(usize, usize)> {
+        match cause {
+            Cause::Unknown(message) => Some((0, message.ix())),
+            Cause::Undelivered(message) => Some((1, message.ix())),
+            Cause::Misread(read) => Some((2, read.ix())),
+            Cause::Early(history, message) => {
+                let holder = self.at((3, message.ix())).map(|first| self.violations[first].history);
+                holder.is_none_or(|holder| holder == history).then_some((3, message.ix()))
+            }
+            _ => None,
+        }
+    }
+
+    fn at(&self, (table, index): (usize, usize)) -> Option<usize> {
+        self.dense[table].get(index)?.map(|first| first as usize)
+    }
+
+    fn get(&self, cause: Cause) -> Option<usize> {
+        match (cause, self.place(cause)) {
+            (Cause::Violation(index), _) => Some(index as usize),
+            (_, Some(place)) => self.at(place),
+            (_, None) => self.others.get(&cause).copied(),
+        }
+    }
+
+    fn set(&mut self, cause: Cause, violation: usize) {
+        let Some((table, index)) = self.place(cause) else {
+            self.others.insert(cause, violation);
+            return;
+        };
+        let table = &mut self.dense[table];
+        table.resize(table.len().max(index + 1), None);
+        table[index] = Some(violation as u32);
+    }
+}
+
 /// The faults to report, in input order. No fault hides under one that counts for less.
 pub(crate) fn fold(
     execution: &Execution,
@@ -69,30 +116,35 @@ pub(crate) fn fold(
     doc: &Doc,
     levels: &Levels,
 ) -> Vec<Root> {
-    let level = |index: usize| violations[index].level(levels);
-    let mut in_order = Vec::from_iter(0..violations.len());
-    in_order.sort_by_key(|&index| (violations[index].at, violations[index].kind.rule()));
+    let level_of_each = Vec::from_iter(violations.iter().map(|violation| violation.level(levels)));
+    let level = |index: usize| level_of_each[index];
+    // Each history's violations are mostly in order already, which a stable sort makes use of.
+    let mut in_order = Vec::from_iter(
+        (0_u32..).zip(violations).map(|(index, one)| (one.at, one.kind.rule(), index)),
+    );
+    in_order.sort();
+    let mut in_order = Vec::from_iter(in_order.into_iter().map(|(.., index)| index as usize));
 
     let line = |index: usize| {
         doc.has_ranges.then(|| Cause::Line(violations[index].kind.rule(), violations[index].at))
     };
-    let mut firsts = HashMap::default();
+    let mut firsts = Firsts { violations, dense: Default::default(), others: HashMap::default() };
     for &index in &in_order {
         let recording =
             violations[index].follows.filter(|cause| matches!(cause, Cause::Recording(_)));
         for cause in violations[index].cause(doc).into_iter().chain(recording).chain(line(index)) {
-            let first = firsts.entry(cause).or_insert(index);
-            *first = if level(index) > level(*first) { index } else { *first };
+            if firsts.get(cause).is_none_or(|first| level(index) > level(first)) {
+                firsts.set(cause, index);
+            }
         }
     }
     let resolve = |mut cause| loop {
-        match (cause, firsts.get(&cause)) {
-            (Cause::Violation(index), _) => return Some(index as usize),
+        match (cause, firsts.get(cause)) {
             // A history that joined from a snapshot took over its source's debts.
             (Cause::Early(history, message), None) => {
                 cause = Cause::Early(execution.network.histories[history].base?.history, message);
             }
-            (_, first) => return first.copied(),
+            (_, first) => return first,
         }
     };
 
@@ -116,9 +168,10 @@ pub(crate) fn fold(
         }
     }
 
-    let (mut roots, mut places) = (Vec::new(), HashMap::default());
+    let (mut roots, mut places) = (Vec::new(), vec![0_u32; violations.len()]);
     in_order.retain(|&index| level(index) > Level::Allow);
     for &index in in_order.iter().filter(|&&index| parents[index] == index) {
+        places[index] = roots.len() as u32;
         roots.push(Root { violation: index, level: level(index), folded: Vec::new() });
     }
     for &index in &in_order {
@@ -127,11 +180,8 @@ pub(crate) fn fold(
         if weight == 0 {
             continue;
         }
-        let key = |index: usize| (violations[index].at, violations[index].kind.rule(), index);
-        let place = *places
-            .entry(root)
-            .or_insert_with(|| roots.partition_point(|known| key(known.violation) < key(root)));
-        let (folded, rule) = (&mut roots[place].folded, violations[index].kind.rule());
+        let (folded, rule) =
+            (&mut roots[places[root] as usize].folded, violations[index].kind.rule());
         match folded.iter_mut().find(|(known, ..)| *known == rule) {
             Some((_, count, _)) => *count += weight,
             None => folded.push((rule, weight, index)),

@@ -9,6 +9,7 @@
 //! always come from a run over all the events there are.
 
 mod blame;
+mod checkpoints;
 mod ending;
 mod events;
 mod execution;
@@ -35,6 +36,7 @@ pub(crate) use versions::{Divergence, Versions};
 pub(crate) use violation::*;
 
 use blame::Blame;
+use checkpoints::Checkpoints;
 use schedule::Schedule;
 
 use crate::collections::Index;
@@ -110,6 +112,7 @@ impl Run {
     /// Judges a whole document. Its `trace`, once that is complete, tells where lines are lost.
     pub fn complete(doc: &Doc, terms: Terms, trace: Option<&Trace>) -> Self {
         let mut run = Self::new(doc, terms);
+        run.execution.checkpoints = Checkpoints::of(doc);
         run.finish(doc, trace);
         run
     }
@@ -255,6 +258,19 @@ impl Run {
         violation.is_doubtful =
             self.execution.terms.was_stopped && violation.more_lines_could_excuse();
         self.violations.push(violation);
+    }
+}
+
+/// What is left of a run that has finished.
+pub(crate) struct Outcome {
+    pub execution: Execution,
+    pub violations: Vec<Violation>,
+    pub tally: Tally,
+}
+
+impl From<Run> for Outcome {
+    fn from(Run { execution, violations, tally, .. }: Run) -> Self {
+        Self { execution, violations, tally }
     }
 }
 

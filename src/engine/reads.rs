@@ -25,7 +25,7 @@ pub(crate) struct ReadSite {
 
 /// `["ab"]` and `["a","b"]` both agree with `"ab"` but not with each other, so each form keeps its
 /// own first read.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Form {
     Digest,
     Text,
@@ -42,7 +42,8 @@ impl Form {
 #[derive(Default)]
 pub(crate) struct ReadLog {
     sites: Table<ReadIx, Option<ReadSite>>,
-    firsts: HashMap<([u64; 2], ObjectIx, Form), ReadIx>,
+    /// By [`Form`].
+    firsts: HashMap<([u64; 2], ObjectIx), [Option<ReadIx>; 4]>,
     pub(super) orders: Vec<ShownOrder>,
 }
 
@@ -57,14 +58,15 @@ impl ReadLog {
         let Some(set) = self[read].and_then(|site| site.set) else { return };
         let forms = value.map(|value| Form::of_value(doc.shown.get(value)));
         let all = doc.all_values.get(&read).map(|_| Form::AllValues);
+        let firsts = self.firsts.entry((set, object)).or_default();
         for form in forms.into_iter().chain(digest.map(|_| Form::Digest)).chain(all) {
-            self.firsts.entry((set, object, form)).or_insert(read);
+            firsts[form as usize].get_or_insert(read);
         }
     }
 
     /// The first read in `form` of the same object on the same messages as `read`.
     pub(super) fn first_like(&self, doc: &Doc, read: ReadIx, form: Form) -> Option<ReadIx> {
-        self.firsts.get(&(self[read]?.set?, doc.reads[read].object, form)).copied()
+        self.firsts.get(&(self[read]?.set?, doc.reads[read].object))?[form as usize]
     }
 
     pub fn iter(&self) -> impl DoubleEndedIterator<Item = (ReadIx, ReadSite)> {

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use super::{HistoryIx, MsgIx, Network, Prefix};
-use crate::collections::{HashMap, Table};
+use crate::collections::{HashMap, Index, Table};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Reason {
@@ -32,12 +32,14 @@ struct Walk<'a> {
     /// Broadcasts whose sender's earlier broadcasts were all looked at.
     passed: Table<MsgIx, bool>,
     queue: VecDeque<MsgIx>,
+    /// No message below this can lie on the chain.
+    floor: MsgIx,
 }
 
 impl<'a> Walk<'a> {
-    fn new(network: &'a Network, start: MsgIx) -> Self {
+    fn new(network: &'a Network, floor: MsgIx, start: MsgIx) -> Self {
         let (reached, looked_at, passed) = Default::default();
-        Self { network, reached, looked_at, passed, queue: VecDeque::from([start]) }
+        Self { network, reached, looked_at, passed, queue: VecDeque::from([start]), floor }
     }
 
     /// Reaches the direct predecessors of one more message, if there is one.
@@ -48,12 +50,14 @@ impl<'a> Walk<'a> {
         let mut own = later;
         while !std::mem::replace(self.passed.reach(own), true)
             && let Some(previous) = self.network.messages[own].previous
+            && previous >= self.floor
         {
             self.reach(previous, later, Reason::Broadcast);
             own = previous;
         }
         let looked_at = self.looked_at.entry(history).or_default();
         let from = std::mem::replace(looked_at, sent.seen.max(*looked_at));
+        let from = from.max(self.network.histories[history].known_below(self.floor));
         for earlier in self.network.log_from(Prefix { history, len: sent.seen }, from) {
             self.reach(earlier, later, Reason::Delivered);
         }
@@ -61,7 +65,9 @@ impl<'a> Walk<'a> {
     }
 
     fn reach(&mut self, earlier: MsgIx, later: MsgIx, reason: Reason) {
-        if let entry @ None = self.reached.reach(earlier) {
+        if earlier >= self.floor
+            && let entry @ None = self.reached.reach(earlier)
+        {
             *entry = Some((later, reason));
             self.queue.push_back(earlier);
         }
@@ -71,7 +77,8 @@ impl<'a> Walk<'a> {
 impl Network {
     /// A shortest chain from `earlier` to `later`, if `earlier` ≺ `later`.
     pub fn chain(&self, earlier: MsgIx, later: MsgIx) -> Option<Vec<Link>> {
-        let mut walk = Walk::new(self, later);
+        let floor = if self.has_cycle { MsgIx::new(0) } else { earlier };
+        let mut walk = Walk::new(self, floor, later);
         while walk.reached.reach(earlier).is_none() {
             walk.step()?;
         }

@@ -123,7 +123,7 @@ impl History {
     }
 
     /// How many of the first deliveries are all below `message`.
-    fn known_below(&self, message: MsgIx) -> u32 {
+    pub(super) fn known_below(&self, message: MsgIx) -> u32 {
         let below = self.peaks.partition_point(|&(peak, _)| peak < Some(message));
         self.peaks[..below].last().map_or(0, |&(_, position)| position)
     }

@@ -72,6 +72,8 @@ pub(crate) struct Network {
     heads: Table<WordIx, Head>,
     /// Deliveries precede later broadcasts. Without this only each sender's order is kept.
     causal: bool,
+    /// Some message got its number before its broadcast.
+    has_cycle: bool,
 }
 
 impl Network {
@@ -91,6 +93,7 @@ impl Network {
     #[inline]
     pub fn broadcast(&mut self, sender: HistoryIx, message: MsgIx) {
         let history = &mut self.histories[sender];
+        self.has_cycle |= message.ix() + 1 < self.messages.len();
         // A node can broadcast m1 and m2 before delivering either, and m1 still precedes m2.
         let previous = history.last_sent.replace(message);
         if let Some(previous) = previous {

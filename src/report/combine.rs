@@ -11,11 +11,13 @@ const MAX_LAGGING: usize = 100;
 /// The indexes of the `most` items to keep: errors before warnings, and one of each rule before a
 /// second of any. Each item is whether it is a warning, and its rule; ties keep their order.
 pub(crate) fn select(items: impl Iterator<Item = (bool, Rule)>, most: usize) -> Vec<usize> {
-    let mut met = HashSet::default();
-    let rank = |(index, item): (usize, (bool, Rule))| {
-        (item.0, !met.insert(item), !item.1.is_axiom(), index)
+    let mut met = [[0; Rule::ALL.len()]; 2];
+    let rank = |(index, (is_warning, rule)): (usize, (bool, Rule))| {
+        let met = &mut met[usize::from(is_warning)][rule as usize];
+        *met += 1;
+        (*met <= most).then_some((is_warning, *met > 1, !rule.is_axiom(), index))
     };
-    let mut ranked = Vec::from_iter(items.enumerate().map(rank));
+    let mut ranked = Vec::from_iter(items.enumerate().filter_map(rank));
     ranked.sort_unstable();
     let mut kept = Vec::from_iter(ranked.into_iter().take(most).map(|(.., index)| index));
     kept.sort_unstable();

@@ -21,6 +21,8 @@ pub(super) struct Excerpt<'a> {
     pub mends: bool,
     /// Reads show only this part of their value, such as one member of a set.
     pub only_part: Option<Vec<u8>>,
+    /// The one read shows this in place of its value.
+    pub only_value: Option<Vec<u8>>,
 }
 
 impl<'a> Excerpt<'a> {
@@ -47,7 +49,15 @@ impl<'a> Excerpt<'a> {
         }
         placed.sort_by_key(|&(place, _)| place);
         let events = Vec::from_iter(placed.into_iter().map(|(_, event)| event));
-        Self { doc, events, dropped_ops: HashSet::default(), target, mends: false, only_part: None }
+        Self {
+            doc,
+            events,
+            dropped_ops: HashSet::default(),
+            target,
+            mends: false,
+            only_part: None,
+            only_value: None,
+        }
     }
 
     /// The trace, and the numbers of the events that the target has become.
@@ -129,6 +139,9 @@ impl Selection for Kept<'_> {
     }
 
     fn narrowed(&self, object: ObjectIx, value: &[u8]) -> Option<Vec<u8>> {
+        if self.excerpt.only_value.is_some() {
+            return self.excerpt.only_value.clone();
+        }
         let (part, datatype) =
             (self.excerpt.only_part.as_deref()?, self.excerpt.doc.objects[object].datatype?);
         datatype.definition().reads.parts()?.restricted(value, &|shown| shown == part)

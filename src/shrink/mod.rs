@@ -2,11 +2,13 @@
 //!
 //! A fault that shows without reads is found again in any part of the trace that has it, so parts
 //! are left out for as long as a new check agrees (`minimise`). A read, though, is the
-//! implementation's answer to exactly its deliveries, so those all stay (`past`).
+//! implementation's answer to exactly its deliveries, so those all stay (`past`), unless the read
+//! can be cut to a few elements (`projection`).
 
 mod excerpt;
 mod minimise;
 mod past;
+mod projection;
 mod provenance;
 mod redact;
 mod symbols;
@@ -17,6 +19,7 @@ use redact::Redacted;
 
 use crate::checker::{Checker, Options};
 use crate::collections::Index;
+use crate::diagnose::JudgedDoc;
 use crate::engine::Violation;
 use crate::error::{Error, Result};
 use crate::input::Reading;
@@ -24,15 +27,32 @@ use crate::report::Finding;
 use crate::rule::{Level, Rule};
 use crate::trace::{Header, Spelling, Verbatim};
 
+pub(crate) struct Wishes {
+    pub redact: bool,
+    /// A read is not projected onto a few elements.
+    pub whole_read: bool,
+}
+
 pub(crate) struct Shrunk {
     /// JSON Lines, with a header.
     pub text: String,
     pub events: usize,
-    /// No message can go. Otherwise the trace is the causal past of a read.
-    pub is_minimal: bool,
+    pub extent: Extent,
+}
+
+/// What is left of a trace.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Extent {
+    /// No message can go.
+    Minimal,
+    /// The causal past of what the implementation answered.
+    Past,
+    /// A few elements of a read, and what they rest on.
+    Projected,
 }
 
 /// Judges excerpts.
+#[derive(Clone)]
 struct Judge {
     options: Options,
     header: String,
@@ -79,7 +99,11 @@ fn broken_rules(violations: &[Violation], options: &Options) -> Vec<Rule> {
 }
 
 /// A small trace with `finding`, which must come from `checker`.
-pub(crate) fn shrink(checker: &Checker, finding: &Finding, redact: bool) -> Result<Shrunk> {
+pub(crate) fn shrink(
+    checker: &Checker,
+    finding: &Finding,
+    Wishes { redact, whole_read }: Wishes,
+) -> Result<Shrunk> {
     let lost =
         || Error::new("the finding does not survive being written out as a trace of its own");
     let (doc, index) = finding.origin.ok_or_else(lost)?;
@@ -95,24 +119,17 @@ pub(crate) fn shrink(checker: &Checker, finding: &Finding, redact: bool) -> Resu
         tolerated,
     };
 
-    let answers = past::answers(&judged, &violation.kind);
-    let is_minimal = answers.is_none();
-    let starts = match answers {
-        None => minimise::starts(&mut judged, &violation, finding),
-        Some(answers) => past::cuts(&mut judged, &violation, answers),
+    let project = || projection::projected(&mut judged, &violation, finding, &mut judge.clone());
+    let (text, extent) = match (!whole_read).then(project).flatten() {
+        Some(text) => (text, Extent::Projected),
+        None => cut(&mut judged, &violation, finding, &mut judge).ok_or_else(lost)?,
     };
-    let spelling = Verbatim(judged.doc);
-    let mut starts = starts.into_iter().map(|start| start());
-    let mut excerpt = starts.find(|start| judge.accepts(start, &spelling)).ok_or_else(lost)?;
-    if is_minimal {
-        minimise::minimise(&mut excerpt, &mut judge, true);
-    }
 
     // What is left is read anew, so that it is minimal as it stands in the file, without mending.
-    let small = judge.load(&excerpt.write(&judge.header, &spelling).0)?;
+    let small = judge.load(&text)?;
     let doc = small.trace.docs.values().next().ok_or_else(lost)?;
     let mut excerpt = Excerpt::whole(doc);
-    if is_minimal {
+    if extent == Extent::Minimal {
         minimise::minimise(&mut excerpt, &mut judge, false);
     }
     let small_doc = small.docs().next().filter(|_| redact);
@@ -125,5 +142,25 @@ pub(crate) fn shrink(checker: &Checker, finding: &Finding, redact: bool) -> Resu
         ));
     }
     let (text, _) = excerpt.write(&judge.header, spelling);
-    Ok(Shrunk { events: text.lines().count() - 1, text, is_minimal })
+    Ok(Shrunk { events: text.lines().count() - 1, text, extent })
+}
+
+/// The first of ever wider excerpts that has the finding, minimised if that needs no reads.
+fn cut(
+    judged: &mut JudgedDoc,
+    violation: &Violation,
+    finding: &Finding,
+    judge: &mut Judge,
+) -> Option<(String, Extent)> {
+    let (starts, extent) = match past::answers(judged, &violation.kind) {
+        None => (minimise::starts(judged, violation, finding), Extent::Minimal),
+        Some(answers) => (past::cuts(judged, violation, answers), Extent::Past),
+    };
+    let spelling = Verbatim(judged.doc);
+    let mut starts = starts.into_iter().map(|start| start());
+    let mut excerpt = starts.find(|start| judge.accepts(start, &spelling))?;
+    if extent == Extent::Minimal {
+        minimise::minimise(&mut excerpt, judge, true);
+    }
+    Some((excerpt.write(&judge.header, &spelling).0, extent))
 }

@@ -127,7 +127,7 @@ fn wrong_part(judged: &mut JudgedDoc, violation: &Violation, read: ReadIx) -> Op
 }
 
 /// `excerpt` with only the operations that `keep` accepts, and the messages that still have any.
-fn narrowed<'a>(excerpt: &Excerpt<'a>, keep: impl Fn(Op) -> bool) -> Excerpt<'a> {
+pub(super) fn narrowed<'a>(excerpt: &Excerpt<'a>, keep: impl Fn(Op) -> bool) -> Excerpt<'a> {
     let (doc, mut narrow) = (excerpt.doc, Excerpt { mends: true, ..excerpt.clone() });
     let matters = |id| {
         doc.send_of(id).is_none_or(|send| doc.ops[doc.sends[send].ops].iter().any(|&op| keep(op)))
@@ -142,7 +142,7 @@ fn narrowed<'a>(excerpt: &Excerpt<'a>, keep: impl Fn(Op) -> bool) -> Excerpt<'a>
 }
 
 /// `roots`, and every broadcast, delivery, snapshot, merge and restart that leads up to them.
-fn past(judged: &JudgedDoc, roots: &[EventIx]) -> HashSet<EventIx> {
+pub(super) fn past(judged: &JudgedDoc, roots: &[EventIx]) -> HashSet<EventIx> {
     let (doc, execution) = (judged.doc, &judged.execution);
     let mut places = HashMap::default();
     for history in execution.network.histories.keys() {

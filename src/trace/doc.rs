@@ -176,6 +176,13 @@ impl Doc {
         SendIx::new(sends.partition_point(|send| send.ops.range().end <= op.ix()))
     }
 
+    /// Whether two different operations are of one message.
+    #[inline]
+    pub fn share_message(&self, one: OpIx, other: OpIx) -> bool {
+        let may_have_several = !self.batches.is_empty() || !self.copies.is_empty();
+        may_have_several && self.sent(one).ops.range().contains(&other.ix())
+    }
+
     /// The event that gives `op`: its broadcast, or the delivery of whose payload it is part.
     pub fn sent(&self, op: OpIx) -> Sending {
         let among = |events: &[Sending]| {

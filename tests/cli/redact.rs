@@ -38,7 +38,7 @@ fn gist(report: &Value) -> String {
 fn redacted(events: &[Vec<Value>], flags: &str, expected: &str) -> Vec<Value> {
     let folder = Folder::with(format!("{IMPLICIT}\n{}", lines(events.concat())));
     assert_eq!(gist(&folder.check(&format!("t {flags}"))), expected);
-    let out = folder.run(&format!("shrink t -o small --redact {flags}"));
+    let out = folder.run(&format!("shrink t -o small --redact --whole-read {flags}"));
     assert_eq!(out.code, Some(0), "{}", out.err);
     assert_eq!(gist(&folder.check(&format!("small {flags}"))), expected);
     let small =
@@ -115,7 +115,7 @@ fn a_text_that_no_insert_explains_is_not_spelled_with_the_known_letters() {
     let events =
         [typed("a", "she "), read("a", format!("she {}", TEXT.repeat(20).replace(' ', "_")))];
     let folder = Folder::with(format!("{IMPLICIT}\n{}", lines(events.concat())));
-    let small = folder.run("shrink t -o - --redact").out;
+    let small = folder.run("shrink t -o - --redact --whole-read").out;
     let (all, distinct) = symbols(&[small.lines().last().unwrap().parse().unwrap()]);
     assert!(all - distinct <= 8 * 4, "{small}");
 }

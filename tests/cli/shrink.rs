@@ -56,3 +56,46 @@ fn a_finding_is_chosen_by_its_number() {
     assert_says(Folder::with(&trace).run("shrink t -o small --finding 3").err, "only 2 findings");
     assert_eq!(Folder::with(implicit("a: +1")).run("shrink t -o small").code, Some(2));
 }
+
+/// Letters that `a` types with the ids 100 to 299, their deliveries at `b`, and the text.
+fn long_text() -> (String, String, String) {
+    let letter = |id: u32| char::from(b'a' + (id % 23) as u8);
+    let typed = (101..300).map(|id| format!(" +{id}:insert={}^{}", letter(id), id - 1));
+    (
+        format!("a: +100:insert={}{}", letter(100), String::from_iter(typed)),
+        format!("b:{}", String::from_iter((100..300).map(|id| format!(" {id}")))),
+        String::from_iter((100..300).map(letter)),
+    )
+}
+
+#[test]
+fn a_wrong_read_of_a_long_text_is_projected_onto_a_few_elements() {
+    let (a, b, text) = long_text();
+    // The 50th letter is "l", with the id 149, and "m" follows it.
+    let (start, rest) = text.split_at(50);
+    let (rivals, heir) = ("+300:insert=X^149 +301:insert=Y^149", "+302:insert=Z^301");
+    for (edits, delivered, shown, small, kind) in [
+        ("", "", format!("{start}{}", &rest[1..]), "l", "missing"),
+        ("", "", format!("{start}Z{rest}"), "klZm", "unexplained"),
+        ("+300:delete=150", "300", text.clone(), "klmn", "survived_delete"),
+        (rivals, "300 301", format!("{start}XY{rest}"), "lXY", "wrong_order"),
+        // The ids of "Y" and "X" decide, though it is "Z" that stands in the wrong place.
+        (
+            &format!("{rivals} {heir}"),
+            "300 301 302",
+            format!("{start}YXZ{rest}"),
+            "lYXZ",
+            "wrong_order",
+        ),
+    ] {
+        let trace = implicit(&format!("{a} {edits}; {b} {delivered} ={shown}"));
+        assert_says(Folder::with(&trace).run("shrink t -o -").err, "the read was projected");
+        assert!(shrink(&trace, "--whole-read").0.len() > 400);
+        for flags in ["", "--redact"] {
+            let (events, report) = shrink(&trace, flags);
+            assert!(events.len() <= 11, "{events:?}");
+            assert_eq!(report["findings"][0]["explanation"][0]["kind"], kind, "{events:?}");
+            assert_eq!(events[events.len() - 1]["value"] == small, flags.is_empty(), "{events:?}");
+        }
+    }
+}

@@ -1,8 +1,10 @@
 //! Tracing a wrong count to the message that accounts for the difference.
 
+use std::cell::LazyCell;
+
 use super::amount;
 use super::reference::Sum;
-use crate::collections::HashSet;
+use crate::collections::Bits;
 use crate::datatype::explain::Explain;
 use crate::datatype::{Evidence, LastMerge, Misread};
 use crate::json::whole_number;
@@ -72,24 +74,27 @@ pub(super) fn total(doc: &Doc, ops: &[OpIx]) -> i128 {
 
 pub(super) fn account_for(misread: &Misread, shown: i128, expected: i128, finding: &mut Finding) {
     let (doc, off) = (misread.evidence.doc(), shown.saturating_sub(expected));
-    let applied = HashSet::from_iter(misread.applied.iter().copied());
-    let unapplied = Vec::from_iter(doc.ops_on(misread.object).filter(|op| !applied.contains(op)));
+    let unapplied = LazyCell::new(|| {
+        let mut applied = Bits::default();
+        misread.applied.iter().for_each(|&op| _ = applied.insert(op));
+        Vec::from_iter(doc.ops_on(misread.object).filter(|&op| !applied.contains(op)))
+    });
     let (old, recent) = misread.applied.split_at(misread.vouched);
     // What came since the last correct read is tried first; an old message can only come again.
-    let tiers: [&[(&[OpIx], &Theory)]; 2] = [
-        &[(recent, &TWICE), (recent, &LOST), (recent, &WRONG_SIGN)],
-        &[(old, &TWICE), (&unapplied, &EARLY)],
-    ];
-    for theories in tiers {
+    for is_recent in [true, false] {
+        let theories: &[(&[OpIx], &Theory)] = match is_recent {
+            true => &[(recent, &TWICE), (recent, &LOST), (recent, &WRONG_SIGN)],
+            false => &[(old, &TWICE), (&unapplied, &EARLY)],
+        };
         let fits = Vec::from_iter(theories.iter().flat_map(|&(ops, theory)| {
-            let messages = ops.chunk_by(|&one, &next| doc.sent(one).at == doc.sent(next).at);
+            let messages = ops.chunk_by(|&one, &next| doc.share_message(one, next));
             let fitting = messages.filter(move |ops| total(doc, ops) * theory.factor == off);
             fitting.map(move |ops| (ops[0], theory))
         }));
         match fits[..] {
             [] => continue,
             [(op, theory)] => {
-                add_culprit(misread, off, (op, theory), applied.contains(&op), finding)
+                add_culprit(misread, off, (op, theory), misread.applied.contains(&op), finding)
             }
             _ => add_candidates(misread.evidence, off, &fits, finding),
         }

@@ -6,13 +6,13 @@ use crate::datatype::explain::Explain;
 use crate::datatype::sequence::explain::{
     add_deleted_anchor, add_differences, add_lost_anchor, align, reused_id,
 };
-use crate::datatype::{Attempt, Evidence, Listed, Misread, Objection, Objects};
+use crate::datatype::{Attempt, Evidence, Listed, Misread, Objection, Objects, Projection};
 use crate::network::HistoryIx;
 use crate::report::{Finding, Point, PointKind};
 use crate::rule::Rule;
 use crate::text::brief;
 use crate::trace::id::Id;
-use crate::trace::{Doc, OpIx, ReadIx, SlotIx, Step};
+use crate::trace::{Doc, ObjectIx, OpIx, ReadIx, SlotIx, Step};
 
 impl Explain for Rga {
     fn wrong_read(&self, misread: &Misread, state: &State, finding: &mut Finding) {
@@ -46,6 +46,16 @@ impl Explain for Rga {
         listed
     }
 
+    fn projection(
+        &self,
+        doc: &Doc,
+        state: &State,
+        shown: &[u8],
+        named: &[OpIx],
+    ) -> Option<Projection> {
+        self.project(doc, state, shown, named)
+    }
+
     fn clash(&self, doc: &Doc, applied: &[OpIx]) -> Option<[OpIx; 2]> {
         reused_id(doc, applied)
     }
@@ -55,9 +65,9 @@ impl Explain for Rga {
     }
 }
 
-/// Explains why `pair[0]` stands before `pair[1]`.
-fn wrong_order(misread: &Misread, pair: [SlotIx; 2], finding: &mut Finding) {
-    let (evidence, doc, object) = (misread.evidence, misread.evidence.doc(), misread.object);
+/// The elements, inserted at one place, that `pair` are or were inserted behind. Otherwise tells
+/// whether the second of `pair` was inserted behind the first.
+pub(super) fn rivals(doc: &Doc, object: ObjectIx, pair: [SlotIx; 2]) -> Result<[SlotIx; 2], bool> {
     let anchor = |&slot: &SlotIx| doc.ops[doc.creator(object, slot)?].action.anchor();
     // From the head down to each element. The first step on which they part decides.
     let [one, other] = pair.map(|slot| {
@@ -66,6 +76,14 @@ fn wrong_order(misread: &Misread, pair: [SlotIx; 2], finding: &mut Finding) {
     });
     let shared = common_ends(&one, &other).0;
     let rivals = one.get(shared).zip(other.get(shared)).map(|(&one, &other)| [one, other]);
+    rivals.ok_or(shared == one.len())
+}
+
+/// Explains why `pair[0]` stands before `pair[1]`.
+fn wrong_order(misread: &Misread, pair: [SlotIx; 2], finding: &mut Finding) {
+    let (evidence, doc, object) = (misread.evidence, misread.evidence.doc(), misread.object);
+    let parting = rivals(doc, object, pair);
+    let rivals = parting.ok();
     let [first, second] = rivals.unwrap_or(pair);
     let [Some(winner), Some(loser)] = [first, second].map(|slot| doc.creator(object, slot)) else {
         return;
@@ -83,7 +101,7 @@ fn wrong_order(misread: &Misread, pair: [SlotIx; 2], finding: &mut Finding) {
             doc.spell_slot(object, first),
             if rivals == Some(pair) { "" } else { ", with all that was inserted behind it" }
         ),
-        None if shared == one.len() => {
+        None if parting == Err(true) => {
             format!("{both} must stay in this order: the latter was inserted behind the former")
         }
         _ => format!("{both} are in the wrong order"),

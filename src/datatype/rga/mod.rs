@@ -2,6 +2,7 @@
 
 mod explain;
 mod order;
+mod projection;
 mod reference;
 mod simulate;
 

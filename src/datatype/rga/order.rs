@@ -70,7 +70,7 @@ impl Node {
     #[inline]
     fn index_of(&self, item: u32) -> usize {
         // No early exit, so that the compiler compares many at once.
-        let indexes = (0u32..).zip(self.items).map(|(at, held)| if held == item { at } else { 0 });
+        let indexes = (0..FANOUT).map(|at| if self.items[at] == item { at as u32 } else { 0 });
         indexes.sum::<u32>() as usize
     }
 }
@@ -150,6 +150,33 @@ impl Order {
             }
         }
         kept
+    }
+
+    /// The first `count` elements that `keep` accepts, and then the last `count`. It accepts none
+    /// whose id `is_too_great`, which spares a walk past all that was inserted later.
+    pub fn ends(
+        &self,
+        count: usize,
+        keep: impl Fn(u32) -> bool,
+        is_too_great: impl Fn(u32) -> bool,
+    ) -> Vec<u32> {
+        let end = |is_last: bool| {
+            let (mut kept, mut stack) =
+                (Vec::new(), Vec::from_iter(self.nodes.get(self.root as usize)));
+            while let Some(node) = stack.pop().filter(|_| kept.len() < count) {
+                let mut items =
+                    if is_too_great(node.least) { Vec::new() } else { node.items().to_vec() };
+                if is_last {
+                    items.reverse();
+                }
+                match node.is_leaf {
+                    true => kept.extend(items.into_iter().filter(|&element| keep(element))),
+                    false => stack.extend(items.into_iter().rev().map(|child| self.node(child))),
+                }
+            }
+            kept.into_iter().take(count)
+        };
+        Vec::from_iter(end(false).chain(end(true).rev()))
     }
 
     #[inline]
@@ -259,6 +286,10 @@ mod tests {
             }
             assert_eq!(order.filter(|_| true), list);
             assert!(list.is_sorted_by_key(|&element| order.rank(element)));
+            let is_late = |element| ids.less(2500, element);
+            list.retain(|&element| !is_late(element));
+            let ends = [&list[..3], &list[list.len() - 3..]].concat();
+            assert_eq!(order.ends(3, |element| !is_late(element), is_late), ends);
         }
     }
 }

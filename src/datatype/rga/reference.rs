@@ -283,6 +283,17 @@ impl Reference for Rga {
         }
     }
 
+    fn value_ends(&self, objects: &Objects, state: &State, parts: usize) -> Vec<u8> {
+        let (doc, is_long) = (objects.doc, state.own.is_none() && state.visible.len() > 2 * parts);
+        let Some(top) = state.top.filter(|_| is_long) else { return self.value(objects, state) };
+        let is_too_new = |element| self.less(doc, top, numbered(element));
+        let ends =
+            self.order.ends(parts, |element| state.visible.contains(numbered(element)), is_too_new);
+        let inserts =
+            ends.into_iter().filter_map(|element| doc.creator(self.object, numbered(element)));
+        array(inserts.filter_map(|op| Some(objects.content(doc.ops[op].action.content()?))))
+    }
+
     fn nearest(&self, objects: &Objects, state: &State, read: &[u8]) -> Vec<u8> {
         let elements = self.with_children(objects.doc, state);
         elements.map_or_else(

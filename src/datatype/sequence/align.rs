@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use similar::DiffTag;
 use similar::algorithms::{Capture, Compact, Replace, myers};
+use smallvec::SmallVec;
 
 use crate::collections::{HashMap, HashSet, common_ends};
 use crate::datatype::array;
@@ -13,45 +14,63 @@ use crate::trace::SlotIx;
 /// How many items of each side are aligned, from the first that differs.
 const MAX_ALIGNED: usize = 2000;
 
+/// The JSON of an element or a character. A long text must not take an allocation for each.
+pub(in crate::datatype) type Item = SmallVec<[u8; 16]>;
+
 /// A read and the reference in the same units: elements, or the characters of a text.
 pub(in crate::datatype) struct Sides {
     pub is_text: bool,
-    pub shown: Vec<Vec<u8>>,
-    pub expected: Vec<Vec<u8>>,
+    pub shown: Vec<Item>,
+    pub expected: Vec<Item>,
     /// The element that each item of `expected` belongs to.
     pub slots: Vec<SlotIx>,
 }
 
 /// The canonical JSON of each character of a JSON string.
-pub(super) fn letters(text: &[u8]) -> Option<Vec<Vec<u8>>> {
+pub(super) fn letters(text: &[u8]) -> Option<Vec<Item>> {
     let text = Scanner::new(text).string().ok()?.text();
-    Some(Vec::from_iter(json::letters(&text).map(|letter| json::quoted(letter).into_bytes())))
+    Some(Vec::from_iter(json::letters(&text).map(|letter| match *letter {
+        [plain] if is_plain(plain) => Item::from_slice(&[b'"', plain, b'"']),
+        _ => Item::from_slice(json::quoted(letter).as_bytes()),
+    })))
+}
+
+fn is_plain(letter: u8) -> bool {
+    matches!(letter, b' '..=b'~') && !matches!(letter, b'"' | b'\\')
 }
 
 impl Sides {
     pub fn new(shown: &[u8], elements: Vec<(SlotIx, &[u8])>) -> Option<Self> {
         let is_text = shown.starts_with(b"\"");
-        let split =
-            |value: &[u8]| if is_text { letters(value) } else { Some(vec![value.to_vec()]) };
         let shown = match is_text {
             true => letters(shown)?,
-            false => Vec::from_iter(json::elements(shown)?.into_iter().map(<[u8]>::to_vec)),
+            false => Vec::from_iter(json::elements(shown)?.into_iter().map(Item::from_slice)),
         };
-        let mut sides = Self { is_text, shown, expected: Vec::new(), slots: Vec::new() };
+        let (mut expected, mut slots) = (Vec::with_capacity(elements.len()), Vec::new());
         for (slot, value) in elements {
-            sides.expected.extend(split(value)?);
-            sides.slots.resize(sides.expected.len(), slot);
+            match *value {
+                _ if !is_text => expected.push(Item::from_slice(value)),
+                [b'"', letter, b'"'] if is_plain(letter) => {
+                    expected.push(Item::from_slice(&[b'"', letter, b'"']))
+                }
+                _ => expected.extend(letters(value)?),
+            }
+            slots.resize(expected.len(), slot);
         }
-        Some(sides)
+        Some(Self { is_text, shown, expected, slots })
     }
 
     /// Some items as one value.
-    pub fn value(&self, items: &[Vec<u8>]) -> Vec<u8> {
+    pub fn value(&self, items: &[Item]) -> Vec<u8> {
         match items {
-            [only] => only.clone(),
-            _ if self.is_text => json::joined(items.iter().map(Vec::as_slice)).unwrap_or_default(),
-            _ => array(items.iter().map(Vec::as_slice)),
+            [only] => only.to_vec(),
+            _ => self.read(items.iter().map(Item::as_slice)).unwrap_or_default(),
         }
+    }
+
+    /// Some items, spelled as the read is.
+    pub fn read<'a>(&self, items: impl Iterator<Item = &'a [u8]>) -> Option<Vec<u8>> {
+        if self.is_text { json::joined(items) } else { Some(array(items)) }
     }
 
     /// The stretches of `expected` and `shown` that differ.

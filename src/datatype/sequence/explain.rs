@@ -55,8 +55,11 @@ pub(in crate::datatype) fn reused_id(doc: &Doc, applied: &[OpIx]) -> Option<[OpI
 pub(in crate::datatype) fn add_deleted_anchor(attempt: &Attempt, finding: &mut Finding) -> bool {
     let Attempt { evidence, history, ops, applied } = *attempt;
     let doc = evidence.doc();
+    let wanted = HashSet::from_iter(
+        ops.iter().filter_map(|&op| Operation::of(doc.ops[op].action).position()),
+    );
     let deletes = applied.iter().rev().filter_map(|&op| Some((doc.ops[op].action.target()?, op)));
-    let deletes = HashMap::from_iter(deletes);
+    let deletes = HashMap::from_iter(deletes.filter(|(slot, _)| wanted.contains(slot)));
     let mut pairs = ops.iter().filter_map(|&op| {
         let slot = Operation::of(doc.ops[op].action).position()?;
         Some((op, slot, *deletes.get(&slot)?))
@@ -220,7 +223,7 @@ fn candidates(
     let (doc, object, item) = (misread.evidence.doc(), misread.object, &stretch[0]);
     let starts_with_item = |&slot: &SlotIx| {
         let value = doc.slot_value(object, slot);
-        value == item || sides.is_text && letters(value).is_some_and(|l| l.first() == Some(item))
+        *value == **item || sides.is_text && letters(value).is_some_and(|l| l.first() == Some(item))
     };
     // Many elements have the same value, but few lie between the same two neighbours.
     let rank = |at: Option<usize>| {
@@ -237,7 +240,7 @@ fn candidates(
         let visible = HashSet::from_iter(&sides.slots[at.saturating_sub(1)..at + stretch.len()]);
         let hidden = around.unwrap_or_default().iter().filter(|slot| !visible.contains(slot));
         let items = hidden.map(|&slot| doc.slot_value(object, slot)).flat_map(|value| {
-            letters(value).filter(|_| sides.is_text).unwrap_or_else(|| vec![value.to_vec()])
+            letters(value).filter(|_| sides.is_text).unwrap_or_else(|| vec![value.into()])
         });
         let items = HashSet::from_iter(items);
         if !stretch.iter().all(|item| items.contains(item)) {

@@ -148,8 +148,13 @@ impl Writes<'_> {
 
     pub fn compare(self, one: WriteIx, other: WriteIx) -> Ordering {
         let stamp = |write: WriteIx| self.doc.ops[self.history[write].op].action.stamp();
-        let [one, other] = [one, other].map(|write| stamp(write).map(|id| self.doc.ids.get(id)));
-        one.cmp(&other)
+        match (stamp(one), stamp(other)) {
+            (Some(one), Some(other)) if one != other => match self.doc.ids.less(one, other) {
+                true => Ordering::Less,
+                false => Ordering::Greater,
+            },
+            (one, other) => one.is_some().cmp(&other.is_some()),
+        }
     }
 
     fn contend(self, best: &mut Few, write: WriteIx) {
@@ -181,11 +186,13 @@ impl Writes<'_> {
 
 impl KeyState {
     pub fn live(&self) -> Few {
-        self.sets.as_ref().map_or_else(|| self.live.clone(), |sets| sets.live.to_vec().into())
+        self.sets
+            .as_ref()
+            .map_or_else(|| Few::from_slice(&self.live), |sets| sets.live.to_vec().into())
     }
 
     pub fn best(&self) -> Few {
-        self.best.clone()
+        Few::from_slice(&self.best)
     }
 
     /// The live writes, if there are too many to look at each.
@@ -233,6 +240,10 @@ impl KeyState {
     fn apply_to_sets(&mut self, writes: Writes, write: WriteIx) {
         let sets = self.sets.take().unwrap_or_else(|| Rc::new(self.spelled_out(writes)));
         let sets = Rc::make_mut(self.sets.insert(sets));
+        let more = writes.history[write].more.as_deref().filter(|more| more.exactly.is_none());
+        if sets.lacking == 0 && more.is_some_and(|more| more.replaces == sets.live) {
+            sets.replace_all(writes.erases(write));
+        }
         sets.delivered.insert(write);
         match sets.observed.all.contains(write) {
             true => sets.lacking -= 1,
@@ -276,6 +287,17 @@ impl KeyState {
 }
 
 impl Sets {
+    /// Marks at one stroke what a write observes that replaces every live one.
+    fn replace_all(&mut self, erases: bool) {
+        let all =
+            Marks { all: self.delivered.clone(), deep: self.delivered.clone(), ..Marks::default() };
+        if erases {
+            (self.standing, self.unranked, self.ranked) = Default::default();
+            self.erased = all.clone();
+        }
+        (self.observed, self.live) = (all, Bits::default());
+    }
+
     /// The standing writes with the greatest stamp, in the order of their numbers.
     fn best(&mut self, writes: Writes) -> Few {
         let order = |one: WriteIx, other| writes.compare(one, other).then(other.cmp(&one));

@@ -7,6 +7,7 @@ use smallvec::SmallVec;
 
 use super::crowds::Crowds;
 use super::key::{Few, History, KeyState, WriteIx, Writes};
+use super::numbers::Numbers;
 use super::objections::{stamp_order, stamp_unique};
 use super::{Operation, object};
 use crate::collections::{Bits, HashMap, HashSet, Index, Sparse, Table, index};
@@ -28,7 +29,7 @@ pub(in crate::datatype) struct Map {
     pub(super) has_keys: bool,
     pub(super) keys: Table<KeyIx, (Option<ValueIx>, History)>,
     key_numbers: HashMap<Option<ValueIx>, KeyIx>,
-    pub(super) numbers: HashMap<OpIx, (KeyIx, WriteIx)>,
+    pub(super) numbers: Numbers,
     /// Pairs of sets with different children that were live together, the earlier in the input first.
     pub(super) rivals: HashSet<[OpIx; 2]>,
     /// Live sets that a read has passed over for another.
@@ -102,10 +103,11 @@ impl Map {
 
     fn among(&self, objects: &Objects, writes: Option<(KeyIx, Few)>) -> Choice {
         let mut choice = Choice::default();
-        for op in writes
-            .iter()
-            .flat_map(|(key, writes)| writes.iter().map(|&write| self.keys[*key].1[write].op))
-        {
+        let (history, writes) = match &writes {
+            Some((key, writes)) => (self.keys[*key].1.values().as_slice(), &writes[..]),
+            None => Default::default(),
+        };
+        for op in writes.iter().map(|write| history[write.ix()].op) {
             let action = objects.doc.ops[op].action;
             match Operation::of(action) {
                 Operation::Set { until: Some(until), .. } if objects.has_anonymous(until) => {}
@@ -246,8 +248,11 @@ impl Reference for Map {
             let (none, history) = (KeyState::default(), &mut self.keys[key].1);
             let held = state.keys.get(key.ix()).unwrap_or(&none);
             let top = held.top.map(|top| history[top].op);
-            let new = || (key, history.push(held.write(doc, op)));
-            let (_, write) = *self.numbers.entry(op).or_insert_with(new);
+            let write = self.numbers.get(&op).map(|&(_, write)| write).unwrap_or_else(|| {
+                let write = history.push(held.write(doc, op));
+                self.numbers.insert(op, (key, write));
+                write
+            });
             if doc.ops[op].action.child().is_some()
                 && let Some(last) = self.last_links.insert(key, op)
             {

@@ -1,13 +1,13 @@
 //! The reference state at every drawn event, within a fixed amount of work.
 //!
-//! A state costs a replay of its history and a walk over the whole value. So each history is
-//! replayed once for many events, the most telling first, and the rest go without if need be.
+//! A state costs a replay from the nearest checkpoint, and for most datatypes a walk over the whole
+//! value. So the most telling events come first, and the rest go without if need be.
 
 use super::timeline::Spot;
 use crate::collections::HashMap;
 use crate::datatype::{Evidence, States};
 use crate::diagnose::JudgedDoc;
-use crate::network::{HistoryIx, MsgIx, Prefix};
+use crate::network::{HistoryIx, Prefix};
 use crate::report::diagram::{Excerpt, Mark, MarkState, Role};
 use crate::text::shorten;
 use crate::trace::{Doc, NodeIx, ObjectIx, Read, Step};
@@ -15,18 +15,17 @@ use crate::trace::{Doc, NodeIx, ObjectIx, Read, Step};
 /// How many characters of a value are shown.
 const SHOWN: usize = 160;
 /// Writing out this many bytes of a value takes about as long as applying a message.
-const BYTES_PER_STEP: usize = 256;
+const BYTES_PER_STEP: usize = 8;
 
-/// How many more messages may be applied or, as a state is written out, passed over.
+/// How many more operations may be applied, or the like.
 pub(crate) struct Effort(usize);
 
-impl Default for Effort {
-    fn default() -> Self {
-        Self(8_000_000)
-    }
-}
-
 impl Effort {
+    /// Enough to replay a run of so many events once, and to write out the states.
+    pub fn of(events: usize) -> Self {
+        Self(8_000_000 + events)
+    }
+
     fn spend(&mut self, steps: usize) {
         self.0 = self.0.saturating_sub(steps);
     }
@@ -103,12 +102,12 @@ fn excerpt(value: &[u8]) -> Excerpt {
     Excerpt([shorten(&String::from_utf8_lossy(value), SHOWN).into(), String::new(), String::new()])
 }
 
-/// A history's deliveries, applied to one object as far as they were needed.
+/// The state of one object of one history, as far as it was needed.
+#[derive(Default)]
 struct Replay {
-    log: Vec<MsgIx>,
-    applied: usize,
+    applied: u32,
     states: States,
-    /// The state as JSON, until a message changes it.
+    /// The two ends of the state as JSON, until a message changes it.
     value: Option<Vec<u8>>,
 }
 
@@ -152,13 +151,7 @@ impl JudgedDoc<'_> {
         let group = |one: &Wanted| (one.turn(), one.prefix.history, one.object);
         wanted.sort_by_key(|one| (group(one), one.prefix.len));
         for alike in wanted.chunk_by_mut(|one, next| group(one) == group(next)) {
-            let furthest = alike[alike.len() - 1].prefix;
-            if furthest.len as usize > effort.0 {
-                continue;
-            }
-            let log = Vec::from_iter(self.execution.network.log(furthest));
-            effort.spend(log.len());
-            let mut replay = Replay { log, applied: 0, states: States::default(), value: None };
+            let mut replay = Replay::default();
             for one in alike {
                 if effort.0 == 0 || self.add_reference(one, &mut replay, effort).is_none() {
                     break;
@@ -173,15 +166,21 @@ impl JudgedDoc<'_> {
         replay: &mut Replay,
         effort: &mut Effort,
     ) -> Option<()> {
-        let (doc, object, len) = (self.doc, wanted.object, wanted.prefix.len as usize);
-        for &message in &replay.log[std::mem::replace(&mut replay.applied, len)..len] {
-            effort.spend(self.execution.ops_of(doc, message).len().saturating_sub(1));
+        let (doc, object, prefix) = (self.doc, wanted.object, wanted.prefix);
+        let (applied, states) = self.execution.nearest_states(prefix, object);
+        if applied > replay.applied {
+            *replay = Replay { applied, states, value: None };
+        }
+        ((prefix.len - replay.applied) as usize <= effort.0).then_some(())?;
+        for message in self.execution.network.log_from(prefix, replay.applied) {
+            effort.spend(self.execution.ops_of(doc, message).len().max(1));
             self.execution.apply_to(doc, message, object, &mut replay.states)?;
-            replay.value = None;
+            (replay.applied, replay.value) = (replay.applied + 1, None);
         }
         let value = replay.value.get_or_insert_with(|| {
-            let value = self.execution.value_in(doc, object, &replay.states);
-            effort.spend(doc.objects[object].slots.len() / 3 + value.len() / BYTES_PER_STEP);
+            let objects = self.execution.references.objects(doc, &replay.states);
+            let value = objects.value_ends(object, SHOWN).unwrap_or_else(|| b"[]".to_vec());
+            effort.spend(value.len() / BYTES_PER_STEP);
             value
         });
         let state = &mut wanted.mark.state;
@@ -190,10 +189,16 @@ impl JudgedDoc<'_> {
             state.reference = Ok(excerpt(value));
             return Some(());
         };
-        effort.spend((value.len() + shown.len()) / BYTES_PER_STEP);
         if state.is_right == Some(false) {
-            effort.spend((value.len() + shown.len()) / 4);
-            let diff = self.diff(object, [("", value), ("", shown)]);
+            // It takes no longer than the finding about this read did.
+            let value = self.execution.value_in(doc, object, &replay.states);
+            effort.spend(if wanted.mark.role == Role::Fault {
+                0
+            } else {
+                value.len() / BYTES_PER_STEP
+            });
+            let state = &mut wanted.mark.state;
+            let diff = self.diff(object, [("", &value), ("", shown)]);
             (state.reference, state.observed) =
                 (Ok(diff.expected.into()), Some(diff.observed.into()));
         } else {

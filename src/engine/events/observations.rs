@@ -57,6 +57,7 @@ impl Run {
             execution.reads.orders.extend(is_ordered_by_reads.then_some(unknown));
             Shows::Unknown
         } else {
+            execution.checkpoints.offer(execution.network.whole(history), &replica.states);
             let objects = execution.references.objects(doc, &replica.states);
             let shows = objects.shows(object, value);
             execution.reads.orders.extend(objects.into_orders(read).filter(|_| shows != Shows::No));
