@@ -159,7 +159,8 @@ mod tests {
     #[test]
     fn clients_do_not_each_apply_the_edits_of_all_the_others() {
         let insert = |_, id| json!({"type": "insert", "after": null, "value": id});
-        let edits: [(&str, &dyn Fn(usize, usize) -> Value); 7] = [
+        type Edit<'a> = &'a dyn Fn(usize, usize) -> Value;
+        let edits: [(&str, Edit); 7] = [
             ("rga", &insert),
             ("list", &insert),
             (
