@@ -92,25 +92,28 @@ impl Run {
             return;
         }
         let is_whole = !self.execution.terms.partial;
-        let known = if is_whole { HashSet::default() } else { self.known_loads(doc, trace) };
+        let known =
+            if is_whole { HashSet::default() } else { self.known_storage_events(doc, trace) };
         let (broken, unjudged) =
             rules::durability(&self.execution, &|at| is_whole || known.contains(&at));
         self.tally.unjudged_loads = unjudged;
         self.report_all(doc, broken);
     }
 
-    /// The `loaded` events of a window at which the logs show all that the history had. There a
-    /// merge delivers nothing, and lines may be lost.
-    fn known_loads(&self, doc: &Doc, trace: Option<&Trace>) -> HashSet<EventIx> {
+    /// The `saved` and `loaded` events of a window that can be relied on. A lost line may be a
+    /// delivery or a restart. A merge delivers nothing here, so more may be loaded than is known.
+    fn known_storage_events(&self, doc: &Doc, trace: Option<&Trace>) -> HashSet<EventIx> {
         let (mut known, mut by_node) = (HashSet::default(), HashMap::default());
         for (history, held) in self.execution.network.histories.iter() {
             let gaps = by_node.entry(held.node).or_insert_with(|| gaps(doc, held.node, trace));
             let events = (held.events.start..).zip(self.execution.events_of(doc, history));
-            let unbroken = events.take_while(|(index, event)| {
-                gaps.binary_search(index).is_err() && !matches!(event.step(), Step::Merge(_))
-            });
-            let loads = unbroken.filter(|(_, event)| event.step() == Step::Loaded);
-            known.extend(loads.map(|(_, event)| event.at));
+            let mut has_merged = false;
+            for (_, event) in events.take_while(|(index, _)| gaps.binary_search(index).is_err()) {
+                has_merged |= matches!(event.step(), Step::Merge(_));
+                if event.step() == Step::Saved || event.step() == Step::Loaded && !has_merged {
+                    known.insert(event.at);
+                }
+            }
         }
         known
     }

@@ -91,7 +91,7 @@ impl Run {
             HbConsistent => Holds,
             Durability if tally.loads == 0 => Idle("no node logs `loaded`"),
             Durability if tally.unjudged_loads > 0 => {
-                Incomplete("what some node had when it loaded is not known")
+                Incomplete("what some node had when it saved or loaded is not known")
             }
             Durability => Holds,
             ReceivedIsApplied if doc.receipts.is_empty() => Idle("no node logs `receive`"),

@@ -89,3 +89,17 @@ fn in_a_window_a_repeated_delivery_with_its_payload_is_not_counted_twice() {
         {"node":"b","event":"read","value":1}"#;
     assert_eq!(broken(&check(trace, Options::new().partial(true))), [Rule::HistoriesDistinct]);
 }
+
+#[test]
+fn in_a_window_a_gap_before_saved_may_hide_a_restart() {
+    let durability = |first: u32| {
+        let trace = format!(
+            r#"{{"node":"a","seq":{first},"event":"deliver","id":1}}
+            {{"node":"a","seq":3,"event":"saved"}}
+            {{"node":"a","seq":4,"event":"restart"}}
+            {{"node":"a","seq":5,"event":"loaded"}}"#
+        );
+        check(&trace, Options::new().partial(true)).status(Rule::Durability)
+    };
+    assert_eq!([durability(1), durability(2)], [Status::Skipped, Status::Violated]);
+}

@@ -69,7 +69,7 @@ fn no_window_with_gaps_is_a_violation() {
         drop_reads_of_unseen_registers(&mut trace);
         let report = agree(&trace, dice);
         // The rules on deliveries take the lines around a lost restart for one history.
-        let on_states = [Rule::SecConvergence, Rule::ReadMatchesReference];
+        let on_states = [Rule::SecConvergence, Rule::ReadMatchesReference, Rule::Durability];
         let is_excused =
             restarts(&trace) < before && !broken(&report).iter().any(|r| on_states.contains(r));
         assert!(report.passed() || is_excused, "{}{report}", trace.text(dice));

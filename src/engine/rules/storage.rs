@@ -8,8 +8,8 @@ use crate::trace::{EventIx, NodeIx};
 
 /// `Deliver m ⊏i Saved ∧ j is a later history of the same node  ⟹  Deliver m ⊏j Loaded`
 ///
-/// `is_known` tells whether the logs show all that a history had at an event. Also returns how
-/// many `loaded` events could not be judged for lack of that.
+/// `is_known` tells whether the logs show what a history had at an event. Also returns how many
+/// events could not be judged for lack of that.
 pub(in crate::engine) fn durability(
     execution: &Execution,
     is_known: &dyn Fn(EventIx) -> bool,
@@ -29,8 +29,10 @@ pub(in crate::engine) fn durability(
                 broken.push((history, *at, ViolationKind::NotDurable { message, more }));
             }
         }
-        if let Some((_, saved)) = &storage.saved {
-            durable.add_all(saved);
+        match &storage.saved {
+            Some((at, saved)) if is_known(*at) => durable.add_all(saved),
+            Some(_) => unjudged += 1,
+            None => {}
         }
     }
     (broken, unjudged)

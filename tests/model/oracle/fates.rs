@@ -67,12 +67,13 @@ impl Run<'_> {
         };
         for (i, life) in self.lowered.lives.iter().enumerate() {
             let earlier = self.lowered.lives[..i].iter().filter(|other| other.node == life.node);
-            let saves = earlier.flat_map(|other| prefixes(other, What::Saved));
             let (mut saved, mut plainly_saved) = (BTreeSet::new(), BTreeSet::new());
-            for (_, steps) in saves {
-                saved.extend(delivered(&steps));
-                plainly_saved
-                    .extend(delivered(&steps).into_iter().filter(|_| !steps.iter().any(is_gap)));
+            for saves in earlier.map(|other| prefixes(other, What::Saved)) {
+                let has_gap = saves.iter().any(|(_, steps)| steps.iter().any(is_gap));
+                for (_, steps) in saves {
+                    saved.extend(delivered(steps.rsplit(is_gap).next().unwrap()));
+                    plainly_saved.extend(delivered(&steps).into_iter().filter(|_| !has_gap));
+                }
             }
             for (line, steps) in prefixes(life, What::Loaded) {
                 if saved.is_subset(&delivered(&steps)) {
