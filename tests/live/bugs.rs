@@ -65,7 +65,7 @@ const LIBRARY_BUGS: &[(&str, &str, u64)] = &[
     ("rga", "restart_drops_tombstones", 4),
     ("rga --network any", "merge_forgets_dependencies", 2),
     ("rga", "collect_drops_tombstones", 5),
-    ("map", "collect_drops_conflicts", 3),
+    ("map", "collect_drops_conflicts", 4),
 ];
 
 /// These cannot show in a handful of edits: a clock, a list or a buffer has to reach some size.
