@@ -1,5 +1,7 @@
 //! Explaining `state` events that differ at one version, or end at different ones.
 
+use std::cmp::Reverse;
+
 use super::JudgedDoc;
 use crate::datatype::Evidence;
 use crate::engine::Versions;
@@ -10,6 +12,8 @@ use crate::trace::{NodeIx, StateEvent, StateIx, Step};
 
 /// How many nodes are named on each side.
 const MAX_NAMED: usize = 4;
+/// Among how many of one node's last agreements the latest for both is sought.
+const MAX_AGREEMENTS: usize = 16;
 
 impl JudgedDoc<'_> {
     fn versions(&self) -> &Versions {
@@ -126,12 +130,11 @@ impl JudgedDoc<'_> {
         self.state_point(kind, text, &all)
     }
 
-    /// The last state of the node of `state` before it that agrees with one of the node of
-    /// `other`, and that one.
+    /// The last two states, of the nodes of `state` and of `other`, that agree before `state`.
     pub fn last_agreement(&self, state: StateIx, other: StateIx) -> Option<[StateIx; 2]> {
         let (doc, ours, theirs) = (self.doc, self.doc.states[state], self.doc.states[other].node);
         let (_, index) = doc.find_event(ours.at)?;
-        doc.logs[ours.node].events[..index].iter().rev().find_map(|event| {
+        let agreements = doc.logs[ours.node].events[..index].iter().rev().filter_map(|event| {
             let Step::State(earlier) = event.step() else { return None };
             let StateEvent { version, shown, .. } = doc.states[earlier];
             let is_earlier = version != ours.version && shown.object == ours.shown.object;
@@ -143,7 +146,12 @@ impl JudgedDoc<'_> {
                     && self.execution.states_agree(doc, earlier, peer) == Some(true)
             };
             Some([earlier, group.find(agrees)?])
-        })
+        });
+        // A node that reopens a document passes through old versions, so its own order is not enough.
+        let place = |state: StateIx| doc.find_event(doc.states[state].at).map(|(_, index)| index);
+        agreements
+            .take(MAX_AGREEMENTS)
+            .min_by_key(|pair| Reverse(pair.map(place).into_iter().min()))
     }
 
     fn add_last_agreement(&self, state: StateIx, other: StateIx, finding: &mut Finding) {

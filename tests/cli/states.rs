@@ -55,6 +55,12 @@ fn a_finding_says_who_stands_alone_where_they_differ_and_when_they_last_agreed()
 }
 
 #[test]
+fn an_old_version_that_a_node_passes_again_is_not_the_last_agreement() {
+    let report = check(history("a: @0=0 @1=1 @2=2; b: @0=0 @1=1 @0=0 @2=9"));
+    assert_says(&report["findings"][0]["explanation"][1]["text"], "agreed on the version 1");
+}
+
+#[test]
 fn a_divergence_is_one_finding_until_the_two_agree_again() {
     let report = check(history("a: @1=1 @2=2 @3=3 @4=4; b: @1=0 @2=0 @3=3 @4=0"));
     assert_eq!(findings(&report), ["sec_convergence@5", "sec_convergence@8"]);
