@@ -66,10 +66,18 @@ impl JudgedDoc<'_> {
     /// Every object's reference state after `prefix`, by name.
     pub fn states(&mut self, prefix: Prefix) -> Vec<NodeState> {
         let (doc, node) = (self.doc, self.execution.network.histories[prefix.history].node);
+        let unknown = match self.execution.terms.partial {
+            true => Some("the logs are a window of a longer run"),
+            false => doc.logs[node].is_states_only().then_some("it logs only `state` events"),
+        };
         let mut objects = Vec::from_iter(doc.objects.keys());
         objects.sort_by_key(|&object| doc.object_bytes(object));
         Vec::from_iter(objects.into_iter().map(|object| {
-            let value = self.value_at(prefix, object).and_then(|value| {
+            let value = match unknown {
+                Some(why) => Err(why.into()),
+                None => self.value_at(prefix, object),
+            };
+            let value = value.and_then(|value| {
                 let text = String::from_utf8_lossy(&value).into_owned();
                 RawValue::from_string(text).map_err(|why| why.to_string())
             });

@@ -99,6 +99,11 @@ impl Run {
                 Idle("no two states share a version")
             }
             SecConvergence if is_states_only => Holds,
+            StampUnique | StampOrder | HiddenEdits
+                if execution.terms.partial && matches!(self.of_datatype(doc, rule), Idle(_)) =>
+            {
+                Idle("nothing in the trace calls for it")
+            }
             _ if execution.terms.partial => Incomplete("events outside the window could decide it"),
             DeliveryHasACause if tally.unjudged_payloads > 0 => {
                 Incomplete("a payload under a shared id cannot be matched with its broadcast")

@@ -113,6 +113,12 @@ fn diff_shrink_and_the_page_know_states() {
 }
 
 #[test]
+fn replay_does_not_take_a_node_without_logged_messages_for_empty() {
+    let replayed = Folder::with(implicit("a: +1; b: @1=1")).run("replay t").out;
+    assert_eq!(replayed, "a: 1\nb: unknown: it logs only `state` events\n");
+}
+
+#[test]
 fn the_recorder_writes_states_receipts_and_storage() {
     let recorder = crdtcheck::Recorder::new(Vec::new());
     let node = recorder.node("a");
