@@ -276,15 +276,16 @@ fn offline_clients(out: &mut Out) {
     }
 }
 
-/// Removes that leave their tags to the checker, all sent before the first is delivered.
+/// One value added many times. Its removes leave their tags to the checker, and are all sent
+/// before the first is delivered.
 fn tagless_removes(out: &mut Out) {
     let items = out.wanted as usize / 4;
     let id = |clock| Id { clock, node: 0 };
     for item in 0..items {
-        out.send(id(item), format_args!(r#"{{"type":"add","value":{item}}}"#));
+        out.send(id(item), format_args!(r#"{{"type":"add","value":"x"}}"#));
     }
     for item in 0..items {
-        out.broadcast(id(items + item), format_args!(r#"{{"type":"remove","value":{item}}}"#));
+        out.broadcast(id(items + item), format_args!(r#"{{"type":"remove","value":"x"}}"#));
     }
     (0..items).for_each(|item| out.deliver(0, id(items + item)));
     out.read(0, [0; 0]);

@@ -31,6 +31,12 @@ impl<I: Index> Arena<I> {
         I::new(self.ends.len() - 1)
     }
 
+    pub fn clear(&mut self) {
+        self.bytes.clear();
+        self.ends.clear();
+        self.wraps.clear();
+    }
+
     #[inline]
     pub fn get(&self, index: I) -> &[u8] {
         let index = index.ix();

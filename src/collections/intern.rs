@@ -101,13 +101,19 @@ fn long_hash(text: &[u8]) -> u64 {
     hasher.finish()
 }
 
+/// The hash under which every interner files `text`.
+#[inline]
+pub(crate) fn hash_of(text: PaddedSlice) -> u64 {
+    text.short_key().map_or_else(|| long_hash(text.bytes()), hash)
+}
+
 impl<I: Index> Interner<I> {
     #[inline(always)]
     pub fn intern<'a>(&mut self, text: impl Into<PaddedSlice<'a>>) -> I {
         let text = text.into();
         match text.short_key() {
             Some(key) => self.find_short(key).unwrap_or_else(|| self.insert(key)),
-            None => self.intern_long(text.bytes()),
+            None => self.intern_long(long_hash(text.bytes()), text.bytes()),
         }
     }
 
@@ -122,14 +128,39 @@ impl<I: Index> Interner<I> {
         }
     }
 
+    /// Like [`Self::intern_guessing`], for a string that `other` has hashed already.
+    #[inline(always)]
+    pub fn intern_from<J: Index>(&mut self, other: &Interner<J>, index: J, guess: usize) -> I {
+        let key = other.keys[index];
+        if key[15] == LONG {
+            return self.intern_long(other.hash(index), other.get(index));
+        } else if self.keys.get(I::new(guess)) == Some(&key) {
+            return I::new(guess);
+        }
+        let key = u128::from_le_bytes(key);
+        self.find_short(key).unwrap_or_else(|| self.insert(key))
+    }
+
+    #[inline(always)]
+    pub fn hash(&self, index: I) -> u64 {
+        hash(u128::from_le_bytes(self.keys[index]))
+    }
+
     /// Loads the table's entries for strings that are about to be looked up. Together they take
     /// hardly longer to come from memory than each would alone.
-    pub fn warm<'a>(&self, texts: impl Iterator<Item = PaddedSlice<'a>>) {
+    pub fn warm(&self, hashes: &[u64]) {
         if self.table.len() >= 1 << 16 {
-            let entry = |key| self.table[hash(key) as usize & (self.table.len() - 1)];
-            std::hint::black_box(
-                texts.filter_map(PaddedSlice::short_key).map(entry).fold(0, u32::max),
-            );
+            let entry = |&hashed: &u64| self.table[hashed as usize & (self.table.len() - 1)];
+            std::hint::black_box(hashes.iter().map(entry).fold(0, u32::max));
+        }
+    }
+
+    /// Forgets the strings, and keeps the memory.
+    pub fn clear(&mut self) {
+        if self.len() > 0 {
+            self.table.fill(0);
+            self.keys.truncate(0);
+            self.long.iter_mut().for_each(|long| long.clear());
         }
     }
 
@@ -147,17 +178,20 @@ impl<I: Index> Interner<I> {
     }
 
     fn find_long(&self, hashed: u64, text: &[u8]) -> Option<I> {
-        self.search(|| hashed, |index| self.get(index) == text)
+        let has_hash = |index: I| u128::from_le_bytes(self.keys[index]) as u64 == hashed;
+        let is_long = |index: I| self.keys[index][15] == LONG;
+        self.search(|| hashed, |index| has_hash(index) && is_long(index) && self.get(index) == text)
     }
 
     #[inline(always)]
     fn search(&self, hash: impl FnOnce() -> u64, is_it: impl Fn(I) -> bool) -> Option<I> {
         let Some(mask) = self.table.len().checked_sub(1) else {
             // No early exit: which of a few nodes comes next cannot be predicted.
-            return self
-                .keys
-                .keys()
-                .fold(None, |found, index| if is_it(index) { Some(index) } else { found });
+            let mut found = None;
+            for index in self.keys.keys() {
+                found = if is_it(index) { Some(index) } else { found };
+            }
+            return found;
         };
         let hashed = hash();
         let (tag, mut at) = ((hashed >> 32) as u32 & !mask as u32, hashed as usize);
@@ -174,8 +208,7 @@ impl<I: Index> Interner<I> {
         }
     }
 
-    fn intern_long(&mut self, text: &[u8]) -> I {
-        let hashed = long_hash(text);
+    fn intern_long(&mut self, hashed: u64, text: &[u8]) -> I {
         self.find_long(hashed, text).unwrap_or_else(|| {
             let place = self.long.get_or_insert_default().push(text).ix() as u128;
             self.insert(u128::from(LONG) << 120 | place << 64 | u128::from(hashed))
@@ -198,7 +231,7 @@ impl<I: Index> Interner<I> {
 
     #[inline(always)]
     fn enter(&mut self, index: I) {
-        let (hashed, mask) = (hash(u128::from_le_bytes(self.keys[index])), self.table.len() - 1);
+        let (hashed, mask) = (self.hash(index), self.table.len() - 1);
         let mut at = hashed as usize & mask;
         while self.table[at] != 0 {
             at = (at + 1) & mask;
@@ -247,12 +280,22 @@ mod tests {
     #[test]
     fn strings_of_any_length_come_back_once_and_in_order() {
         let (mut rng, mut interner) = (fastrand::Rng::with_seed(5), Interner::<LongIx>::default());
+        let mut other = Interner::<LongIx>::default();
         let mut known = std::collections::BTreeMap::new();
         for _ in 0..5000 {
             let buffer = Vec::from_iter((0..rng.usize(..40)).map(|_| [0, 1, 0xff][rng.usize(..3)]));
             let text = PaddedSlice { buffer: &buffer, len: rng.usize(..=buffer.len()) };
             assert_eq!(interner.find(text.bytes()), known.get(text.bytes()).copied());
-            let index = interner.intern_guessing(text, rng.usize(..20));
+            let index = if rng.bool() {
+                interner.intern_guessing(text, rng.usize(..20))
+            } else {
+                let local = other.intern(text);
+                assert_eq!(other.hash(local), hash_of(text));
+                interner.intern_from(&other, local, rng.usize(..20))
+            };
+            if rng.u8(..50) == 0 {
+                other.clear();
+            }
             assert_eq!(*known.entry(text.bytes().to_vec()).or_insert(index), index);
             assert_eq!(interner.get(index), text.bytes());
         }

@@ -11,7 +11,7 @@ pub(crate) use arena::Arena;
 pub(crate) use bits::Bits;
 pub(crate) use heap::Heap;
 pub(crate) use index::{Index, Span, Table, index};
-pub(crate) use intern::{Interner, PaddedSlice};
+pub(crate) use intern::{Interner, PaddedSlice, hash_of};
 pub(crate) use sparse::Sparse;
 
 pub(crate) use foldhash::{HashMap, HashSet};

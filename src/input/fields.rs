@@ -154,7 +154,7 @@ impl Batch {
 
     #[inline(never)]
     fn any_id(&mut self, field: &str, scanner: &mut Scanner) -> Read<Text> {
-        let (start, whole) = (self.bytes.len(), scanner.clone());
+        let (start, whole) = (self.bytes.len(), scanner.mark());
         let mut valid = true;
         match scanner.peek() {
             Some(b'"') => {
@@ -175,7 +175,7 @@ impl Batch {
             return must_be(
                 field,
                 "an id: a 64-bit integer, a string, or an array of those",
-                whole,
+                scanner.at(whole),
             );
         }
         self.within_limit(field, start)
@@ -212,7 +212,14 @@ impl Batch {
     #[inline]
     pub(super) fn value(&mut self, scanner: &mut Scanner) -> Read<Text> {
         let start = self.bytes.len();
-        scanner.canonical(&mut self.bytes)?;
+        match scanner.attempt(|s| s.eat(b'"').then(|| s.short_text())?) {
+            Some((word, len)) => {
+                let quoted = (u128::from(word) | 0x22 << (8 * len)) << 8 | 0x22;
+                self.bytes.extend_from_slice(&quoted.to_le_bytes());
+                self.bytes.truncate(start + len + 2);
+            }
+            None => scanner.canonical(&mut self.bytes)?,
+        }
         Ok(self.since(start))
     }
 }

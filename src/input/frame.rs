@@ -105,7 +105,10 @@ impl<'a> Framer<'a> {
                 Some(b'[') if !(self.lenient && is_lines) && self.starts_array()? => {
                     self.array(true)?;
                 }
-                Some(_) => self.line()?,
+                Some(_) => {
+                    self.line()?;
+                    self.text_lines();
+                }
             }
         }
     }
@@ -125,6 +128,20 @@ impl<'a> Framer<'a> {
             self.start = range.end + 1;
             self.place.offset += range.len() as u64 + 1;
             self.place.line += 1;
+        }
+    }
+
+    /// Likewise for lines that start with a letter or a digit, as most prefixes do.
+    fn text_lines(&mut self) {
+        // The cursor stands at the end of the line before.
+        while let [b'\n', first, rest @ ..] = self.rest()
+            && first.is_ascii_alphanumeric()
+            && let Some(len) = memchr::memchr(b'\n', rest).map(|len| len + 1)
+        {
+            let place = Place { offset: self.place.offset + 1, line: self.place.line + 1 };
+            self.frames.push(Frame::new(self.start + 1..self.start + 1 + len, place, Role::Record));
+            self.start += 1 + len;
+            self.place = Place { offset: place.offset + len as u64, ..place };
         }
     }
 

@@ -58,7 +58,7 @@ impl Block {
             let len = (frame.end - frame.start) as usize;
             let padded = &self.text[frame.start as usize..];
             let may_be_plain = lines.all_utf8 && frame.role == Role::Record;
-            if may_be_plain && lines.parser.plain_delivery(padded, len, frame.place).is_some() {
+            if may_be_plain && lines.parser.usual_line(padded, len, frame.place).is_some() {
                 return Ok(());
             }
             let outcome = lines.frame(padded, len, frame);
@@ -66,6 +66,9 @@ impl Block {
         });
         let error = outcome.err().map(|error| error.in_file(&self.source.name));
         let asides = lines.asides;
+        if asides.is_empty() {
+            batch.number_locally();
+        }
         Parsed { block: self, batch, asides, error, plain_ops }
     }
 }

@@ -96,22 +96,24 @@ impl Pattern {
 
 /// A line of a container runtime's log: `TIME stdout F text`, with `P` if the text goes on.
 pub(super) struct CriLine<'a> {
-    pub stamp: Stamp,
+    /// It starts with a stamp.
+    pub time: &'a [u8],
     pub stream: &'a [u8],
     pub is_last: bool,
     pub text: &'a [u8],
 }
 
 pub(super) fn cri(line: &[u8]) -> Option<CriLine<'_>> {
-    let (time, rest) = word(line)?;
-    let (stream, rest) = word(rest).filter(|(name, _)| matches!(*name, b"stdout" | b"stderr"))?;
+    let (time, rest) = line.split_at(memchr::memchr(b' ', line)?);
+    let (stream, rest) =
+        word(&rest[1..]).filter(|(name, _)| matches!(*name, b"stdout" | b"stderr"))?;
     let (tags, text) = word(rest).unwrap_or((rest.trim_ascii_end(), b""));
     let is_last = match tags {
         [b'F'] | [b'F', b':', ..] => true,
         [b'P'] | [b'P', b':', ..] => false,
         _ => return None,
     };
-    Some(CriLine { stamp: Stamp::leading(time)?.0, stream, is_last, text })
+    Stamp::leads(time).then_some(CriLine { time, stream, is_last, text })
 }
 
 /// Takes every prefix off `line`. `None` if it has none.

@@ -57,6 +57,15 @@ impl Stamp {
         Some((stamp, text.len() - cursor.0.len()))
     }
 
+    /// Whether `text` starts with a stamp. The commonest form is told without working it out.
+    pub fn leads(text: &[u8]) -> bool {
+        const FORM: &[u8; 19] = b"0000-00-00T00:00:00";
+        let fits = |(&byte, &form): (&u8, &u8)| byte ^ form <= if form == b'0' { 9 } else { 0 };
+        let is_usual =
+            |start: &[u8; 19]| start.iter().zip(FORM).fold(true, |all, it| all & fits(it));
+        text.first_chunk().is_some_and(is_usual) || Self::leading(text).is_some()
+    }
+
     /// The stamp in one of the usual fields of a JSON object.
     pub fn in_usual_field(object: &[u8]) -> Option<Self> {
         let mut found = Vec::new();

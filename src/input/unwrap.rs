@@ -85,6 +85,7 @@ impl Unwrapper {
         let mut out = Output { reading, block: Block::empty(&block.source) };
         out.block.node.clone_from(&block.node);
         out.block.text.reserve(block.text.len());
+        out.block.frames.reserve(block.frames.len());
         for &frame in &block.frames {
             let text = block.text_of(frame);
             match frame.role {
@@ -159,7 +160,13 @@ impl Unwrapper {
                     && (role == Role::Record || is_object(rest)) =>
             {
                 // A finding quotes the record, so that is where its place points.
-                let start = memchr::memmem::find(line, &rest[..rest.len().min(16)]);
+                let opening = &rest[..rest.len().min(16)];
+                let start = match line.starts_with(opening) {
+                    true => Some(0),
+                    false => {
+                        memchr::memchr_iter(b'{', line).find(|&at| line[at..].starts_with(opening))
+                    }
+                };
                 let place = further(place, start.filter(|_| is_in_file).unwrap_or(0));
                 self.records(rest, place, node, out);
             }

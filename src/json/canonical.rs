@@ -24,24 +24,26 @@ impl Scanner<'_> {
     }
 
     fn canonical_object(&mut self, out: &mut Vec<u8>) -> Scan<()> {
-        let (mut texts, mut members) = (Vec::new(), Vec::new());
+        out.push(b'{');
+        let (first, mut members) = (out.len(), smallvec::SmallVec::<[_; 8]>::new());
         self.members(|value, key| {
-            let start = texts.len();
-            push_string(key, &mut texts);
-            let key_end = texts.len();
-            texts.push(b':');
-            value.canonical(&mut texts)?;
-            members.push((start..key_end, start..texts.len()));
+            let start = out.len();
+            push_string(key, out);
+            let key_end = out.len();
+            out.push(b':');
+            value.canonical(out)?;
+            out.push(b',');
+            members.push((start - first..key_end - first, start - first..out.len() - first));
             Ok(())
         })?;
-        // Of a repeated key the last one counts, as in most parsers.
-        members.reverse();
-        members.sort_by_key(|(key, _)| &texts[key.clone()]);
-        members.dedup_by_key(|(key, _)| &texts[key.clone()]);
-        out.push(b'{');
-        for (_, member) in members {
-            out.extend_from_slice(&texts[member]);
-            out.push(b',');
+        let texts = &out[first..];
+        if !members.is_sorted_by(|(key, _), (next, _)| texts[key.clone()] < texts[next.clone()]) {
+            let texts = out.split_off(first);
+            // Of a repeated key the last one counts, as in most parsers.
+            members.reverse();
+            members.sort_by_key(|(key, _)| &texts[key.clone()]);
+            members.dedup_by_key(|(key, _)| &texts[key.clone()]);
+            members.into_iter().for_each(|(_, member)| out.extend_from_slice(&texts[member]));
         }
         close(b'}', out);
         Ok(())
@@ -80,7 +82,11 @@ pub(crate) fn elements(text: &[u8]) -> Option<Vec<&[u8]>> {
 pub(crate) fn joined<'a>(values: impl IntoIterator<Item = &'a [u8]>) -> Option<Vec<u8>> {
     let mut out = vec![b'"'];
     for value in values {
-        out.extend_from_slice(value.strip_prefix(b"\"")?.strip_suffix(b"\"")?);
+        match *value {
+            [b'"', letter, b'"'] => out.push(letter),
+            [b'"', ref text @ .., b'"'] => out.extend_from_slice(text),
+            _ => return None,
+        }
     }
     out.push(b'"');
     // Two halves of a surrogate pair may have met.

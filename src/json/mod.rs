@@ -9,6 +9,7 @@ mod object;
 mod pointer;
 mod scanner;
 mod string;
+mod wide;
 
 pub(crate) use canonical::{canonical, elements, joined};
 pub(crate) use number::{integer, whole_number};

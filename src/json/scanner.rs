@@ -6,6 +6,7 @@
 use std::borrow::Cow;
 
 use super::unescape;
+use super::wide::{ONES, is_stop, plain_in_chunk, plain_in_word};
 
 /// The deepest nesting of arrays and objects in a record.
 pub(crate) const MAX_DEPTH: u32 = 512;
@@ -17,16 +18,6 @@ pub(crate) enum Unreadable {
 }
 
 pub(crate) type Scan<T> = Result<T, Unreadable>;
-
-const ONES: u64 = u64::MAX / 255;
-
-/// Sets the top bit of the first quote, backslash or control character among eight bytes.
-#[inline(always)]
-fn stops(word: u64) -> u64 {
-    let below = |word: u64, limit: u8| word.wrapping_sub(ONES * u64::from(limit)) & !word;
-    let (quotes, slashes) = (word ^ (ONES * 0x22), word ^ (ONES * 0x5c));
-    (below(quotes, 1) | below(slashes, 1) | below(word, 0x20)) & (ONES << 7)
-}
 
 /// The text between a string's quotes.
 #[derive(Clone, Copy)]
@@ -66,13 +57,20 @@ impl Literal {
 #[derive(Clone, Copy)]
 pub(crate) struct Mark(usize, u32);
 
-#[derive(Clone)]
 pub(crate) struct Scanner<'a> {
     text: &'a [u8],
-    /// `text` and whatever follows it in memory, so that eight bytes can be loaded near its end too.
+    /// `text` and whatever follows it in memory, so that many bytes can be loaded near its end too.
     padded: &'a [u8],
     at: usize,
     depth: u32,
+}
+
+/// Field by field: a wide load of fields that were just stored apart stalls the processor.
+impl Clone for Scanner<'_> {
+    #[inline(always)]
+    fn clone(&self) -> Self {
+        self.at(self.mark())
+    }
 }
 
 impl<'a> Scanner<'a> {
@@ -96,7 +94,7 @@ impl<'a> Scanner<'a> {
     #[inline(always)]
     pub fn short_text(&mut self) -> Option<(u64, usize)> {
         let word = self.word()?;
-        let len = stops(word).trailing_zeros() as usize / 8;
+        let len = plain_in_word(word);
         (len < 8 && self.text.get(self.at + len) == Some(&b'"')).then(|| {
             self.at += len + 1;
             (word & ((1 << (8 * len)) - 1), len)
@@ -240,18 +238,20 @@ impl<'a> Scanner<'a> {
         Ok(Str { raw: &self.text[start..self.at - 1], escaped })
     }
 
-    /// Moves to the next quote, backslash or control character, eight bytes at a time.
+    /// Moves to the next quote, backslash or control character.
     #[inline(always)]
     fn pass_plain_text(&mut self) {
-        while let Some(word) = self.word() {
-            let len = stops(word).trailing_zeros() as usize / 8;
-            self.at += len;
-            if len < 8 || self.at > self.text.len() {
-                self.at = self.at.min(self.text.len());
+        while let Some(chunk) = self.padded.get(self.at..).and_then(<[u8]>::first_chunk) {
+            let len = plain_in_chunk(chunk);
+            // The next load then need not wait for `len`.
+            if len == 16 && self.at + 16 <= self.text.len() {
+                self.at += 16;
+            } else {
+                self.at = (self.at + len).min(self.text.len());
                 return;
             }
         }
-        while self.text.get(self.at).is_some_and(|&byte| !matches!(byte, b'"' | b'\\' | ..0x20)) {
+        while self.text.get(self.at).is_some_and(|&byte| !is_stop(byte)) {
             self.at += 1;
         }
     }
@@ -365,14 +365,24 @@ impl<'a> Scanner<'a> {
         Ok(())
     }
 
+    /// Passes any value, and the commonest kinds without a call.
+    #[inline(always)]
+    pub fn skip(&mut self) -> Scan<()> {
+        match self.peek() {
+            Some(b'"') => self.string().map(drop),
+            Some(b'0'..=b'9') if self.natural().is_some() => Ok(()),
+            _ => self.lend(Self::value).map(drop),
+        }
+    }
+
     /// Passes any value and returns its text.
     pub fn value(&mut self) -> Scan<&'a [u8]> {
         let first = self.peek();
         let start = self.at;
         match first {
             Some(b'"') => _ = self.string()?,
-            Some(b'[') => self.items(|inner| inner.value().map(drop))?,
-            Some(b'{') => self.members(|inner, _| inner.value().map(drop))?,
+            Some(b'[') => self.items(Self::skip)?,
+            Some(b'{') => self.members(|inner, _| inner.skip())?,
             _ if self.eat_exactly(b"null") || self.eat_exactly(b"true") => {}
             _ if self.eat_exactly(b"false") => {}
             _ => _ = self.number()?,

@@ -14,19 +14,42 @@ pub(super) struct Adder<'a> {
 impl Adder<'_> {
     #[inline(always)]
     pub fn add(&mut self, record: &Record, node: NodeIx, at: EventIx) -> Result<()> {
-        self.doc.events += usize::from(record.kind != Kind::Note);
         let Record { kind: Kind::Deliver, id: Some(id), payload: None, extra: None, .. } = *record
         else {
-            return self.add_any(record, node, at);
+            self.doc.events += usize::from(record.kind != Kind::Note);
+            return self.add_any(record, None, node, at);
+        };
+        let guess = self.doc.logs[node].likely_next as usize;
+        let id = self.doc.ids.intern_guessing(self.batch.padded(id), guess);
+        self.add_message(record, id, node, at)
+    }
+
+    /// Adds a broadcast or a delivery whose `id` is interned already.
+    #[inline(always)]
+    pub fn add_message(
+        &mut self,
+        record: &Record,
+        id: IdIx,
+        node: NodeIx,
+        at: EventIx,
+    ) -> Result<()> {
+        self.doc.events += 1;
+        let Record { kind: Kind::Deliver, payload: None, extra: None, .. } = *record else {
+            return self.add_any(record, Some(id), node, at);
         };
         let log = &mut self.doc.logs[node];
-        let id = self.doc.ids.intern_guessing(self.batch.padded(id), log.likely_next as usize);
         log.likely_next = id.ix() as u32 + 1;
         log.events.push(Event::new(Step::Deliver(id), at));
         Ok(())
     }
 
-    fn add_any(&mut self, record: &Record, node: NodeIx, at: EventIx) -> Result<()> {
+    fn add_any(
+        &mut self,
+        record: &Record,
+        id: Option<IdIx>,
+        node: NodeIx,
+        at: EventIx,
+    ) -> Result<()> {
         let extra = record.extra.map(|extra| &self.batch.extras[extra]);
         let add = |adder: &mut Self, id| {
             let step = adder.step(record, id, extra, node, at)?;
@@ -35,7 +58,7 @@ impl Adder<'_> {
         };
         match extra.and_then(|extra| extra.ranges) {
             Some(ranges) => self.each_id(ranges, |adder, id| add(adder, Some(id)))?,
-            None => add(self, None)?,
+            None => add(self, id)?,
         }
         if let Some(error) = extra.and_then(|extra| extra.error) {
             let text = self.value(error);
@@ -44,20 +67,20 @@ impl Adder<'_> {
         Ok(())
     }
 
-    /// What a record does, with the id `in_range` if it has `ranges`. One that only reports an
-    /// error does nothing.
+    /// What a record does, with the id `known` if that is interned or comes from `ranges`. One that
+    /// only reports an error does nothing.
     #[inline(always)]
     fn step(
         &mut self,
         record: &Record,
-        in_range: Option<IdIx>,
+        known: Option<IdIx>,
         extra: Option<&Extra>,
         node: NodeIx,
         at: EventIx,
     ) -> Result<Option<Step>> {
         let failed = extra.is_some_and(|extra| extra.error.is_some());
         let flag = extra.and_then(|extra| extra.flag);
-        let message = |adder: &mut Self| in_range.or_else(|| record.id.map(|id| adder.id(id)));
+        let message = |adder: &mut Self| known.or_else(|| record.id.map(|id| adder.id(id)));
         let snapshot =
             |adder: &mut Self| Some(adder.doc.snapshot_ids.intern(adder.batch.padded(record.id?)));
         Ok(match record.kind {

@@ -140,6 +140,16 @@ impl Doc {
         node
     }
 
+    /// Notes that `node` gains events, and tells whether it is the first that does.
+    #[inline(always)]
+    pub(super) fn mark_dirty(&mut self, node: NodeIx) -> bool {
+        if std::mem::replace(&mut self.logs[node].dirty, true) {
+            return false;
+        }
+        self.dirty.push(node);
+        self.dirty.len() == 1
+    }
+
     #[inline(always)]
     pub(super) fn object(&mut self, name: Option<PaddedSlice>) -> ObjectIx {
         if let (None, Some(object)) = (name, self.default_object) {

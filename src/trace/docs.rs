@@ -5,7 +5,7 @@ use std::ops;
 use std::sync::OnceLock;
 
 use super::adder::Adder;
-use super::deferred::{DeferredRecords, StretchIx};
+use super::deferred::{DeferredRecords, Waiting};
 use super::*;
 use crate::collections::{Index, PaddedSlice};
 
@@ -15,12 +15,13 @@ use crate::datatype::FieldRole;
 const EAGER: usize = 32;
 /// A document that has more events put aside than this is built.
 const MAX_WAITING: u32 = 1024;
+/// The same for `state` events, which are compared only at the end anyway.
+const MAX_WAITING_STATES: u32 = 1 << 16;
 
 #[derive(Default)]
 struct Entry {
     built: OnceLock<Box<Doc>>,
-    last: Option<StretchIx>,
-    waiting: u32,
+    waiting: Waiting,
     /// The one datatype of the operations that wait.
     datatype: Option<Datatype>,
     /// Whether those among them that have a value have stamps.
@@ -55,9 +56,9 @@ impl Docs {
         self.names.find(name).is_some()
     }
 
-    /// The document that a batch is likely to be about, if it is built.
-    pub(super) fn find_built(&self, name: Option<&[u8]>) -> Option<&Doc> {
-        self.built(self.names.find(name.unwrap_or(UNNAMED))?)
+    /// The document of this name, if it is built.
+    pub(super) fn find_built(&self, name: Option<&[u8]>) -> Option<DocIx> {
+        self.names.find(name.unwrap_or(UNNAMED)).filter(|&index| self.built(index).is_some())
     }
 
     /// Puts a record aside, if its document can wait and adding it later cannot fail.
@@ -92,12 +93,12 @@ impl Docs {
             .extra
             .map(|extra| &batch.extras[extra])
             .is_none_or(|extra| extra.seq.is_none() && extra.ranges.is_none());
+        let most = if record.kind == Kind::State { MAX_WAITING_STATES } else { MAX_WAITING };
         let waits =
-            cannot_fail && is_usual && record.kind != Kind::Note && entry.waiting < MAX_WAITING;
+            cannot_fail && is_usual && record.kind != Kind::Note && entry.waiting.len < most;
         if waits {
-            self.deferred.push(&mut entry.last, at, batch, record);
-            (entry.datatype, entry.is_stamped, entry.waiting) =
-                (datatype, is_stamped, entry.waiting + 1);
+            self.deferred.push(&mut entry.waiting, at, batch, record);
+            (entry.datatype, entry.is_stamped) = (datatype, is_stamped);
         }
         waits
     }
@@ -106,8 +107,8 @@ impl Docs {
     fn build(&self, index: DocIx) -> Doc {
         let mut doc = Doc::default();
         doc.name = Some(self.names.get(index)).filter(|name| *name != UNNAMED).map(<[u8]>::to_vec);
-        let Entry { last, datatype, .. } = self.entries[index];
-        let (batch, numbers) = self.deferred.unpack(last);
+        let Entry { ref waiting, datatype, .. } = self.entries[index];
+        let (batch, numbers) = self.deferred.unpack(waiting);
         let mut adder = Adder { doc: &mut doc, batch: &batch, declared: datatype, op_check: None };
         for (record, at) in batch.records.iter().zip(numbers) {
             let node = adder.doc.node(batch.padded(record.node));

@@ -16,21 +16,9 @@ impl Trace {
         if self.positions.len() + records.len() > MAX_EVENTS {
             return Err(self.locate(too_many(MAX_EVENTS, "events in one run"), end));
         }
-        let likely = self.docs.find_built(records[0].doc.map(|name| batch.text(name)));
-        if let Some(doc) = likely.filter(|_| records.len() == batch.records.len()) {
-            let sent = records.iter().filter(|record| record.kind == Kind::Broadcast);
-            let ids = sent.filter_map(|record| record.id).chain(batch.lists.values().copied());
-            doc.ids.warm(ids.map(|id| batch.padded(id)));
-        }
-        for record in records {
-            let position = Position { file, place: record.place };
-            self.has_messages |= !record.kind.is_passive();
-            if self.watch(file, batch, record)? {
-                self.events += u64::from(record.kind != Kind::Note);
-                continue;
-            }
-            self.add_record(position, batch, record)
-                .map_err(|error| self.locate(error, position))?;
+        match self.home_of(batch).filter(|_| records.len() == batch.records.len()) {
+            Some(doc) => self.add_numbered(file, batch, doc)?,
+            None => self.add_each(file, batch, records)?,
         }
         // Past the limit events name the wrong things, but none is judged before this test.
         let is_full = |doc: &Doc| {
@@ -44,6 +32,20 @@ impl Trace {
             )),
             false => Ok(()),
         }
+    }
+
+    fn add_each(&mut self, file: FileIx, batch: &Batch, records: &[Record]) -> Result<()> {
+        for record in records {
+            let position = Position { file, place: record.place };
+            self.has_messages |= !record.kind.is_passive();
+            if self.watch(file, batch, record)? {
+                self.events += u64::from(record.kind != Kind::Note);
+                continue;
+            }
+            self.add_record(position, batch, record)
+                .map_err(|error| self.locate(error, position))?;
+        }
+        Ok(())
     }
 
     pub fn add_idle_node(&mut self, name: Vec<u8>) {
@@ -67,40 +69,66 @@ impl Trace {
         }
         let doc = self.docs.get_mut(index);
         let node = doc.node(batch.padded(record.node));
-        if let Some(extra) = record.extra.map(|extra| &batch.extras[extra])
-            && let Some(seq) = extra.seq
-        {
-            let content = numbering::content(batch, record, extra);
-            match doc.logs[node].numbering.get_or_insert_default().admit(seq, content, at) {
-                Arrival::InOrder => {}
-                Arrival::Late => doc.reordered = true,
-                Arrival::Repeat => {
-                    self.repeats.get_or_insert((position, 0)).1 += 1;
-                    return Ok(());
-                }
-                Arrival::Conflict(first) => {
-                    let name = doc.spell_node(node);
-                    return Err(self.two_contents(seq, &name, first));
-                }
-            }
+        match doc.admit(node, at, batch, record) {
+            Arrival::InOrder | Arrival::Late => {}
+            refused => return self.turn_away(refused, (index, node), position, batch, record),
         }
         Adder { doc, batch, declared, op_check: self.op_check.as_ref() }.add(record, node, at)?;
         self.events += u64::from(record.kind != Kind::Note);
-        if !std::mem::replace(&mut doc.logs[node].dirty, true) {
-            self.dirty.extend(doc.dirty.is_empty().then_some(index));
-            doc.dirty.push(node);
+        if doc.mark_dirty(node) {
+            self.dirty.push(index);
         }
         Ok(())
     }
 
+    /// Drops a record whose `seq` is taken, or fails if that was by another event.
     #[cold]
-    fn two_contents(&self, seq: i128, node: &str, first: EventIx) -> Error {
-        Error::new(format!(
-            "`seq` {seq} of node {node} stands for a different event at {}; a node's numbers must \
+    pub(super) fn turn_away(
+        &mut self,
+        arrival: Arrival,
+        (doc, node): (DocIx, NodeIx),
+        position: Position,
+        batch: &Batch,
+        record: &Record,
+    ) -> Result<()> {
+        let (Arrival::Conflict(first), Some(seq)) = (arrival, batch.seq(record)) else {
+            self.repeats.get_or_insert((position, 0)).1 += 1;
+            return Ok(());
+        };
+        Err(Error::new(format!(
+            "`seq` {seq} of node {} stands for a different event at {}; a node's numbers must \
              keep rising, also across restarts; if two runs were appended to one file, give each a \
              file of its own and use --each",
+            self.docs[doc].spell_node(node),
             self.cite(self.positions.get(first))
-        ))
+        )))
+    }
+}
+
+impl Batch {
+    #[inline(always)]
+    fn seq(&self, record: &Record) -> Option<i128> {
+        self.extras[record.extra?].seq
+    }
+}
+
+impl Doc {
+    /// Notes the record's `seq`, if it has one.
+    #[inline(always)]
+    pub(super) fn admit(
+        &mut self,
+        node: NodeIx,
+        at: EventIx,
+        batch: &Batch,
+        record: &Record,
+    ) -> Arrival {
+        let (Some(extra), Some(seq)) = (record.extra, batch.seq(record)) else {
+            return Arrival::InOrder;
+        };
+        let content = numbering::content(batch, record, &batch.extras[extra]);
+        let arrival = self.logs[node].numbering.get_or_insert_default().admit(seq, content, at);
+        self.reordered |= matches!(arrival, Arrival::Late);
+        arrival
     }
 }
 

@@ -9,6 +9,7 @@ mod doc;
 mod docs;
 pub(crate) mod id;
 mod ingest;
+mod local;
 mod monitor;
 mod nesting;
 mod numbering;

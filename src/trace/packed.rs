@@ -72,12 +72,14 @@ impl Packer<'_> {
     fn extra(&mut self, mut extra: Extra) {
         let Extra { seq, deps, ranges, edits, flag, .. } = extra;
         let has_lists = deps.or(ranges).is_some() || edits.is_some() || flag.is_some();
-        let texts = extra.texts().map(|text| *text);
-        let present =
-            (0..).zip(texts).map(|(bit, text)| u16::from(text.is_some()) << bit).sum::<u16>();
-        let flags = present | seq.map_or(0, |_| HAS_SEQ) | if has_lists { HAS_LISTS } else { 0 };
-        self.out.extend(flags.to_le_bytes());
-        texts.into_iter().flatten().for_each(|text| self.text(Some(text)));
+        let mut flags = seq.map_or(0, |_| HAS_SEQ) | if has_lists { HAS_LISTS } else { 0 };
+        let start = self.out.len();
+        self.out.extend_from_slice(&[0; 2]);
+        for (bit, text) in extra.texts().iter().enumerate().filter(|(_, text)| text.is_some()) {
+            flags |= 1 << bit;
+            self.text(**text);
+        }
+        self.out[start..][..2].copy_from_slice(&flags.to_le_bytes());
         if let Some(seq) = seq {
             self.out.push(u8::from(seq < 0));
             self.out.extend((seq as u64).to_le_bytes());
@@ -106,6 +108,9 @@ impl Packer<'_> {
     }
 }
 
+/// Follows the packed records, so that the last text too can be loaded in one go.
+pub(super) const PADDING: usize = 16;
+
 /// Reads packed records back into a batch, whose texts stay where they are.
 pub(super) struct Unpacker {
     pub batch: Batch,
@@ -115,10 +120,9 @@ pub(super) struct Unpacker {
 
 impl Unpacker {
     pub fn new(mut bytes: Vec<u8>) -> Self {
-        let (end, records) = (bytes.len(), Vec::with_capacity(bytes.len() / 16));
-        // So that the last text too can be loaded in one go.
-        bytes.extend([0; 16]);
-        Self { batch: Batch { bytes, records, ..Batch::default() }, at: 0, end }
+        let end = bytes.len();
+        bytes.extend([0; PADDING]);
+        Self { batch: Batch { bytes, ..Batch::default() }, at: 0, end }
     }
 
     pub fn is_done(&self) -> bool {
@@ -185,8 +189,10 @@ impl Unpacker {
 
     fn extra(&mut self) -> ExtraIx {
         let (flags, mut extra) = (u16::from_le_bytes(self.bytes()), Extra::default());
-        for (bit, text) in (0..).zip(extra.texts()) {
-            *text = if flags & 1 << bit != 0 { self.text() } else { None };
+        for (bit, text) in extra.texts().iter_mut().enumerate() {
+            if flags & 1 << bit != 0 {
+                **text = self.text();
+            }
         }
         if flags & HAS_SEQ != 0 {
             let ([is_negative], bits) = (self.bytes(), u64::from_le_bytes(self.bytes()));

@@ -2,6 +2,7 @@
 //!
 //! A batch owns flat buffers and refers to nothing else, so any thread can fill one.
 
+use super::local::LocalNames;
 use super::{Place, RawOp};
 use crate::collections::{PaddedSlice, Span, Table, index};
 
@@ -116,6 +117,7 @@ pub(crate) struct Extra {
 
 impl Extra {
     /// Every field that is a text, with `time` last.
+    #[inline(always)]
     pub fn texts(&mut self) -> [&mut Option<Text>; 8] {
         let Extra { object, value, digest, error, values, version, edits_as, time, .. } = self;
         [object, value, digest, error, values, version, edits_as, time]
@@ -145,6 +147,7 @@ pub(crate) struct Batch {
     /// The items of every list of ids.
     pub lists: Table<ListIx, Text>,
     pub extras: Table<ExtraIx, Extra>,
+    pub(super) local: LocalNames,
     /// What the record being parsed has that is ignored, though it was probably meant to count.
     pub oddity: Option<&'static str>,
     /// [`Record::has_pairs`] of the record that is being parsed.
@@ -165,6 +168,7 @@ impl Batch {
     pub fn clear(&mut self) {
         self.bytes.clear();
         self.records.clear();
+        self.local.clear();
         self.ops.truncate(0);
         self.lists.truncate(0);
         self.extras.truncate(0);

@@ -2,6 +2,7 @@
 
 mod extra;
 mod header;
+mod usual;
 
 use super::Block;
 use super::fields::{Read, Refusal, Seen, optional, refuse};
@@ -92,6 +93,8 @@ pub(super) struct Parser<'a> {
     file_node: Option<Text>,
     /// A line of this block has given the preset, so later ones need not.
     gave_preset: bool,
+    /// Whether the shortcut has failed on a delivery of this block, and on a broadcast.
+    has_missed: [bool; 2],
     /// The rare fields of the current record; an entry counts only if its field was seen.
     rare: [Option<Scanner<'a>>; FIELDS.len()],
 }
@@ -117,6 +120,7 @@ impl<'a> Parser<'a> {
             listed_node,
             file_node,
             gave_preset: false,
+            has_missed: [false; 2],
             rare: Default::default(),
         }
     }
@@ -129,36 +133,6 @@ impl<'a> Parser<'a> {
         self.batch.records.len()
     }
 
-    /// Takes a line that is a delivery with its fields in the usual order, as most lines are.
-    #[inline(always)]
-    pub fn plain_delivery(&mut self, padded: &[u8], len: usize, place: Place) -> Option<()> {
-        let (batch, scanner) = (&mut *self.batch, &mut Scanner::leading(padded, len));
-        let mut doc = None;
-        if scanner.eat_exactly(b"{\"doc\":") {
-            doc = Some(batch.name("doc", scanner).ok()?);
-            scanner.eat_exactly(b",\"node\":").then_some(())?;
-        } else {
-            scanner.eat_exactly(b"{\"node\":").then_some(())?;
-        }
-        let node = batch.name("node", scanner).ok()?;
-        scanner.eat_exactly(b",\"event\":\"deliver\",\"id\":").then_some(())?;
-        let id = Some(batch.id("id", scanner).ok()?);
-        let is_all = scanner.eat_exactly(b"}") && scanner.peek().is_none();
-        let (kind, payload, extra) = (Kind::Deliver, None, None);
-        (is_all && self.listed_node.is_none()).then(|| {
-            batch.records.push(Record {
-                place,
-                kind,
-                has_pairs: false,
-                node,
-                doc,
-                id,
-                payload,
-                extra,
-            })
-        })
-    }
-
     /// With `is_header`, the record is a header even without `format`.
     #[inline]
     pub fn line(&mut self, scanner: &mut Scanner<'a>, place: Place, is_header: bool) -> Read<Line> {
@@ -167,7 +141,7 @@ impl<'a> Parser<'a> {
         let mut more = scanner.enter(b'{', b'}')?;
         while more {
             match field(scanner)? {
-                None => _ = scanner.value()?,
+                None => scanner.skip()?,
                 Some(field) if seen.again(field) => {
                     seen.compare(field, FIELDS[field], &scanner.at(object))?;
                     scanner.value()?;
@@ -214,6 +188,7 @@ impl<'a> Parser<'a> {
         common: &mut Common,
     ) -> Read<()> {
         let (batch, plain) = (&mut *self.batch, self.plain_ops);
+        scanner.peek();
         match field {
             NODE => seen.read(NODE, &mut common.node, scanner, |s| batch.name("node", s).map(Some)),
             ID => seen.read(ID, &mut common.id, scanner, |s| batch.id("id", s).map(Some)),
@@ -233,12 +208,16 @@ impl<'a> Parser<'a> {
                 common.kind = Some(Kind::Broadcast);
                 Ok(())
             }
+            EVENT if scanner.eat_exactly(b"\"state\"") => {
+                common.kind = Some(Kind::State);
+                Ok(())
+            }
             _ => {
                 self.rare[field] = Some(scanner.clone());
                 if field == EVENT && scanner.peek() == Some(b'"') {
                     common.kind = Kind::named(&scanner.string()?.text());
                 } else {
-                    scanner.value()?;
+                    scanner.skip()?;
                 }
                 Ok(())
             }
@@ -246,15 +225,17 @@ impl<'a> Parser<'a> {
     }
 
     /// Reads a rare field, unless it is left out or `null`.
+    #[inline(always)]
     fn rare<T>(
         &mut self,
         seen: &Seen,
         field: usize,
         read: impl FnOnce(&mut Batch, &mut Scanner<'a>) -> Read<T>,
     ) -> Read<Option<T>> {
-        let Some(mut scanner) = self.rare[field].clone().filter(|_| seen.has(field)) else {
+        if !seen.has(field) {
             return Ok(None);
-        };
+        }
+        let Some(mut scanner) = self.rare[field].clone() else { return Ok(None) };
         seen.check(field)?;
         optional(&mut scanner, |scanner| read(self.batch, scanner))
     }
@@ -338,9 +319,30 @@ impl<'a> Parser<'a> {
     }
 }
 
+/// The fields whose names have under eight letters, by the slot of those letters as a word.
+static SHORT_FIELDS: [(u64, Option<u8>); 64] = {
+    let (mut slots, mut field) = ([(0, None); 64], 0);
+    while field < FIELDS.len() {
+        let (name, mut letters) = (FIELDS[field].as_bytes(), [0; 8]);
+        if name.len() < 8 {
+            letters.split_at_mut(name.len()).0.copy_from_slice(name);
+            let word = u64::from_le_bytes(letters);
+            assert!(slots[slot_of(word)].1.is_none(), "`slot_of` needs another odd factor");
+            slots[slot_of(word)] = (word, Some(field as u8));
+        }
+        field += 1;
+    }
+    slots
+};
+
+const fn slot_of(word: u64) -> usize {
+    (word.wrapping_mul(0x1d3b_993f_7949_0eab) >> 58) as usize
+}
+
 /// Passes a key and its colon, and numbers the field.
 #[inline(always)]
 fn field(scanner: &mut Scanner) -> Result<Option<usize>, Unreadable> {
+    scanner.peek();
     Ok(Some(match () {
         () if scanner.eat_exactly(b"\"node\":") => NODE,
         () if scanner.eat_exactly(b"\"event\":") => EVENT,
@@ -348,6 +350,12 @@ fn field(scanner: &mut Scanner) -> Result<Option<usize>, Unreadable> {
         () if scanner.eat_exactly(b"\"op\":") => OP,
         () if scanner.eat_exactly(b"\"doc\":") => DOC,
         () => {
+            let short =
+                |s: &mut Scanner| s.eat(b'"').then(|| s.short_text())?.filter(|_| s.eat(b':'));
+            if let Some((word, _)) = scanner.attempt(short) {
+                let (name, field) = SHORT_FIELDS[slot_of(word)];
+                return Ok(field.filter(|_| name == word).map(usize::from));
+            }
             let key = scanner.key()?.text();
             return Ok(FIELDS.iter().position(|name| *name.as_bytes() == *key));
         }

@@ -142,7 +142,8 @@ impl Head {
 /// `--field time` counts first, then a prefix's stamp, then the usual fields.
 fn stamp_of(line: &[u8], reading: &Reading) -> Option<Stamp> {
     let line = prefix::without_colour(line);
-    let (outer, text) = prefix::cri(&line).map_or((None, &*line), |it| (Some(it.stamp), it.text));
+    let (outer, text) = prefix::cri(&line)
+        .map_or((None, &*line), |it| (Stamp::leading(it.time).map(|it| it.0), it.text));
     let is_bare = text.starts_with(b"{");
     let found = (!is_bare).then(|| prefix::strip(text, reading.prefix.as_ref(), false)).flatten();
     let (inner, object) = found.map_or((None, text), |found| (found.stamp, found.rest));
