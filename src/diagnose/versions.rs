@@ -71,9 +71,8 @@ impl JudgedDoc<'_> {
                 format!(
                     "{first} and {second} show different {what} at the same version, {version}"
                 ),
-                "the two have the same messages by their own account, so look at what happened since \
-                 they last agreed: a value changed in place, an actor or client id that two replicas \
-                 share, or a fault in the library",
+                "the two have the same messages by their own account, so look for a value changed in \
+                 place, an actor or client id that two replicas share, or a fault in the library",
             ),
         };
         finding.say(message, format!("{second} shows this"), help);
@@ -191,7 +190,7 @@ impl JudgedDoc<'_> {
             format!("{first} and {second} end at different versions"),
             format!("{second} ends here"),
             "if the nodes had time to sync before the logs end, an update was lost on its way or \
-             never sent; log `broadcast`, `receive` and `deliver` to see which",
+             never sent; log `broadcast`, `receive` and `deliver` at every node to see which",
         );
         finding.site.focus = Focus::Field("version");
         let at = self.doc.states[other].at;

@@ -1,6 +1,6 @@
 //! Whether each rule holds, is broken, or could not be judged, and why not.
 
-use super::Run;
+use super::{Run, Versions};
 use crate::datatype::Datatype;
 use crate::rule::{Level, Levels, Rule};
 use crate::trace::{Doc, Order};
@@ -90,13 +90,17 @@ impl Run {
             }
             HbConsistent => Holds,
             Durability if tally.loads == 0 => Idle("no node logs `loaded`"),
+            Durability if execution.network.messages.is_empty() => Idle("no message is logged"),
             Durability if tally.unjudged_loads > 0 => {
                 Incomplete("what some node had when it saved or loaded is not known")
             }
             Durability => Holds,
             ReceivedIsApplied if doc.receipts.is_empty() => Idle("no node logs `receive`"),
             SecConvergence if is_states_only && tally.states_compared == 0 => {
-                Idle("no two states share a version")
+                match Versions::of(doc).groups(doc).any(|group| group.len() > 1) {
+                    true => Incomplete("a `value` cannot be compared with a `digest`"),
+                    false => Idle("no two states share a version"),
+                }
             }
             SecConvergence if is_states_only => Holds,
             StampUnique | StampOrder | HiddenEdits

@@ -87,7 +87,9 @@ pub(super) fn state(report: &Report) -> String {
     let mut made = Vec::from_iter(made.map(|(number, noun, how)| count(number, noun) + " " + how));
     made.extend(match (counts.states, counts.states_compared) {
         (0, _) => None,
-        (_, 0) => Some("no two states share a version, so no state was compared".into()),
+        (_, 0) => {
+            Some("no state was compared, as none had a counterpart of the same version".into())
+        }
         (all, compared) => Some(format!(
             "{} of {} compared with another of their version",
             grouped(compared),

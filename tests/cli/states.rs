@@ -22,6 +22,14 @@ fn states_that_share_no_version_are_not_passed_as_compared() {
 }
 
 #[test]
+fn what_states_alone_cannot_show_is_skipped() {
+    assert_eq!(check(history("a: @1=5 $ ! ^ @0=0"))["rules"]["durability"], "skipped");
+    let digest = json!({"node": "b", "event": "state", "version": 1, "digest": "ab"});
+    let report = check(history("a: @1=5") + &lines([digest]));
+    assert_says(&report["skipped"]["sec_convergence"]["reason"], "compared with a `digest`");
+}
+
+#[test]
 fn a_version_is_plain_json_and_belongs_to_its_document_and_object() {
     let pair = |version: Value, extra: Value| {
         let first = json!({"node": "a", "event": "state", "version": {"a": 1, "b": 2}, "value": 1});
