@@ -14,7 +14,6 @@ mod wide;
 pub(crate) use canonical::{canonical, elements, joined};
 pub(crate) use number::{integer, whole_number};
 pub(crate) use object::JsonObject;
-#[allow(unused_imports)]
 pub(crate) use pointer::{Difference, differences, members, pointer_step};
 pub(crate) use scanner::{Literal, MAX_DEPTH, Scan, Scanner, Str, Unreadable};
 pub(crate) use string::{letters, quote, quoted, unescape, utf16_units};
