@@ -48,9 +48,10 @@ fn a_repeated_delivery() {
 #[test]
 fn a_delivery_of_an_unknown_message() {
     one_finding(&[Rule::DeliveryHasACause], |trace, at| {
-        let what = What::Deliver { id: Id::Integer(0), ops: None };
-        trace.lines.insert(at, Line { node: trace.lines[at].node, what });
-        Some(())
+        let (node, what) = (trace.lines[at].node, What::Deliver { id: Id::Integer(0), ops: None });
+        // To save it and load without it would be a second fault.
+        let loads = |line: &Line| line.node == node && matches!(line.what, What::Loaded);
+        (!trace.lines[at..].iter().any(loads)).then(|| trace.lines.insert(at, Line { node, what }))
     });
 }
 
