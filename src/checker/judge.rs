@@ -3,7 +3,7 @@
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use super::{Checker, LARGE, Options};
-use crate::collections::{HashMap, Index, Interner};
+use crate::collections::{HashMap, Index, Interner, Sort};
 use crate::diagnose::{JudgedDoc, quote};
 use crate::engine::{Outcome, Root, RuleStatus, RuleStatuses, Run};
 use crate::error::Result;
@@ -243,7 +243,7 @@ impl Checker {
                  show a divergence in any window"
             ));
         }
-        all.stops.sort();
+        all.stops.order();
         report.notes.extend(all.stops.into_iter().take(MAX_STOPS).map(|(_, stop)| stop));
         report.tidy(self.options.max_findings);
         quote(&mut report.findings, &self.trace, |positions| self.loader.quote(positions));

@@ -7,7 +7,7 @@
 use std::collections::BTreeSet;
 
 use super::{Checker, Options};
-use crate::collections::{HashMap, HashSet, Index};
+use crate::collections::{HashMap, HashSet, Index, Sort};
 use crate::diagnose::{JudgedDoc, quote};
 use crate::engine::{Divergence, Run};
 use crate::error::Result;
@@ -226,7 +226,7 @@ impl Checker {
             }
             kept.push(doc);
         }
-        kept.sort_by_key(|doc| doc.origins[0].0);
+        kept.order_by_key(|doc| doc.origins[0].0);
         kept.into_iter().try_for_each(|doc| self.trace.restore(&doc))?;
         self.trace.settle()
     }

@@ -7,6 +7,7 @@ use super::config::{self, Config};
 use super::levels::LevelFlags;
 use super::terminal::Progress;
 use crate::checker::{Checker, Options};
+use crate::collections::Sort;
 use crate::error::{Error, Result};
 use crate::input::{FileOrder, Found, Mapping, Pattern, Reading, files};
 use crate::text::listed;
@@ -165,7 +166,7 @@ pub(super) fn docs_with(
         )));
     }
     let mut fitting = Vec::from_iter(named.into_iter().filter(|&doc| fits(&docs[doc])));
-    fitting.sort_by_key(|&doc| &docs[doc].name);
+    fitting.order_by_key(|&doc| &docs[doc].name);
     match fitting.is_empty() {
         true => Err(Error::new(format!("no document of the trace has {what}"))),
         false => Ok(fitting),

@@ -2,6 +2,7 @@
 
 use clap::{Arg, ArgAction, ArgMatches, Command};
 
+use crate::collections::Sort;
 use crate::rule::{Level, Rule};
 
 const FLAGS: [(&str, Level, &str); 3] = [
@@ -22,7 +23,7 @@ impl clap::FromArgMatches for LevelFlags {
             let places = matches.indices_of(flag).into_iter().flatten();
             given.extend(places.zip(rules).map(|(place, &rule)| (place, (rule, level))));
         }
-        given.sort_unstable();
+        given.order();
         Ok(Self(Vec::from_iter(given.into_iter().map(|(_, setting)| setting))))
     }
 

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use super::input::{InputFlags, docs_with, require_node};
 use super::output::AnswerFormat;
 use crate::checker::Checker;
+use crate::collections::Sort;
 use crate::diagnose::NodeState;
 use crate::error::{Error, Result};
 use crate::report::text::{BOLD, Style};
@@ -62,7 +63,7 @@ impl Args {
             let mut nodes =
                 Vec::from_iter(doc.logs.keys().filter(|&node| !doc.logs[node].is_notes_only()));
             nodes.retain(|&node| self.node.iter().all(|name| doc.find_node(name) == Some(node)));
-            nodes.sort_by_key(|&node| doc.node_names.get(node));
+            nodes.order_by_key(|&node| doc.node_names.get(node));
             for node in nodes {
                 let prefix = judged.prefix_at(node, is_past);
                 states.extend(prefix.into_iter().flat_map(|prefix| judged.states(prefix)));

@@ -1,10 +1,11 @@
-//! Containers that know nothing of traces: typed indexes, interning and copy-on-write arrays.
+//! Containers that know nothing of traces: typed indexes, interning, sorting and copy-on-write arrays.
 
 mod arena;
 mod bits;
 mod heap;
 mod index;
 mod intern;
+mod sort;
 mod sparse;
 
 pub(crate) use arena::Arena;
@@ -12,6 +13,7 @@ pub(crate) use bits::Bits;
 pub(crate) use heap::Heap;
 pub(crate) use index::{Index, Span, Table, index};
 pub(crate) use intern::{Interner, PaddedSlice, hash_of};
+pub(crate) use sort::Sort;
 pub(crate) use sparse::Sparse;
 
 pub(crate) use foldhash::{HashMap, HashSet};

@@ -5,6 +5,7 @@
 
 use super::reads::{Entries, both_blank};
 use super::{Datatype, agree};
+use crate::collections::Sort;
 use crate::json;
 use crate::trace::{Doc, MAX_NESTING, Object, ObjectIx};
 
@@ -105,7 +106,7 @@ fn entry_agrees(
     };
     let inside_all = || {
         let mut all = Vec::from_iter(children.clone());
-        all.sort_unstable();
+        all.order();
         all.dedup();
         all.len() > 1 && within(doc, &all, [one, other], depth + 1)
     };

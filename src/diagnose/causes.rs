@@ -5,6 +5,7 @@ use super::JudgedDoc;
 use super::contrast::Contrast;
 use super::diff::reordered_at;
 use super::reads::Placed;
+use crate::collections::Sort;
 use crate::datatype::Evidence;
 use crate::engine::ReadSite;
 use crate::network::MsgIx;
@@ -261,7 +262,7 @@ impl JudgedDoc<'_> {
             .into_iter()
             .flat_map(|side| contrast.written[side].iter().map(move |&m| (m, side)));
         let mut written = Vec::from_iter(written);
-        written.sort_unstable();
+        written.order();
         let (message, side) = written[0];
         let (author, receiver, named) =
             (&names[side], &names[1 - side], self.message_on_line(message));

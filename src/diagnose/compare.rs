@@ -4,6 +4,7 @@ use serde::Serialize;
 
 use super::JudgedDoc;
 use super::missing::Fate;
+use crate::collections::Sort;
 use crate::datatype::Evidence;
 use crate::network::HistoryIx;
 use crate::report::{Cited, Diff, Point, PointKind};
@@ -167,7 +168,7 @@ impl JudgedDoc<'_> {
             notes.push(self.point(PointKind::NoDisagreement, text, &[]));
             return None;
         };
-        pair.sort_unstable();
+        pair.order();
         let mut finding = self.blank_finding(self.doc.states[pair[1]].at);
         self.version_differs(pair[1], pair[0], &mut finding);
         let reads = pair.map(|state| self.cited(self.doc.states[state].at));
@@ -215,7 +216,7 @@ impl JudgedDoc<'_> {
                 .position(|&history| node_of(history) == node_of(site.after.history))?;
             Some(((site.after.len, site.set?, self.doc.reads[read].object), side, read))
         }));
-        reads.sort_unstable();
+        reads.order();
         let mut pairs = Vec::new();
         for alike in reads.chunk_by(|one, next| one.0 == next.0) {
             // Holding each side's first read to all of the other's finds any disagreement.

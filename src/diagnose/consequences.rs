@@ -1,7 +1,7 @@
 //! What a broken axiom did to the states: the operations that did not commute, or that none did.
 
 use super::JudgedDoc;
-use crate::collections::HashSet;
+use crate::collections::{HashSet, Sort};
 use crate::datatype::Evidence;
 use crate::engine::{Root, ViolationKind};
 use crate::network::{HistoryIx, MsgIx, Prefix};
@@ -73,7 +73,7 @@ impl JudgedDoc<'_> {
         let ops = self.execution.ops_of(self.doc, message);
         let objects = HashSet::from_iter(self.doc.ops[ops].iter().map(|op| op.object));
         let mut sorted = Vec::from_iter(objects.iter().copied());
-        sorted.sort_unstable();
+        sorted.order();
         for object in sorted {
             if let Some(pair) = self.clash(self.execution.network.whole(history), object) {
                 let sender = self

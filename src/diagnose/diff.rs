@@ -1,7 +1,7 @@
 //! Two values side by side, cut down to where they first differ.
 
 use super::JudgedDoc;
-use crate::collections::common_ends;
+use crate::collections::{Sort, common_ends};
 use crate::datatype::{Evidence, agree};
 use crate::json;
 use crate::report::{Diff, DiffSide, Point, PointKind};
@@ -112,7 +112,7 @@ pub(super) fn reordered_at(one: &[u8], other: &[u8]) -> Option<String> {
 fn array_around<'a>(pointer: &'a str, one: &'a [u8], other: &'a [u8]) -> Option<String> {
     let sorted = |value| {
         let mut elements = json::elements(value)?;
-        elements.sort_unstable();
+        elements.order();
         Some(elements)
     };
     let mut outer = along(pointer, one, other);

@@ -5,7 +5,7 @@ use std::hash::BuildHasher;
 use unicode_normalization::UnicodeNormalization;
 
 use super::JudgedDoc;
-use crate::collections::Index;
+use crate::collections::{Index, Sort};
 use crate::datatype::Evidence;
 use crate::engine::{Cause, Stop, Violation, ViolationKind};
 use crate::report::{Finding, PointKind};
@@ -173,7 +173,7 @@ impl JudgedDoc<'_> {
         let mut stops =
             Vec::from_iter(self.execution.replicas.iter().filter_map(|(h, r)| Some((r.stop?, h))));
         stops.retain(|_| self.execution.interprets());
-        stops.sort_by_key(|&(stop, history)| (stop.because, stop.at, history.ix()));
+        stops.order_by_key(|&(stop, history)| (stop.because, stop.at, history.ix()));
         Vec::from_iter(stops.chunk_by(|one, next| one.0.because == next.0.because).map(|alike| {
             let each = alike.iter().map(|&(Stop { at, .. }, history)| {
                 format!("{} from {}", self.node(history), self.line(at))

@@ -1,6 +1,7 @@
 //! What became of a message that a node lacks.
 
 use super::JudgedDoc;
+use crate::collections::Sort;
 use crate::datatype::Evidence;
 use crate::engine::Readiness;
 use crate::network::{HistoryIx, MsgIx};
@@ -91,7 +92,7 @@ impl JudgedDoc<'_> {
             Readiness::WaitsFor(awaited) => Fate::Waits { arrived, awaited },
             Readiness::Unknown => Fate::Arrived(arrived),
             Readiness::Ready(mut needed) => {
-                needed.sort_unstable();
+                needed.order();
                 let network = &self.execution.network;
                 let last = network
                     .log(network.whole(history))

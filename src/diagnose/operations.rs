@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::JudgedDoc;
+use crate::collections::Sort;
 use crate::datatype::{Attempt, Evidence, Failure};
 use crate::engine::ViolationKind;
 use crate::network::{HistoryIx, MsgIx, Prefix};
@@ -150,7 +151,7 @@ impl JudgedDoc<'_> {
         let ops =
             attempted.iter().flat_map(|&message| self.execution.ops_of(self.doc, message).iter());
         let mut ops = Vec::from_iter(ops);
-        ops.sort_by_key(|&op| self.doc.ops[op].object);
+        ops.order_by_key(|&op| self.doc.ops[op].object);
         let by_object =
             ops.chunk_by(|&one, &next| self.doc.ops[one].object == self.doc.ops[next].object);
         for ops in by_object.take(MAX_OBJECTS) {

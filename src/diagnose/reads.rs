@@ -1,7 +1,7 @@
 //! Finding the reads that bear on a read: its history's earlier ones, and others on the same messages.
 
 use super::JudgedDoc;
-use crate::collections::HashSet;
+use crate::collections::{HashSet, Sort};
 use crate::datatype::Evidence;
 use crate::engine::ReadSite;
 use crate::network::HistoryIx;
@@ -124,7 +124,7 @@ impl<'a> JudgedDoc<'a> {
                 Vec::from_iter(reads.filter_map(|(read, site)| {
                     Some(((site.set?, self.doc.reads[read].object), read))
                 }));
-            all.sort_unstable();
+            all.order();
             all
         });
         let set = self.execution.reads[read].and_then(|site| site.set);

@@ -4,7 +4,7 @@ use serde::Serialize;
 use serde_json::value::RawValue;
 
 use super::JudgedDoc;
-use crate::collections::HashSet;
+use crate::collections::{HashSet, Sort};
 use crate::datatype::{Evidence, States};
 use crate::network::Prefix;
 use crate::trace::{EventIx, NodeIx, ObjectIx};
@@ -71,7 +71,7 @@ impl JudgedDoc<'_> {
             false => doc.logs[node].is_states_only().then_some("it logs only `state` events"),
         };
         let mut objects = Vec::from_iter(doc.objects.keys());
-        objects.sort_by_key(|&object| doc.object_bytes(object));
+        objects.order_by_key(|&object| doc.object_bytes(object));
         Vec::from_iter(objects.into_iter().map(|object| {
             let value = match unknown {
                 Some(why) => Err(why.into()),

@@ -3,6 +3,7 @@
 use std::cmp::Reverse;
 
 use super::JudgedDoc;
+use crate::collections::Sort;
 use crate::datatype::Evidence;
 use crate::engine::Versions;
 
@@ -112,7 +113,7 @@ impl JudgedDoc<'_> {
     fn sides_of(&self, pair: [StateIx; 2]) -> Point {
         let group = self.versions().group(self.doc, pair[0]);
         let mut camps = pair.map(|state| self.execution.camp(self.doc, group, state));
-        camps.sort_by_key(Vec::len);
+        camps.order_by_key(Vec::len);
         let ([fewer, most], all) =
             (camps.each_ref().map(|camp| self.staters(camp)), camps.concat());
         let (kind, text) = match camps.each_ref().map(Vec::len) {
@@ -161,7 +162,7 @@ impl JudgedDoc<'_> {
                 .explanation
                 .extend((!is_one_node).then(|| self.point(PointKind::NoAgreement, text, &[])));
         };
-        pair.sort_unstable();
+        pair.order();
         let time = pair.iter().rev().find_map(|&state| self.doc.states[state].time);
         let time =
             time.map(|time| format!(", at {}", brief(self.doc.shown.get(time)).trim_matches('"')));
@@ -208,7 +209,7 @@ impl JudgedDoc<'_> {
             nodes.iter().filter_map(|&node| self.execution.last_state(self.doc, node)),
         );
         let version = |state: &StateIx| self.doc.states[*state].version;
-        lasts.sort_by_key(version);
+        lasts.order_by_key(version);
         let groups = Vec::from_iter(lasts.chunk_by(|one, next| version(one) == version(next)));
         let mut points = Vec::from_iter(groups.iter().take(MAX_NAMED).map(|states| {
             let verb = if states.len() == 1 { "ends" } else { "end" };

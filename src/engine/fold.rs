@@ -1,7 +1,7 @@
 //! One fault makes one finding: what merely follows from a fault is folded under it.
 
 use super::{Cause, Ending, Execution, Violation, ViolationKind};
-use crate::collections::{HashMap, Index};
+use crate::collections::{HashMap, Index, Sort};
 use crate::rule::{Level, Levels, Rule};
 use crate::trace::Doc;
 
@@ -119,11 +119,10 @@ pub(crate) fn fold(
     let level_of_each = Vec::from_iter(violations.iter().map(|violation| violation.level(levels)));
     let level = |index: usize| level_of_each[index];
     // Each history's violations are mostly in order already, which a stable sort makes use of.
-    let mut in_order = Vec::from_iter(
-        (0_u32..).zip(violations).map(|(index, one)| (one.at, one.kind.rule(), index)),
-    );
-    in_order.sort();
-    let mut in_order = Vec::from_iter(in_order.into_iter().map(|(.., index)| index as usize));
+    let mut in_order = Vec::from_iter(0..violations.len());
+    in_order.order_by_number(|index| {
+        (violations[index].at.ix() as u64) << 8 | violations[index].kind.rule() as u64
+    });
 
     let line = |index: usize| {
         doc.has_ranges.then(|| Cause::Line(violations[index].kind.rule(), violations[index].at))

@@ -39,7 +39,7 @@ use blame::Blame;
 use checkpoints::Checkpoints;
 use schedule::Schedule;
 
-use crate::collections::Index;
+use crate::collections::{Index, Sort};
 use crate::datatype::Custom;
 use crate::network::{HistoryIx, MsgIx, Prefix};
 use crate::rule::{Level, Levels, Rule};
@@ -153,7 +153,7 @@ impl Run {
         self.enrol(doc);
         // By name, so that where a cycle is broken does not depend on the order of lines.
         let mut nodes = Vec::from_iter(doc.logs.keys());
-        nodes.sort_unstable_by_key(|&node| doc.node_names.get(node));
+        nodes.order_by_key(|&node| doc.node_names.get(node));
         self.schedule.end_input(&nodes);
         self.run_ready(doc);
         for node in nodes {

@@ -2,7 +2,7 @@
 
 use std::collections::hash_map::Entry;
 
-use crate::collections::{HashMap, HashSet};
+use crate::collections::{HashMap, HashSet, Sort};
 use crate::trace::*;
 
 #[derive(Default)]
@@ -46,7 +46,7 @@ impl Resends {
             }
         }
         for (id, mut sends) in distinct {
-            sends.sort_unstable();
+            sends.order();
             resends.shared.extend((sends.len() > 1).then_some(id));
             resends.clashes.extend(sends[1..].iter().map(|&later| (later, sends[0])));
         }

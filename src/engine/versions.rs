@@ -1,6 +1,7 @@
 //! `state` events, by version: who agrees with whom, and how long a divergence lasts.
 
 use super::Execution;
+use crate::collections::{Index, Sort};
 use crate::datatype::children_agree;
 use crate::trace::*;
 
@@ -13,7 +14,7 @@ pub(crate) struct Versions(Vec<StateIx>);
 impl Versions {
     pub fn of(doc: &Doc) -> Self {
         let mut states = Vec::from_iter(doc.states.keys());
-        states.sort_by_key(|&state| key(doc, state));
+        states.order_by_number(|state| key(doc, state));
         Self(states)
     }
 
@@ -29,8 +30,10 @@ impl Versions {
     }
 }
 
-fn key(doc: &Doc, state: StateIx) -> (VersionIx, ObjectIx) {
-    (doc.states[state].version, doc.states[state].shown.object)
+/// The version, and below it the object.
+#[inline]
+fn key(doc: &Doc, state: StateIx) -> u64 {
+    (doc.states[state].version.ix() as u64) << 32 | doc.states[state].shown.object.ix() as u64
 }
 
 impl Execution {

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::block::Remark;
 use super::parse::{Aside, GARBLED, Skipped};
 use super::{Reading, Source};
-use crate::collections::{HashMap, HashSet};
+use crate::collections::{HashMap, HashSet, Sort};
 use crate::text::{count, grouped, listed};
 
 /// How many cut lines, and how many names of skipped events, are remembered.
@@ -162,7 +162,7 @@ impl Account {
     pub fn barren_files(&self, reading: &Reading) -> Vec<(bool, String)> {
         let mut files = Vec::from_iter(self.barren.values().filter(|_| !reading.is_split));
         files.retain(|file| file.skipped > 0 || !file.has_header);
-        files.sort_by_key(|file| file.rank);
+        files.order_by_key(|file| file.rank);
         Vec::from_iter(files.into_iter().map(|Barren { source, skipped, .. }| match skipped {
             // A log's newest file is empty just after a rotation.
             0 => (

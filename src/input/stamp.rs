@@ -1,5 +1,6 @@
 //! Time stamps as loggers spell them. They only ever order files, never events.
 
+use crate::collections::Sort;
 use crate::json::Scanner;
 
 const SECOND: i128 = 1_000_000_000;
@@ -75,7 +76,7 @@ impl Stamp {
             found.extend(USUAL_FIELDS.iter().position(is_it).map(|rank| (rank, value)));
             Ok(())
         });
-        found.sort_unstable();
+        found.order();
         // A small number under such a name is a duration or a logical clock.
         let is_date = |stamp: &Self| stamp.reach == Reach::DayOfYear || stamp.nanos > 10_000 * DAY;
         found.into_iter().find_map(|(_, value)| Self::in_value(value).filter(is_date))

@@ -1,6 +1,7 @@
 //! The canonical text of a value: no white space, sorted keys, plain escapes and numbers.
 
 use super::{Scan, Scanner, Str, number, quote, unescape};
+use crate::collections::Sort;
 
 impl Scanner<'_> {
     /// Passes any value and appends its canonical text.
@@ -41,7 +42,7 @@ impl Scanner<'_> {
             let texts = out.split_off(first);
             // Of a repeated key the last one counts, as in most parsers.
             members.reverse();
-            members.sort_by_key(|(key, _)| &texts[key.clone()]);
+            members.order_by_key(|(key, _)| &texts[key.clone()]);
             members.dedup_by_key(|(key, _)| &texts[key.clone()]);
             members.into_iter().for_each(|(_, member)| out.extend_from_slice(&texts[member]));
         }

@@ -1,7 +1,7 @@
 //! One report from several on independent traces: documents, paths or partitions.
 
 use super::{Counts, Finding, Report, Status};
-use crate::collections::HashSet;
+use crate::collections::{HashSet, Sort};
 use crate::error::Error;
 use crate::rule::Rule;
 
@@ -18,9 +18,9 @@ pub(crate) fn select(items: impl Iterator<Item = (bool, Rule)>, most: usize) -> 
         (*met <= most).then_some((is_warning, *met > 1, !rule.is_axiom(), index))
     };
     let mut ranked = Vec::from_iter(items.enumerate().filter_map(rank));
-    ranked.sort_unstable();
+    ranked.order();
     let mut kept = Vec::from_iter(ranked.into_iter().take(most).map(|(.., index)| index));
-    kept.sort_unstable();
+    kept.order();
     kept
 }
 
@@ -60,11 +60,11 @@ impl Report {
 
     /// Sorts everything, so that the same input gives the same bytes, and keeps `most` findings.
     pub(crate) fn tidy(&mut self, most: usize) {
-        self.nodes.sort_unstable();
+        self.nodes.order();
         self.nodes.dedup();
         self.counts.nodes = self.counts.nodes.max(self.nodes.len() as u64);
         self.state = super::summary::state(self);
-        self.lagging.sort_unstable();
+        self.lagging.order();
         self.lagging.truncate(MAX_LAGGING);
         for sentences in [&mut self.warnings, &mut self.notes] {
             let mut met = HashSet::default();
@@ -77,7 +77,7 @@ impl Report {
             let place = (finding.site.event, finding.site.file.clone(), finding.site.line);
             (!finding.rule.is_axiom(), finding.severity, place)
         };
-        self.findings.sort_by_cached_key(key);
+        self.findings.order_by_cached_key(key);
         let kept = select(self.findings.iter().map(|found| (!found.is_error(), found.rule)), most);
         let dropped = (self.findings.len() - kept.len()) as u64;
         self.omitted_findings = self.omitted_findings.saturating_add(dropped);

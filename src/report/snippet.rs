@@ -7,6 +7,7 @@
 use unicode_width::UnicodeWidthStr;
 
 use super::{Finding, Site};
+use crate::collections::Sort;
 use crate::text::{CYAN, DIM, RED, Style, YELLOW, printable};
 
 /// The columns left of a source line, for numbers of up to seven digits.
@@ -16,7 +17,7 @@ const WIDEST: usize = 4000;
 
 pub(super) fn render(finding: &Finding, style: &Style) -> String {
     let mut sites = Vec::from_iter(finding.sites().enumerate());
-    sites.sort_by_key(|(_, site)| (site.file != finding.site.file, &site.file, site.line));
+    sites.order_by_key(|(_, site)| (site.file != finding.site.file, &site.file, site.line));
     let digits = finding.sites().map(|site| site.line.to_string().len()).max().unwrap_or(1);
     let margin = " ".repeat(digits + 3);
     let (mut out, mut file, mut quoted) = (String::new(), None, None);

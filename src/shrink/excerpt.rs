@@ -2,7 +2,7 @@
 
 use std::cell::RefCell;
 
-use crate::collections::{HashMap, HashSet};
+use crate::collections::{HashMap, HashSet, Sort};
 
 use crate::trace::*;
 
@@ -43,11 +43,11 @@ impl<'a> Excerpt<'a> {
             let kept = Vec::from_iter(kept.map(|(_, &event)| event));
             // Under `seq` a node's events keep their own order, in the places that they had.
             let mut places = Vec::from_iter(kept.iter().map(|event| event.at));
-            places.sort_unstable();
+            places.order();
             placed
                 .extend(places.into_iter().zip(kept).map(|(place, event)| (place, (node, event))));
         }
-        placed.sort_by_key(|&(place, _)| place);
+        placed.order_by_key(|&(place, _)| place);
         let events = Vec::from_iter(placed.into_iter().map(|(_, event)| event));
         Self {
             doc,

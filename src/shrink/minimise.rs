@@ -4,7 +4,7 @@ use std::hash::Hash;
 
 use super::Judge;
 use super::excerpt::{Excerpt, Start};
-use crate::collections::{HashMap, HashSet};
+use crate::collections::{HashMap, HashSet, Sort};
 use crate::diagnose::JudgedDoc;
 use crate::engine::{Violation, ViolationKind};
 use crate::report::Finding;
@@ -118,7 +118,7 @@ fn drop_ops(excerpt: &mut Excerpt, judge: &mut Judge) {
     }
     let mut groups = Vec::from_iter(groups.into_values());
     groups.retain(|group| !excerpt.dropped_ops.contains(&group[0]));
-    groups.sort_unstable();
+    groups.order();
     bisect(excerpt, judge, &groups, |trial, dropped| {
         trial.dropped_ops.extend(dropped.iter().flatten())
     });

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 
 use super::symbols::Symbols;
 use super::view::View;
-use crate::collections::{HashMap, HashSet, Index};
+use crate::collections::{HashMap, HashSet, Index, Sort};
 use crate::datatype::{Datatype, States, is_blank};
 use crate::diagnose::JudgedDoc;
 use crate::engine::Execution;
@@ -95,7 +95,7 @@ pub(super) fn is_sequence(datatype: Datatype) -> bool {
 fn states_at_reads(doc: &Doc, execution: &mut Execution) -> HashMap<ReadIx, States> {
     let sites = execution.reads.iter().filter(|_| execution.interprets());
     let mut reads = Vec::from_iter(sites.map(|(read, site)| (site.after, read)));
-    reads.sort_unstable();
+    reads.order();
     let mut found = HashMap::default();
     for of_history in reads.chunk_by(|one, next| one.0.history == next.0.history) {
         let (mut states, mut done) = (States::default(), 0);

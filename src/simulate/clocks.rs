@@ -1,5 +1,6 @@
 //! Who has which message, and in which order the rest may be handed over.
 
+use crate::collections::Sort;
 use crate::datatype::simulate::NodeNumber;
 
 /// A causally closed set of messages: how many of each author's it holds.
@@ -62,7 +63,7 @@ impl Clocks {
                 missing.extend(&sent[held as usize..wanted as usize]);
             }
         }
-        missing.sort_unstable();
+        missing.order();
         missing
     }
 

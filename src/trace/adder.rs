@@ -1,7 +1,7 @@
 //! Interning one record into its document.
 
 use super::*;
-use crate::collections::{Index, Span};
+use crate::collections::{Index, Sort, Span};
 use crate::datatype::FieldRole;
 
 pub(super) struct Adder<'a> {
@@ -288,7 +288,7 @@ impl Adder<'_> {
     fn tags(&mut self, object: ObjectIx, list: Span<ListIx>) -> Span<TagIx> {
         let tags = self.batch.lists[list].iter().map(|&tag| self.slot(object, tag));
         let mut tags = smallvec::SmallVec::<[SlotIx; 8]>::from_iter(tags);
-        tags.sort_unstable();
+        tags.order();
         tags.dedup();
         let start = self.doc.tags.len();
         for tag in tags {

@@ -9,7 +9,7 @@ use foldhash::quality::FixedState;
 
 use super::packed::{Unpacker, pack};
 use super::*;
-use crate::collections::Index;
+use crate::collections::{Index, Sort};
 
 /// What a document and an entry of the table of hashes take besides the records, roughly.
 const DOC_OVERHEAD: usize = 160;
@@ -132,7 +132,7 @@ impl Monitor {
     /// Empties the monitor, one document at a time, in the order of their names.
     pub fn take_all(&mut self) -> impl Iterator<Item = Remembered> + use<> {
         let mut docs = Vec::from_iter(self.docs.drain());
-        docs.sort_unstable_by(|(one, _), (other, _)| one.cmp(other));
+        docs.order_by(|(one, _), (other, _)| one.cmp(other));
         self.hashes.clear();
         self.bytes = 0;
         docs.into_iter().map(|(name, doc)| unpack(name, doc.bytes, doc.is_suspect))

@@ -1,7 +1,7 @@
 //! Objects inside objects: who names whom as a child, and the limits on that.
 
 use super::*;
-use crate::collections::Index;
+use crate::collections::{Index, Sort};
 use crate::json::pointer_step;
 use crate::text::brief;
 
@@ -61,7 +61,7 @@ impl Doc {
             Vec::from_iter(self.objects.keys().filter(|object| parents[object.ix()] == 0));
         for depth in 1.. {
             let mut links = Vec::from_iter(level.iter().flat_map(|&object| self.links(object)));
-            links.sort_unstable();
+            links.order();
             let Some(&(op, _)) = links.first() else { break };
             if depth == MAX_NESTING {
                 return Err((

@@ -3,7 +3,7 @@
 use std::hash::{BuildHasher, Hash, Hasher};
 
 use super::{Batch, Doc, EventIx, Extra, ListIx, Log, NodeIx, RawField, Record, Step, Text, Trace};
-use crate::collections::{HashMap, Span};
+use crate::collections::{HashMap, Sort, Span};
 
 #[derive(Clone, Copy, Debug)]
 struct Entry {
@@ -75,7 +75,7 @@ impl Log {
         if let Some(event) = meaningful.find(|event| self.seq(event.at).is_none()) {
             return Err(event.at);
         }
-        self.events.sort_by_cached_key(|event| numbering.up_to(event.at).map(|entry| entry.seq));
+        self.events.order_by_cached_key(|event| numbering.up_to(event.at).map(|entry| entry.seq));
         self.numbering.iter_mut().for_each(|numbering| numbering.sorted = self.events.len());
         Ok(())
     }
@@ -119,7 +119,7 @@ impl Trace {
             }
             // A number used twice shows that the node counts each document by itself.
             counters.retain(|_, used| {
-                used.sort_unstable();
+                used.order();
                 used.is_sorted_by(|low, high| low < high)
             });
             counters

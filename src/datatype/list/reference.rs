@@ -3,7 +3,7 @@
 use std::rc::Rc;
 
 use super::split::Split;
-use crate::collections::{Bits, Table};
+use crate::collections::{Bits, Sort, Table};
 use crate::datatype::reference::{Objections, Reference};
 use crate::datatype::sequence::{Operation, children, valid_rga_msg};
 use crate::datatype::{Failure, Objects, Shows, array};
@@ -30,7 +30,7 @@ impl List {
     /// The visible elements with their values, in the order that the reads suggest.
     pub fn elements<'a>(&self, doc: &'a Doc, state: &State) -> Vec<(SlotIx, &'a [u8])> {
         let mut slots = state.visible.to_vec();
-        slots.sort_by_key(|&slot| self.ranks.get(slot));
+        slots.order_by_key(|&slot| self.ranks.get(slot));
         Vec::from_iter(slots.into_iter().map(|slot| (slot, doc.slot_value(self.object, slot))))
     }
 

@@ -12,7 +12,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
 use super::order::Constraint;
-use crate::collections::{HashSet, Index, Table};
+use crate::collections::{HashSet, Index, Sort, Table};
 use crate::trace::{ReadIx, SlotIx};
 
 const STEPS_PER_ELEMENT: usize = 400;
@@ -233,7 +233,7 @@ impl Problem {
             }
         }
         // The last is tried first, and undoes the least.
-        untried.sort_by_key(|&(_, anchor)| (self.elements[anchor].position, anchor.ix()));
+        untried.order_by_key(|&(_, anchor)| (self.elements[anchor].position, anchor.ix()));
         Choice { untried, grounds, learned_before: self.learned.len() }
     }
 

@@ -1,7 +1,7 @@
 //! Taking a read of a list apart into its elements, which only their values name.
 
 use super::reference::{List, State};
-use crate::collections::{HashMap, HashSet};
+use crate::collections::{HashMap, HashSet, Sort};
 use crate::datatype::{Objects, Shows};
 use crate::json::utf16_units;
 use crate::trace::{Content, Doc, SlotIx};
@@ -50,7 +50,7 @@ impl List {
         };
         // An empty string leaves no mark in the text, so the read says nothing of its place.
         lengths.retain(|&len| len > 0);
-        lengths.sort_unstable();
+        lengths.order();
         lengths.dedup();
 
         let (mut path, mut used) = (Vec::<(SlotIx, usize)>::new(), HashSet::default());

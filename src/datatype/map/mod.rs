@@ -5,7 +5,7 @@ use super::reference::erase;
 use super::writes::simulate::Writing;
 use super::writes::{Map, Writes, hidden_edits, members_or_none, object};
 use super::{Admits, Datatype, Definition, FieldRole, Reads, Stretch};
-use crate::collections::HashMap;
+use crate::collections::{HashMap, Sort};
 use crate::json;
 use crate::rule::Rule;
 use crate::trace::{Action, Spelling, ValueIx};
@@ -73,7 +73,7 @@ impl Parts for Members {
         let changed = ours.into_iter().filter(|(key, value)| theirs.remove(key) != Some(value));
         let mut keys = Vec::from_iter(changed.map(|(key, _)| key));
         keys.extend(theirs.into_keys());
-        keys.sort_unstable();
+        keys.order();
         Some(keys)
     }
 

@@ -8,6 +8,7 @@ use std::rc::Rc;
 
 use fastrand::Rng;
 
+use crate::collections::Sort;
 use crate::datatype::simulate::{
     Aim, Deed, Editor, MessageIds, NodeNumber, Palette, PlannedEdit, Plant, Replicas, Sent,
     Simulate, Wish, erased, own, pick, write_array,
@@ -45,7 +46,7 @@ impl PlannedEdit for Roll {
         let mut simpler = Vec::from_iter(heads);
         for (at, &number) in self.0.iter().enumerate() {
             let mut lower = Vec::from_iter((1..=20).map(|modulus| number % modulus));
-            lower.sort_unstable();
+            lower.order();
             lower.dedup();
             lower.extend((number > 255).then_some(number / 2));
             simpler.extend(lower.into_iter().map(|lower| {

@@ -9,7 +9,7 @@ use super::reads::{Entries, Parts, both_blank, elements_or_none, redacted_elemen
 use super::reference::erase;
 use super::spec::operations;
 use super::{Admits, Datatype, Definition, OpSpec, Operations, Reads, Stretch, Words, array};
-use crate::collections::HashSet;
+use crate::collections::{HashSet, Sort};
 use crate::json;
 use crate::trace::{Action, Doc, Op, Order, Spelling, ValueIx};
 
@@ -82,7 +82,7 @@ impl Operations for Set {
 
 fn sorted(value: &[u8]) -> Option<Vec<&[u8]>> {
     let mut elements = json::elements(value)?;
-    elements.sort_unstable();
+    elements.order();
     Some(elements)
 }
 

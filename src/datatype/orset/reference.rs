@@ -7,7 +7,7 @@ use smallvec::SmallVec;
 use super::Operation;
 use super::explain::OtherTags;
 use super::tags::{Gone, Tags, Taken};
-use crate::collections::{Bits, HashMap, Index, Sparse};
+use crate::collections::{Bits, HashMap, HashSet, Index, Sort, Sparse};
 use crate::datatype::reference::{Objections, Reference};
 use crate::datatype::{Failure, Objects, Shows, array};
 use crate::json;
@@ -136,21 +136,19 @@ impl Reference for OrSet {
     fn value(&self, objects: &Objects, state: &State) -> Vec<u8> {
         let members = state.members.to_vec().into_iter();
         let mut values = Vec::from_iter(members.map(|value| objects.doc.values.get(value)));
-        values.sort_unstable();
+        values.order();
         array(values)
     }
 
     fn shows(&self, objects: &Objects, state: &State, read: &[u8]) -> Shows {
         let doc = objects.doc;
-        let member = |value| doc.values.find(value).filter(|&value| state.members.contains(value));
-        let shown = json::elements(read).filter(|shown| shown.len() == state.members.len());
-        let members =
-            shown.and_then(|shown| shown.into_iter().map(member).collect::<Option<Vec<_>>>());
-        let distinct = members.is_some_and(|mut members| {
-            members.sort_unstable();
-            members.is_sorted_by(|low, high| low < high)
-        });
-        distinct.into()
+        let Some(shown) = json::elements(read) else { return Shows::No };
+        let mut met = HashSet::with_capacity_and_hasher(shown.len(), Default::default());
+        let is_new_member = |value: &&[u8]| {
+            let member = doc.values.find(value).filter(|&value| state.members.contains(value));
+            member.is_some_and(|value| met.insert(value))
+        };
+        (shown.len() == state.members.len() && shown.iter().all(is_new_member)).into()
     }
 
     fn same(&self, _: &Doc, one: &State, other: &State) -> bool {

@@ -9,7 +9,7 @@ use std::rc::Rc;
 
 use super::explain::IdBelow;
 use super::order::{Ids, Order};
-use crate::collections::{Bits, HashMap, Index};
+use crate::collections::{Bits, HashMap, Index, Sort};
 use crate::datatype::reference::{Objections, Reference};
 use crate::datatype::sequence::{Operation, children, valid_rga_msg};
 use crate::datatype::{Failure, Objects, Shows, array};
@@ -142,7 +142,7 @@ impl Rga {
             return Vec::from_iter(elements.into_iter().map(numbered));
         }
         let mut slots = slots.to_vec();
-        slots.sort_by_cached_key(|&slot| self.order.rank(number(slot)));
+        slots.order_by_number(|slot| self.order.rank(number(slot)));
         slots
     }
 

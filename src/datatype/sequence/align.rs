@@ -6,7 +6,7 @@ use similar::DiffTag;
 use similar::algorithms::{Capture, Compact, Replace, myers};
 use smallvec::SmallVec;
 
-use crate::collections::{HashMap, HashSet, common_ends};
+use crate::collections::{HashMap, HashSet, Sort, common_ends};
 use crate::datatype::array;
 use crate::json::{self, Scanner};
 use crate::trace::SlotIx;
@@ -120,7 +120,7 @@ impl Sides {
         let (start, end) = common_ends(&self.expected, &self.shown);
         let [old, new] = [&self.expected, &self.shown].map(|items| {
             let mut middle = Vec::from_iter(&items[start..items.len() - end]);
-            middle.sort_unstable();
+            middle.order();
             middle
         });
         let early = self.shown.get(start).filter(|_| old == new)?;

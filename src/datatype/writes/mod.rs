@@ -18,6 +18,7 @@ pub(super) use reference::Map;
 
 use super::spec::operations;
 use super::{OpSpec, Operations, Words, is_blank};
+use crate::collections::Sort;
 use crate::json;
 use crate::trace::{Action, Doc, Op};
 
@@ -97,7 +98,7 @@ pub(super) fn object<'a>(
     let mut members = Vec::from_iter(
         members.into_iter().map(|(key, value)| (key, [key, b":", value.as_ref()].concat())),
     );
-    members.sort_unstable();
+    members.order();
     [
         &b"{"[..],
         &Vec::from_iter(members.into_iter().map(|(_, member)| member)).join(&b","[..]),

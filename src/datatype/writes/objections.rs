@@ -3,7 +3,7 @@
 use std::rc::Rc;
 
 use super::Map;
-use crate::collections::HashSet;
+use crate::collections::{HashSet, Sort};
 use crate::datatype::{Conclusion, Datatype, Evidence, Objection, WholeRun};
 use crate::network::HistoryIx;
 use crate::report::{Finding, Point, PointKind};
@@ -43,7 +43,7 @@ pub(in crate::datatype) fn hidden_edits(run: WholeRun, datatype: Datatype) -> Co
         let Some(map) = run.references.typed::<Map>(object) else { continue };
         let (mut rivals, mut named) =
             (Vec::from_iter(map.rivals.iter().copied()), HashSet::default());
-        rivals.sort_unstable();
+        rivals.order();
         for pair @ [one, other] in rivals {
             // Stamps say which one is hidden. Without them only a read can.
             let is_hidden = |op, rival| {
@@ -167,7 +167,7 @@ impl Objection for HiddenChild {
                 .flat_map(|child| doc.ops_on(child)),
         );
         let mut authors = Vec::from_iter(edits.iter().map(|&op| doc.sent(op).node));
-        authors.sort_unstable();
+        authors.order();
         authors.dedup();
         let whose = listed(authors.into_iter().map(|node| doc.spell_node(node)), 3);
         let [one, other] = self.pair.map(|op| doc.spell_node(doc.sent(op).node));

@@ -10,7 +10,7 @@ use super::key::{Few, History, KeyState, WriteIx, Writes};
 use super::numbers::Numbers;
 use super::objections::{stamp_order, stamp_unique};
 use super::{Operation, object};
-use crate::collections::{Bits, HashMap, HashSet, Index, Sparse, Table, index};
+use crate::collections::{Bits, HashMap, HashSet, Index, Sort, Sparse, Table, index};
 use crate::datatype::reference::{Objections, Reference};
 use crate::datatype::{Failure, Objects, Shows, array};
 use crate::json;
@@ -143,7 +143,7 @@ impl Map {
             entries.extend(
                 absent.filter_map(|key| Some((doc.values.get(self.keys[key].0?), Some(key), None))),
             );
-            entries.sort_by_key(|entry| entry.0);
+            entries.order_by_key(|entry| entry.0);
         }
         Some(entries)
     }

@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::timeline::{Spot, Timeline};
+use crate::collections::Sort;
 use crate::diagnose::JudgedDoc;
 use crate::engine::{ViolationKind, source};
 use crate::report::diagram::Role;
@@ -79,7 +80,7 @@ impl Choice {
                 Some(Spot { node, index: log.events.len().checked_sub(1)? as u32 })
             });
             let mut ends = Vec::from_iter(ends);
-            ends.sort_by_key(|&end| std::cmp::Reverse(timeline.rank(end)));
+            ends.order_by_key(|&end| std::cmp::Reverse(timeline.rank(end)));
             ends.truncate(END_LANES);
             choice.nodes.extend(ends.iter().map(|end| end.node));
             let latest = (0..END_EVENTS as i32)

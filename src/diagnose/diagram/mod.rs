@@ -13,7 +13,7 @@ use states::{Prefixes, Wanted, object_of};
 use timeline::{Spot, Timeline};
 
 use super::JudgedDoc;
-use crate::collections::Index;
+use crate::collections::{Index, Sort};
 use crate::network::Prefix;
 use crate::report::Finding;
 use crate::report::diagram::{Arrow, Diagram, Lane, Mark, Role};
@@ -68,9 +68,9 @@ impl JudgedDoc<'_> {
     fn draft(&self, choice: Choice, timeline: &Timeline, prefixes: &mut Prefixes) -> Draft {
         let doc = self.doc;
         let mut spots = Vec::from_iter(choice.spots.keys().copied());
-        spots.sort_by_key(|&spot| timeline.rank(spot));
+        spots.order_by_key(|&spot| timeline.rank(spot));
         let mut nodes = Vec::from_iter(choice.nodes.iter().copied());
-        nodes.sort_by_key(|&node| natural(doc.node_names.get(node)));
+        nodes.order_by_key(|&node| natural(doc.node_names.get(node)));
         let steps = Vec::from_iter(spots.iter().map(|spot| spot.event(doc).step()));
         let usual_object = steps.iter().find_map(|&step| object_of(doc, step));
         let usual_object = usual_object.or(doc.objects.keys().next());

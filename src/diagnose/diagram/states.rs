@@ -4,7 +4,7 @@
 //! value. So the most telling events come first, and the rest go without if need be.
 
 use super::timeline::Spot;
-use crate::collections::HashMap;
+use crate::collections::{HashMap, Sort};
 use crate::datatype::{Evidence, States};
 use crate::diagnose::JudgedDoc;
 use crate::network::{HistoryIx, Prefix};
@@ -149,7 +149,7 @@ impl JudgedDoc<'_> {
             has_reference && stop.is_none_or(|stop| prefix.len < stop.seen)
         });
         let group = |one: &Wanted| (one.turn(), one.prefix.history, one.object);
-        wanted.sort_by_key(|one| (group(one), one.prefix.len));
+        wanted.order_by_key(|one| (group(one), one.prefix.len));
         for alike in wanted.chunk_by_mut(|one, next| group(one) == group(next)) {
             let mut replay = Replay::default();
             for one in alike {

@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 use std::collections::{BTreeSet, BinaryHeap};
 use std::ops::RangeInclusive;
 
-use crate::collections::{Index, Table};
+use crate::collections::{Index, Sort, Table};
 use crate::diagnose::JudgedDoc;
 use crate::trace::*;
 
@@ -83,7 +83,7 @@ impl Timeline {
                 source.get_or_insert(Spot { node, index });
             }
         }
-        timeline.places.sort_unstable();
+        timeline.places.order();
         timeline.sort(doc);
         timeline
     }

@@ -1,6 +1,6 @@
 //! What a diagram says of one event.
 
-use crate::collections::common_ends;
+use crate::collections::{Sort, common_ends};
 use crate::datatype::Evidence;
 use crate::diagnose::JudgedDoc;
 use crate::report::diagram::Mark;
@@ -43,7 +43,7 @@ impl JudgedDoc<'_> {
         const LEAD: usize = 5;
         const SHOWN: usize = 16;
         let value = |read: Read| read.value.or(read.digest).map(|text| self.doc.shown.get(text));
-        reads.sort_by_key(|(mark, _)| std::cmp::Reverse(mark.role));
+        reads.order_by_key(|(mark, _)| std::cmp::Reverse(mark.role));
         let values = Vec::from_iter(reads.iter().filter_map(|&(_, read)| value(read)));
         let others = values.iter().filter(|other| **other != values[0]);
         let Some(shared) = others.map(|other| common_ends(values[0], other).0).min() else {

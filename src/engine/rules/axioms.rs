@@ -1,7 +1,7 @@
 //! The paper's six axioms (section 5).
 
 use super::{Act, Broken, Timing};
-use crate::collections::{Index, Span};
+use crate::collections::{Index, Sort, Span};
 use crate::engine::{Ending, Execution, Moment, ViolationKind};
 use crate::network::MsgIx;
 use crate::trace::*;
@@ -177,7 +177,7 @@ pub(in crate::engine) fn broadcast_only_valid_msgs(
     let (only, mut by_object) = ([OpIx::new(ops.range().start)], Vec::new());
     if ops.len() != 1 {
         by_object.extend(ops.iter());
-        by_object.sort_by_key(|&op| doc.ops[op].object);
+        by_object.order_by_key(|&op| doc.ops[op].object);
     }
     let ops = if ops.len() == 1 { &only[..] } else { &by_object };
     for ops in ops.chunk_by(|&one, &next| doc.ops[one].object == doc.ops[next].object) {

@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use super::{Entry, FileOrder};
+use crate::collections::Sort;
 use crate::error::{Error, Result};
 use crate::text::listed;
 
@@ -61,7 +62,7 @@ impl Doubt {
     ) -> Result<Vec<String>> {
         let mut doubts =
             Vec::from_iter(doubts.iter().filter(|it| !passes || it.weight == Weight::Guess));
-        doubts.sort_by_key(|doubt| std::cmp::Reverse(doubt.weight));
+        doubts.order_by_key(|doubt| std::cmp::Reverse(doubt.weight));
         let (mut tried, mut warnings) = (Vec::new(), Vec::new());
         for (doubt, &rival) in doubts.iter().flat_map(|it| it.rivals.iter().map(move |r| (it, r))) {
             if tried.contains(&rival) {

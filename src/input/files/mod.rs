@@ -24,7 +24,7 @@ use std::time::SystemTime;
 
 use super::source::Evidence;
 use super::{Reading, Source};
-use crate::collections::{HashMap, HashSet};
+use crate::collections::{HashMap, HashSet, Sort};
 use crate::error::{Error, Result};
 
 /// How to order the files that hold one node's events.
@@ -145,7 +145,7 @@ impl Plan {
         let places = logs::groups(&order, |&at| Some(self.files[at].set));
         for places in places.into_iter().filter(|places| places.len() > 1) {
             let mut members = Vec::from_iter(places.iter().map(|&place| order[place]));
-            members.sort_unstable();
+            members.order();
             let files = Vec::from_iter(members.iter().map(|&at| &self.files[at]));
             let mut ordered = order::decide(&files, reading.file_order);
             let is_rival = |rival: &_| ordered.doubt.iter().any(|doubt| doubt.has_rival(*rival));
@@ -203,7 +203,7 @@ impl Plan {
             self.warnings.push(format!("{path}: --field time finds no time in the first lines"));
         }
         match reading.retry.filter(|&it| it == FileOrder::Stamps).unwrap_or(reading.file_order) {
-            FileOrder::Given => order.sort_unstable(),
+            FileOrder::Given => order.order(),
             FileOrder::Modified => order::sort_those_with_keys(order, |at| files[at].time()),
             FileOrder::Stamps => {
                 if let Some(path) = unstamped.filter(|_| reading.retry.is_none()) {

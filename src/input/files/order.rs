@@ -11,7 +11,7 @@ use super::doubt::{Doubt, Weight};
 use super::logs::groups;
 use super::name::{Date, NumberPlace, file_name, natural};
 use super::{Entry, Evidence, FileOrder};
-use crate::collections::HashSet;
+use crate::collections::{HashSet, Sort};
 use crate::input::stamp::{DAY, Reach};
 
 /// A copy takes less than this for each file, and less than a second more for each megabyte.
@@ -192,7 +192,7 @@ impl<'a> Set<'a> {
         let mut order =
             Vec::from_iter(self.logs.iter().flat_map(|log| self.counted(log, scheme(log))));
         match flag {
-            FileOrder::Given => order.sort_unstable(),
+            FileOrder::Given => order.order(),
             FileOrder::Modified => sort_those_with_keys(&mut order, |at| self.files[at].time()),
             _ => {}
         }
@@ -211,7 +211,7 @@ impl<'a> Set<'a> {
             (date.is_none(), date)
         };
         let mut order = log.to_vec();
-        order.sort_by_cached_key(|&at| {
+        order.order_by_cached_key(|&at| {
             let name = &self.files[at].name;
             let count = match (name.number.as_ref().map(|number| i128::from(number.value)), scheme)
             {
@@ -306,7 +306,7 @@ fn is_audited(path: &Path) -> bool {
 /// Sorts the items that have a key among their own places, and leaves the others where they are.
 pub(super) fn sort_those_with_keys<K: Ord>(order: &mut [usize], key: impl Fn(usize) -> Option<K>) {
     let mut sorted = Vec::from_iter(order.iter().copied().filter(|&at| key(at).is_some()));
-    sorted.sort_by_key(|&at| key(at));
+    sorted.order_by_key(|&at| key(at));
     let places = order.iter_mut().filter(|at| key(**at).is_some());
     places.zip(sorted).for_each(|(place, at)| *place = at);
 }
@@ -331,7 +331,7 @@ pub(super) fn stamps(files: &[&Entry]) -> Option<Vec<Option<[i128; 2]>>> {
 pub(super) fn overlaps<'a>(files: &[&'a Entry]) -> Option<[&'a Path; 2]> {
     let spans = stamps(files)?.into_iter().zip(files);
     let mut spans = Vec::from_iter(spans.filter_map(|(span, file)| Some((span?, file))));
-    spans.sort_by_key(|&(span, _)| span);
+    spans.order_by_key(|&(span, _)| span);
     spans.windows(2).find_map(|pair| {
         let [([first, last], one), ([next, _], other)] = *pair else { return None };
         let allowed = JITTER.min((last - first) / 4);
@@ -347,7 +347,7 @@ pub(super) fn times_tell(files: &[&Entry]) -> bool {
 
 fn are_spread(files: &[&Entry], pause: Duration) -> bool {
     let mut times = Vec::from_iter(files.iter().filter_map(|it| it.time().zip(it.found.len())));
-    times.sort_unstable();
+    times.order();
     let long_gaps = times.windows(2).filter(|pair| {
         let gap = pair[1].0.duration_since(pair[0].0).unwrap_or_default();
         gap >= pause + Duration::from_micros(pair[1].1)

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
 use super::name::{PACKINGS, file_name, natural};
-use crate::collections::HashMap;
+use crate::collections::{HashMap, Sort};
 use crate::error::{Error, Result};
 
 /// A file, a pipe or standard input, as it was when it was found.
@@ -121,7 +121,7 @@ impl Walk {
         entries.retain(|entry| {
             !file_name(entry).starts_with('.') && file_name(entry) != "crdtcheck.toml"
         });
-        entries.sort_by_cached_key(|entry| (natural(&file_name(entry)), entry.clone()));
+        entries.order_by_cached_key(|entry| (natural(&file_name(entry)), entry.clone()));
         Ok(entries)
     }
 }

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
-use crate::collections::HashSet;
+use crate::collections::{HashSet, Sort};
 use crate::error::Result;
 use crate::input::Found;
 use crate::input::files::{Name, NumberPlace, changing_files, file_name, unpacked};
@@ -66,6 +66,6 @@ fn entries(folder: &Path, depth: usize) -> Vec<PathBuf> {
             false => paths.push(path),
         }
     }
-    paths.sort();
+    paths.order();
     paths
 }

@@ -5,6 +5,7 @@ use serde_json::{Value, json};
 
 use super::layout::{Caption, LABEL_GAP, Layout, MARGIN, Placed};
 use super::markup::{data, shown, visible};
+use crate::collections::Sort;
 use crate::report::diagram::{Arrow, Diagram, Excerpt, Mark, Role};
 use crate::text::{count, grouped, shorten};
 use crate::trace::Kind;
@@ -24,7 +25,7 @@ pub(super) fn render(diagram: &Diagram) -> Markup {
     let names = Vec::from_iter(diagram.lanes.iter().map(|lane| Caption::name(&lane.node)));
     let names_width = names.iter().map(|name| name.width).max().unwrap_or(0) + 2 * MARGIN;
     let mut arrows = diagram.arrows.clone();
-    arrows.sort_by_key(|arrow| role_of(diagram, arrow));
+    arrows.order_by_key(|arrow| role_of(diagram, arrow));
     html! {
         figure {
             div.plot {
@@ -126,7 +127,7 @@ fn legend(diagram: &Diagram) -> Markup {
         }
     };
     let mut kinds = Vec::from_iter(diagram.marks.iter().map(Mark::kind_name));
-    kinds.sort_unstable();
+    kinds.order();
     kinds.dedup();
     html! {
         @for kind in kinds { (key("", kind, kind)) }
@@ -157,7 +158,7 @@ fn extent(diagram: &Diagram) -> String {
 /// The `Details` of `page.js`.
 fn details(diagram: &Diagram, layout: &Layout) -> Value {
     let mut files = Vec::from_iter(diagram.marks.iter().map(|mark| &*mark.cited.file));
-    files.sort_unstable();
+    files.order();
     files.dedup();
     let parts = |excerpt: &Excerpt| excerpt.0.each_ref().map(|part| visible(part));
     let events = diagram.marks.iter().zip(&layout.marks).enumerate().map(|(index, (mark, placed))| {

@@ -3,6 +3,7 @@
 use maud::{Markup, html};
 
 use super::markup::{prose, shown};
+use crate::collections::Sort;
 use crate::report::{Diff, DiffSide, Finding, Site, text};
 
 /// How many sentences and lines of one finding are shown. Only a forged report has more.
@@ -56,7 +57,7 @@ fn diff(Diff { expected, observed, .. }: &Diff) -> Markup {
 
 fn sources(finding: &Finding) -> Markup {
     let mut sites = Vec::from_iter(finding.sites().take(MAX_ITEMS).zip(0..));
-    sites.sort_by_key(|(site, _)| (site.file != finding.site.file, &site.file, site.line));
+    sites.order_by_key(|(site, _)| (site.file != finding.site.file, &site.file, site.line));
     let mark_of = |site: &Site| {
         finding.diagram.as_ref()?.marks.iter().position(|mark| mark.cited == site.cited())
     };

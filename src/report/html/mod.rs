@@ -13,6 +13,7 @@ use maud::{DOCTYPE, Markup, PreEscaped, html};
 
 use super::diagram::Diagram;
 use super::{Report, Status, Verdict, about, summary, text};
+use crate::collections::Sort;
 use crate::rule::Rule;
 use crate::text::{Style, count, shorten};
 
@@ -217,7 +218,7 @@ fn facts(report: &Report) -> Markup {
     let mut lines = summary::lines(report, false);
     lines.retain(|(heading, _)| !["violated", "skipped", "omitted", "verdict"].contains(heading));
     // Paths and notes can be many, so they come last.
-    lines.sort_by_key(|(heading, _)| ["warning", "note", "run"].iter().position(|h| h == heading));
+    lines.order_by_key(|(heading, _)| ["warning", "note", "run"].iter().position(|h| h == heading));
     let rows = lines.iter().map(|(heading, line)| html! { dt { (heading) } dd { (shown(line)) } });
     let fitting = Room(LIST_BYTES).fill(rows);
     html! {

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use super::{Watcher, hash, identity, opening};
-use crate::collections::{HashMap, HashSet};
+use crate::collections::{HashMap, HashSet, Sort};
 use crate::error::Result;
 use crate::input::files::Entry;
 use crate::input::source::Evidence;
@@ -141,7 +141,7 @@ impl Watcher<'_> {
             let is_same_node = track.source.node == stranger.node;
             (is_same_node || track.is_muted) && track.seen.opening.agrees_with(&stranger.opening)
         }));
-        alike.sort_by_key(|&at| u64::MAX - self.tracks[at].seen.len);
+        alike.order_by_key(|&at| u64::MAX - self.tracks[at].seen.len);
         alike
     }
 
