@@ -11,7 +11,7 @@ use crate::input::FileOrders;
 use crate::network::HistoryIx;
 use crate::report::{Finding, Folded, Lag, Report, Skipped, Status, Verdict, select};
 use crate::rule::{Level, Rule};
-use crate::trace::{Doc, DocIx, NodeIx, Trace};
+use crate::trace::{Batch, Doc, DocIx, NodeIx, Trace};
 
 /// How many documents a thread takes at a time.
 const SHARE: usize = 64;
@@ -39,6 +39,7 @@ struct Share<'a> {
     nodes: Interner<NodeIx>,
     file_orders: FileOrders,
     stops: Vec<(DocIx, String)>,
+    spare: Batch,
 }
 
 impl<'a> Share<'a> {
@@ -50,12 +51,13 @@ impl<'a> Share<'a> {
             nodes: Interner::default(),
             file_orders: FileOrders::default(),
             stops: Vec::new(),
+            spare: Batch::default(),
         }
     }
 
     fn judge(&mut self, trace: &Trace, index: DocIx, live: Option<Run>) -> Outcome {
         // A document that waits is not kept. If a finding is quoted from it, it is built again.
-        let doc = trace.docs.peek(index);
+        let doc = trace.docs.peek(index, &mut self.spare);
         self.file_orders.add(trace, &doc);
         let (run, levels) = (finished(trace, self.options, &doc, live), &self.options.levels);
         self.add_statuses(run.statuses(&doc, levels));

@@ -22,7 +22,7 @@ use crate::engine::{Outcome, Run};
 use crate::error::{Error, Result};
 use crate::input::{self, Loader, Source};
 use crate::report::Report;
-use crate::trace::{DocIx, Place, Trace};
+use crate::trace::{Batch, DocIx, Place, Trace};
 
 /// A document is judged while it is read once it has this many events. Smaller ones are judged at
 /// the end, on all threads, which also keeps their runs from filling the memory.
@@ -168,8 +168,9 @@ impl Checker {
         self.refusal.clone().map_or_else(|| self.trace.settle(), Err)?;
         // A window cuts through all documents, also those in which it leaves no mark.
         let (terms, docs) = (self.options.terms(self.trace.settings), &self.trace.docs);
+        let spare = &mut Batch::default();
         self.options.is_window =
-            terms.tolerates_orphans() && self.docs().any(|doc| docs.peek(doc).has_orphans());
+            terms.tolerates_orphans() && self.docs().any(|doc| docs.peek(doc, spare).has_orphans());
         if self.trace.events > 0 {
             return Ok(());
         }

@@ -22,6 +22,7 @@ impl<I> Default for Arena<I> {
 }
 
 impl<I: Index> Arena<I> {
+    #[inline]
     pub fn push(&mut self, text: &[u8]) -> I {
         self.bytes.extend_from_slice(text);
         if (self.bytes.len() as u64 >> 32) as usize > self.wraps.len() {
@@ -37,19 +38,24 @@ impl<I: Index> Arena<I> {
         self.wraps.clear();
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn get(&self, index: I) -> &[u8] {
         let index = index.ix();
         let start = index.checked_sub(1).map_or(0, |before| self.end(before));
         &self.bytes[start..self.end(index)]
     }
 
-    #[inline]
+    #[inline(always)]
     fn end(&self, index: usize) -> usize {
         let low = self.ends[index];
         if self.wraps.is_empty() {
             return low as usize;
         }
+        self.wrapped_end(index, low)
+    }
+
+    #[cold]
+    fn wrapped_end(&self, index: usize, low: u32) -> usize {
         let high = self.wraps.partition_point(|&wrap| wrap as usize <= index);
         ((high as u64) << 32 | u64::from(low)) as usize
     }

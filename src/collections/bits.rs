@@ -42,6 +42,7 @@ impl<I: Index> Bits<I> {
     }
 
     /// The indexes that the bits of `mask` stand for in word number `word`.
+    #[inline]
     pub fn members(word: usize, mut mask: u64) -> impl Iterator<Item = I> {
         std::iter::from_fn(move || {
             let bit = (mask != 0).then(|| mask.trailing_zeros())?;
@@ -54,7 +55,15 @@ impl<I: Index> Bits<I> {
     pub fn word(&self, word: usize) -> u64 {
         match self.open.get(word.wrapping_sub(self.first_open)) {
             Some(&mask) => mask,
-            None => self.words.get(word).copied().unwrap_or(0),
+            None => self.far_word(word),
+        }
+    }
+
+    #[inline(never)]
+    fn far_word(&self, word: usize) -> u64 {
+        match word < self.full {
+            true => u64::MAX,
+            false => self.words.get(word).copied().unwrap_or(0),
         }
     }
 
@@ -95,12 +104,17 @@ impl<I: Index> Bits<I> {
         let new = *word & bit == 0;
         *word |= bit;
         if *word == u64::MAX {
-            while self.word(self.full) == u64::MAX {
-                self.full += 1;
-            }
+            self.count_full_words();
         }
         self.len += usize::from(new);
         new
+    }
+
+    #[inline(never)]
+    fn count_full_words(&mut self) {
+        while self.word(self.full) == u64::MAX {
+            self.full += 1;
+        }
     }
 
     #[inline]
@@ -115,6 +129,7 @@ impl<I: Index> Bits<I> {
         }
     }
 
+    #[inline]
     pub fn len(&self) -> usize {
         self.len
     }
@@ -145,19 +160,38 @@ impl<I: Index> Bits<I> {
     /// The least members that `other` lacks, up to `most` of them.
     pub fn not_in(&self, other: &Self, most: usize) -> Vec<I> {
         let mut found = Vec::new();
-        let mut visit = |word, &mask: &u64| {
-            let apart = Self::members(word, mask & !other.word(word));
-            found.extend(apart.take(most - found.len()));
+        self.words_not_in(other, &mut |word, mask| {
+            found.extend(Self::members(word, mask).take(most - found.len()));
             if found.len() < most { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
-        };
-        if self.words.walk_apart(&other.words, other.full, &mut visit).is_continue() {
-            let _ = (self.first_open..).zip(&self.open).try_for_each(|(at, mask)| visit(at, mask));
-        }
+        });
         found
     }
 
+    /// Visits in order each word that has members which `other` lacks, with those.
+    fn words_not_in(&self, other: &Self, visit: &mut dyn FnMut(usize, u64) -> ControlFlow<()>) {
+        let mut visit =
+            |word, &mask: &u64| match if mask == 0 { 0 } else { mask & !other.word(word) } {
+                0 => ControlFlow::Continue(()),
+                apart => visit(word, apart),
+            };
+        let has_closed = other.full < self.first_open;
+        if has_closed && self.words.walk_apart(&other.words, other.full, &mut visit).is_break() {
+            return;
+        }
+        for at in other.full.saturating_sub(self.first_open)..OPEN {
+            if visit(self.first_open + at, &self.open[at]).is_break() {
+                return;
+            }
+        }
+    }
+
     pub fn first_not_in(&self, other: &Self) -> Option<I> {
-        self.not_in(other, 1).pop()
+        let mut first = None;
+        self.words_not_in(other, &mut |word, mask| {
+            first = Self::members(word, mask).next();
+            ControlFlow::Break(())
+        });
+        first
     }
 
     /// How many members `other` lacks. Only the smaller set is walked.

@@ -65,6 +65,7 @@ impl<I: Index> Span<I> {
         self.range().end - self.range().start
     }
 
+    #[inline]
     pub fn iter(self) -> impl DoubleEndedIterator<Item = I> + Clone {
         self.range().map(I::new)
     }
@@ -90,16 +91,24 @@ impl<I: Index, T> Table<I, T> {
         I::new(self.items.len() - 1)
     }
 
+    #[inline]
     pub fn len(&self) -> usize {
         self.items.len()
     }
 
+    #[inline]
     pub fn is_empty(&self) -> bool {
         self.items.is_empty()
     }
 
+    #[inline]
     pub fn get(&self, index: I) -> Option<&T> {
         self.items.get(index.ix())
+    }
+
+    #[inline]
+    pub fn get_mut(&mut self, index: I) -> Option<&mut T> {
+        self.items.get_mut(index.ix())
     }
 
     /// The item at `index`, after filling the table up to it with defaults.
@@ -114,22 +123,31 @@ impl<I: Index, T> Table<I, T> {
         &mut self.items[index.ix()]
     }
 
+    pub fn reserve(&mut self, more: usize) {
+        self.items.reserve(more);
+    }
+
+    #[inline]
     pub fn truncate(&mut self, len: usize) {
         self.items.truncate(len);
     }
 
+    #[inline]
     pub fn keys(&self) -> impl DoubleEndedIterator<Item = I> + use<I, T> {
         (0..self.items.len()).map(I::new)
     }
 
+    #[inline]
     pub fn iter(&self) -> impl DoubleEndedIterator<Item = (I, &T)> {
         self.items.iter().enumerate().map(|(index, item)| (I::new(index), item))
     }
 
+    #[inline]
     pub fn values(&self) -> std::slice::Iter<'_, T> {
         self.items.iter()
     }
 
+    #[inline]
     pub fn values_mut(&mut self) -> std::slice::IterMut<'_, T> {
         self.items.iter_mut()
     }

@@ -8,7 +8,7 @@ use std::sync::LazyLock;
 
 use foldhash::fast::RandomState;
 
-use super::{Arena, Index, Table};
+use super::{Arena, Buffer, Index, Table};
 
 /// Up to 15 bytes, zeros, and the length; or [`LONG`] last, after a hash and a place in the arena.
 type Key = [u8; 16];
@@ -35,15 +35,12 @@ impl<'a> PaddedSlice<'a> {
         &self.buffer[..self.len]
     }
 
-    /// For a short string, a write of fixed size and a cut beat a copy of unknown length.
+    /// For a short string, a write of fixed size beats a copy of unknown length.
     #[inline(always)]
-    pub fn append_to(self, out: &mut Vec<u8>) {
+    pub fn append_to(self, out: &mut Buffer) {
         match self.buffer.first_chunk::<16>().filter(|_| self.len <= 16) {
-            Some(chunk) => {
-                out.extend_from_slice(chunk);
-                out.truncate(out.len() - (16 - self.len));
-            }
-            None => out.extend_from_slice(self.bytes()),
+            Some(&chunk) => out.put(chunk, self.len),
+            None => out.append(self.bytes()),
         }
     }
 
@@ -92,9 +89,15 @@ static SEED: LazyLock<RandomState> = LazyLock::new(RandomState::default);
 #[inline(always)]
 fn hash(key: u128) -> u64 {
     // A long string's key starts with its hash.
-    if (key >> 120) as u8 == LONG { key as u64 } else { SEED.hash_one(key) }
+    if (key >> 120) as u8 == LONG {
+        return key as u64;
+    }
+    let mut hasher = SEED.build_hasher();
+    hasher.write_u128(key);
+    hasher.finish()
 }
 
+#[inline]
 fn long_hash(text: &[u8]) -> u64 {
     let mut hasher = SEED.build_hasher();
     hasher.write(text);
@@ -120,12 +123,11 @@ impl<I: Index> Interner<I> {
     /// Like [`Self::intern`], but first tries `guess`, which spares a look into a large table.
     #[inline(always)]
     pub fn intern_guessing(&mut self, text: PaddedSlice, guess: usize) -> I {
-        let guessed = self.keys.get(I::new(guess)).map(|&key| u128::from_le_bytes(key));
-        if guessed.is_some() && guessed == text.short_key() {
-            I::new(guess)
-        } else {
-            self.intern(text)
-        }
+        let is_right = self.keys.get(I::new(guess)).is_some_and(|&key| match text.short_key() {
+            Some(short) => u128::from_le_bytes(key) == short,
+            None => self.get(I::new(guess)) == text.bytes(),
+        });
+        if is_right { I::new(guess) } else { self.intern(text) }
     }
 
     /// Like [`Self::intern_guessing`], for a string that `other` has hashed already.
@@ -150,8 +152,11 @@ impl<I: Index> Interner<I> {
     /// hardly longer to come from memory than each would alone.
     pub fn warm(&self, hashes: &[u64]) {
         if self.table.len() >= 1 << 16 {
-            let entry = |&hashed: &u64| self.table[hashed as usize & (self.table.len() - 1)];
-            std::hint::black_box(hashes.iter().map(entry).fold(0, u32::max));
+            let mut all = 0;
+            for &hashed in hashes {
+                all |= self.table[hashed as usize & (self.table.len() - 1)];
+            }
+            std::hint::black_box(all);
         }
     }
 
@@ -177,10 +182,13 @@ impl<I: Index> Interner<I> {
         self.search(|| hash(key), |index| u128::from_le_bytes(self.keys[index]) == key)
     }
 
+    #[inline(always)]
     fn find_long(&self, hashed: u64, text: &[u8]) -> Option<I> {
-        let has_hash = |index: I| u128::from_le_bytes(self.keys[index]) as u64 == hashed;
-        let is_long = |index: I| self.keys[index][15] == LONG;
-        self.search(|| hashed, |index| has_hash(index) && is_long(index) && self.get(index) == text)
+        let is_it = |index: I| {
+            let key = u128::from_le_bytes(self.keys[index]);
+            key as u64 == hashed && (key >> 120) as u8 == LONG && self.get(index) == text
+        };
+        self.search(|| hashed, is_it)
     }
 
     #[inline(always)]
@@ -221,10 +229,14 @@ impl<I: Index> Interner<I> {
         if self.keys.len() * 4 <= self.table.len() * 3 {
             self.enter(index);
         } else if self.keys.len() > FEW {
-            let size = (self.table.len() * 2).max(8 * FEW);
+            // Growing costs a cache miss for each string, so it goes in great strides at first.
+            let factor = if self.table.len() < 1 << 20 { 4 } else { 2 };
+            let size = (self.table.len() * factor).max(8 * FEW);
             self.table = Box::default();
             self.table = vec![0; size].into();
-            self.keys.keys().for_each(|index| self.enter(index));
+            for index in 0..self.keys.len() {
+                self.enter(I::new(index));
+            }
         }
         index
     }
@@ -239,7 +251,7 @@ impl<I: Index> Interner<I> {
         self.table[at] = (hashed >> 32) as u32 & !mask as u32 | (index.ix() as u32 + 1);
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn get(&self, index: I) -> &[u8] {
         let key = &self.keys[index];
         match &self.long {
@@ -268,6 +280,11 @@ impl<I: Index> Interner<I> {
         bytes.first_chunk().map_or(0, |&first| u64::from_be_bytes(first))
     }
 
+    pub fn reserve(&mut self, more: usize) {
+        self.keys.reserve(more);
+    }
+
+    #[inline]
     pub fn len(&self) -> usize {
         self.keys.len()
     }

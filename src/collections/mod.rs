@@ -2,6 +2,7 @@
 
 mod arena;
 mod bits;
+mod buffer;
 mod heap;
 mod index;
 mod intern;
@@ -10,6 +11,7 @@ mod sparse;
 
 pub(crate) use arena::Arena;
 pub(crate) use bits::Bits;
+pub(crate) use buffer::Buffer;
 pub(crate) use heap::Heap;
 pub(crate) use index::{Index, Span, Table, index};
 pub(crate) use intern::{Interner, PaddedSlice, hash_of};

@@ -31,7 +31,7 @@ impl<T> Default for Sparse<T> {
 }
 
 impl<T: Clone + Default> Sparse<T> {
-    #[inline]
+    #[inline(always)]
     pub fn get(&self, index: usize) -> Option<&T> {
         if index >> self.shift >= WIDTH {
             return None;
@@ -53,7 +53,10 @@ impl<T: Clone + Default> Sparse<T> {
         }
         let (mut link, mut shift) = (&mut self.root, self.shift);
         loop {
-            match Rc::make_mut(link.get_or_insert_with(|| Node::empty(shift))) {
+            if link.as_mut().and_then(Rc::get_mut).is_none() {
+                Node::make_own(link, shift);
+            }
+            match link.as_mut().and_then(Rc::get_mut).expect("it was made its own just now") {
                 Node::Leaf(items) => return &mut items[index % WIDTH],
                 Node::Branch(links) => link = &mut links[(index >> shift) % WIDTH],
             }
@@ -107,15 +110,18 @@ impl<T: Clone + Default> Sparse<T> {
     }
 }
 
-impl<T: Default> Node<T> {
+impl<T: Clone + Default> Node<T> {
     #[cold]
-    fn empty(shift: u32) -> Rc<Self> {
-        Rc::new(match shift {
-            0 => Node::Leaf(Default::default()),
-            _ => Node::Branch(Default::default()),
-        })
+    fn make_own(link: &mut Link<T>, shift: u32) {
+        *link = Some(Rc::new(match link.as_deref() {
+            Some(shared) => shared.clone(),
+            None if shift == 0 => Node::Leaf(Default::default()),
+            None => Node::Branch(Default::default()),
+        }));
     }
+}
 
+impl<T> Node<T> {
     fn child(&self, index: usize) -> Option<&Rc<Self>> {
         match self {
             Node::Leaf(_) => None,

@@ -164,19 +164,26 @@ fn typed<'a, S: 'static>(state: &'a State, initial: &'a S) -> &'a S {
     state.as_deref().and_then(<dyn Any>::downcast_ref).unwrap_or(initial)
 }
 
+/// Gives a replica a copy of a state that it shares or does not have yet.
+#[cold]
+fn make_own<S: Clone + 'static>(state: &mut State, initial: &S) {
+    *state = Some(Rc::new(typed(state, initial).clone()));
+}
+
 impl<R: Explain + 'static> AnyReference for Erased<R> {
     fn valid_msg(&mut self, doc: &Doc, state: &State, ops: &[OpIx], object: Objections) {
         self.reference.valid_msg(doc, typed(state, &self.initial), ops, object);
     }
 
     fn interpret(&mut self, doc: &Doc, op: OpIx, state: &mut State) -> Result<(), Failure> {
-        if let Some(own) = state.as_mut().and_then(Rc::get_mut).and_then(<dyn Any>::downcast_mut) {
-            return self.reference.interpret(doc, op, own);
+        loop {
+            if let Some(own) =
+                state.as_mut().and_then(Rc::get_mut).and_then(<dyn Any>::downcast_mut)
+            {
+                return self.reference.interpret(doc, op, own);
+            }
+            make_own(state, &self.initial);
         }
-        let mut own = typed(state, &self.initial).clone();
-        let outcome = self.reference.interpret(doc, op, &mut own);
-        *state = Some(Rc::new(own));
-        outcome
     }
 
     fn value(&self, objects: &Objects, state: &State) -> Vec<u8> {

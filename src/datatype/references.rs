@@ -52,8 +52,9 @@ impl References {
     /// Keeps [`Self::order_matters`] true to the operations that were just broadcast.
     #[inline]
     pub fn note_sent(&mut self, doc: &Doc, ops: Span<OpIx>) {
-        for op in doc.ops[ops].iter().filter(|op| op.action.child().is_some()) {
-            self.order_matters |= self.get(op.object).is_some_and(AnyReference::has_rival_children);
+        for op in &doc.ops[ops] {
+            self.order_matters |= op.action.child().is_some()
+                && self.get(op.object).is_some_and(AnyReference::has_rival_children);
         }
     }
 
@@ -86,6 +87,7 @@ impl References {
     }
 
     /// The interpreter of an object, once [`Self::prepare`] has been asked for it.
+    #[inline]
     pub fn get(&self, object: ObjectIx) -> Option<&dyn AnyReference> {
         self.by_object.get(object)?.as_deref()
     }

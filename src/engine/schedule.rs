@@ -5,7 +5,7 @@
 
 use std::collections::VecDeque;
 
-use crate::collections::{HashMap, Table};
+use crate::collections::Table;
 use crate::network::HistoryIx;
 use crate::trace::{Doc, EventIx, IdIx, NodeIx, SnapshotIx};
 
@@ -38,8 +38,11 @@ struct Cursor {
 pub(super) struct Schedule {
     cursors: Table<NodeIx, Cursor>,
     ready: VecDeque<NodeIx>,
-    /// The last node that began to wait for each thing.
-    waiting: HashMap<Awaited, NodeIx>,
+    /// The last node that began to wait for each broadcast, and for each snapshot.
+    for_broadcasts: Table<IdIx, Option<NodeIx>>,
+    for_snapshots: Table<SnapshotIx, Option<NodeIx>>,
+    /// How many nodes wait.
+    waiting: usize,
     searches: usize,
     /// No more events will come, so nothing waits for what the document does not have.
     pub input_ended: bool,
@@ -65,13 +68,13 @@ impl Schedule {
     /// Lets every node try again, in the order given.
     pub fn end_input(&mut self, nodes: &[NodeIx]) {
         self.input_ended = true;
-        self.waiting.clear();
+        (self.for_broadcasts, self.for_snapshots, self.waiting) = Default::default();
         self.cursors.values_mut().for_each(|cursor| cursor.awaited = None);
         self.ready = nodes.iter().copied().collect();
     }
 
     pub fn is_waiting(&self) -> bool {
-        !self.waiting.is_empty()
+        self.waiting > 0
     }
 
     /// A node that can run, the index of its next event, and the index at which it must stop.
@@ -87,15 +90,25 @@ impl Schedule {
 
     #[inline]
     pub fn end_turn(&mut self, node: NodeIx, next: usize, awaited: Option<Awaited>) {
+        let next_waiter = match awaited {
+            Some(Awaited::Broadcast(id)) => self.for_broadcasts.reach(id).replace(node),
+            Some(Awaited::Snapshot(id)) => self.for_snapshots.reach(id).replace(node),
+            None => None,
+        };
+        self.waiting += usize::from(awaited.is_some());
         let cursor = &mut self.cursors[node];
-        (cursor.next, cursor.awaited) = (next, awaited);
-        cursor.next_waiter = awaited.and_then(|awaited| self.waiting.insert(awaited, node));
+        (cursor.next, cursor.awaited, cursor.next_waiter) = (next, awaited, next_waiter);
     }
 
     #[inline]
     pub fn wake(&mut self, awaited: Awaited) {
-        let mut next = if self.waiting.is_empty() { None } else { self.waiting.remove(&awaited) };
+        let last = match awaited {
+            Awaited::Broadcast(id) => self.for_broadcasts.get_mut(id),
+            Awaited::Snapshot(id) => self.for_snapshots.get_mut(id),
+        };
+        let mut next = last.and_then(Option::take);
         while let Some(node) = next {
+            self.waiting -= 1;
             self.cursors[node].awaited = None;
             self.ready.push_back(node);
             next = self.cursors[node].next_waiter;

@@ -77,7 +77,7 @@ impl Batch {
     }
 
     pub(super) fn keep(&mut self, text: &[u8]) -> Text {
-        self.bytes.extend_from_slice(text);
+        self.bytes.append(text);
         self.since(self.bytes.len() - text.len())
     }
 
@@ -88,8 +88,7 @@ impl Batch {
         let Some((word, len)) = scanner.attempt(|s| s.eat(b'"').then(|| s.short_text())?) else {
             return scanner.lend(|scanner| self.any_name(field, scanner));
         };
-        self.bytes.extend_from_slice(&word.to_le_bytes());
-        self.bytes.truncate(start + len);
+        self.bytes.put(word.to_le_bytes(), len);
         Ok(self.since(start))
     }
 
@@ -111,7 +110,7 @@ impl Batch {
             return must_be(field, "a string", scanner.clone());
         }
         let start = self.bytes.len();
-        self.bytes.extend_from_slice(&scanner.string()?.text());
+        self.bytes.append(&scanner.string()?.text());
         self.within_limit(field, start)
     }
 
@@ -133,7 +132,9 @@ impl Batch {
         match (first, scanner.short_natural()) {
             (b'[', Some(counter)) if scanner.eat(b',') && scanner.eat(b'"') => {
                 let actor = scanner.short_text()?;
-                scanner.eat(b']').then(|| id::push_short_pair(counter, actor, out))
+                scanner.eat(b']').then_some(())?;
+                id::push_short_pair(counter, actor, out);
+                Some(())
             }
             (b'"', Some(counter)) if scanner.eat_exactly(b"@") => {
                 id::push_short_pair(counter, scanner.short_text().filter(|text| text.1 > 0)?, out);
@@ -215,8 +216,7 @@ impl Batch {
         match scanner.attempt(|s| s.eat(b'"').then(|| s.short_text())?) {
             Some((word, len)) => {
                 let quoted = (u128::from(word) | 0x22 << (8 * len)) << 8 | 0x22;
-                self.bytes.extend_from_slice(&quoted.to_le_bytes());
-                self.bytes.truncate(start + len + 2);
+                self.bytes.put(quoted.to_le_bytes(), len + 2);
             }
             None => scanner.canonical(&mut self.bytes)?,
         }
@@ -318,7 +318,7 @@ pub(super) fn optional<'a, T>(
 pub(crate) fn parse_id(text: &[u8]) -> Option<Vec<u8>> {
     let mut batch = Batch::default();
     batch.id("id", &mut Scanner::new(Scanner::whole(text).ok()?)).ok()?;
-    Some(batch.bytes)
+    Some(batch.bytes.into_vec())
 }
 
 #[cfg(test)]

@@ -50,21 +50,11 @@ impl Block {
         batch.clear();
         let mut lines = Lines {
             reading,
-            all_utf8: str::from_utf8(&self.text).is_ok(),
+            all_utf8: simdutf8::basic::from_utf8(&self.text).is_ok(),
             asides: Vec::new(),
             parser: Parser::new(&mut batch, plain_ops, &self),
         };
-        let outcome = self.frames.iter().try_for_each(|&frame| {
-            let len = (frame.end - frame.start) as usize;
-            let padded = &self.text[frame.start as usize..];
-            let may_be_plain = lines.all_utf8 && frame.role == Role::Record;
-            if may_be_plain && lines.parser.usual_line(padded, len, frame.place).is_some() {
-                return Ok(());
-            }
-            let outcome = lines.frame(padded, len, frame);
-            outcome.map_err(|error| error.on_line(frame.place.line))
-        });
-        let error = outcome.err().map(|error| error.in_file(&self.source.name));
+        let error = lines.all(&self).err().map(|error| error.in_file(&self.source.name));
         let asides = lines.asides;
         if asides.is_empty() {
             batch.number_locally();
@@ -81,6 +71,20 @@ struct Lines<'a> {
 }
 
 impl<'a> Lines<'a> {
+    fn all(&mut self, block: &'a Block) -> Result<()> {
+        for frame in &block.frames {
+            let range = frame.start as usize..frame.end as usize;
+            let may_be_usual = self.all_utf8 && frame.role == Role::Record;
+            if !may_be_usual
+                || self.parser.usual_line(&block.text, range.clone(), frame.place).is_none()
+            {
+                let outcome = self.frame(&block.text[range.start..], range.len(), *frame);
+                outcome.map_err(|error| error.on_line(frame.place.line))?;
+            }
+        }
+        Ok(())
+    }
+
     fn aside(&mut self, place: Place, aside: Aside) -> Result<()> {
         self.asides.push((self.parser.events(), place, aside));
         Ok(())

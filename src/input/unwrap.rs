@@ -8,7 +8,7 @@ use super::mapping::{is_header, member, string_in};
 use super::pieces::{Pieces, REPLACEMENT, is_object};
 use super::prefix::{self, Node, Prefixed};
 use super::{Reading, Source};
-use crate::collections::HashMap;
+use crate::collections::{Buffer, HashMap};
 use crate::error::Result;
 use crate::json::{self, Scanner};
 use crate::trace::Place;
@@ -277,11 +277,12 @@ impl Unwrapper {
 
 /// `object`, which has members, with a `node` before them.
 pub(super) fn with_node(object: &[u8], node: &[u8]) -> Vec<u8> {
-    let mut text = b"{\"node\":".to_vec();
+    let mut text = Buffer::default();
+    text.append(b"{\"node\":");
     json::quote(node, &mut text);
     text.push(b',');
-    text.extend_from_slice(&object[1..]);
-    text
+    text.append(&object[1..]);
+    text.into_vec()
 }
 
 /// Whether the record on `line` is whole, if one begins there.

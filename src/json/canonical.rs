@@ -1,30 +1,43 @@
 //! The canonical text of a value: no white space, sorted keys, plain escapes and numbers.
 
 use super::{Scan, Scanner, Str, number, quote, unescape};
-use crate::collections::Sort;
+use crate::collections::{Buffer, Sort};
 
 impl Scanner<'_> {
     /// Passes any value and appends its canonical text.
-    #[inline]
-    pub fn canonical(&mut self, out: &mut Vec<u8>) -> Scan<()> {
+    #[inline(always)]
+    pub fn canonical(&mut self, out: &mut Buffer) -> Scan<()> {
         match self.peek() {
             Some(b'"') => push_string(self.string()?, out),
             Some(b'[') => self.canonical_array(out)?,
             Some(b'{') => self.canonical_object(out)?,
-            Some(b'n' | b't' | b'f') => out.extend_from_slice(self.value()?),
-            _ => number::canonical(self.number()?, out),
+            Some(b'n' | b't' | b'f') => out.append(self.value()?),
+            _ => {
+                let start = self.offset();
+                match self.natural() {
+                    Some(_) => out.append(self.since(start)),
+                    None => number::canonical(self.number()?, out),
+                }
+            }
         }
         Ok(())
     }
 
-    fn canonical_array(&mut self, out: &mut Vec<u8>) -> Scan<()> {
+    #[inline(never)]
+    fn canonical_array(&mut self, out: &mut Buffer) -> Scan<()> {
         out.push(b'[');
-        self.items(|item| item.canonical(out).map(|()| out.push(b',')))?;
+        let mut more = self.enter(b'[', b']')?;
+        while more {
+            self.canonical(out)?;
+            out.push(b',');
+            more = self.more(b']')?;
+        }
         close(b']', out);
         Ok(())
     }
 
-    fn canonical_object(&mut self, out: &mut Vec<u8>) -> Scan<()> {
+    #[inline(never)]
+    fn canonical_object(&mut self, out: &mut Buffer) -> Scan<()> {
         out.push(b'{');
         let (first, mut members) = (out.len(), smallvec::SmallVec::<[_; 8]>::new());
         self.members(|value, key| {
@@ -39,37 +52,40 @@ impl Scanner<'_> {
         })?;
         let texts = &out[first..];
         if !members.is_sorted_by(|(key, _), (next, _)| texts[key.clone()] < texts[next.clone()]) {
-            let texts = out.split_off(first);
+            let texts = texts.to_vec();
+            out.truncate(first);
             // Of a repeated key the last one counts, as in most parsers.
             members.reverse();
             members.order_by_key(|(key, _)| &texts[key.clone()]);
             members.dedup_by_key(|(key, _)| &texts[key.clone()]);
-            members.into_iter().for_each(|(_, member)| out.extend_from_slice(&texts[member]));
+            members.into_iter().for_each(|(_, member)| out.append(&texts[member]));
         }
         close(b'}', out);
         Ok(())
     }
 }
 
-fn close(bracket: u8, out: &mut Vec<u8>) {
-    out.pop_if(|last| *last == b',');
+#[inline]
+fn close(bracket: u8, out: &mut Buffer) {
+    out.truncate(out.len() - usize::from(out.last() == Some(&b',')));
     out.push(bracket);
 }
 
-#[inline]
-fn push_string(string: Str, out: &mut Vec<u8>) {
+#[inline(always)]
+fn push_string(string: Str, out: &mut Buffer) {
     if string.escaped {
         return quote(&unescape(string.raw), out);
     }
-    out.push(b'"');
-    out.extend_from_slice(string.raw);
-    out.push(b'"');
+    if let [open, text @ .., close] = out.grow(string.raw.len() + 2) {
+        (*open, *close) = (b'"', b'"');
+        text.copy_from_slice(string.raw);
+    }
 }
 
 /// The canonical text of the value at the start of `text`.
 pub(crate) fn canonical(text: &[u8]) -> Scan<Vec<u8>> {
-    let mut out = Vec::new();
-    Scanner::new(text).canonical(&mut out).map(|()| out)
+    let mut out = Buffer::default();
+    Scanner::new(text).canonical(&mut out).map(|()| out.into_vec())
 }
 
 /// The elements of `text`, if it is an array.

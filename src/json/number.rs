@@ -5,14 +5,16 @@
 
 use std::io::Write;
 
+use crate::collections::Buffer;
+
 /// Integers with more digits than this are spelled with an exponent.
 const PLAIN_DIGITS: usize = 64;
 
 /// Appends the canonical spelling of a validated number.
-pub(super) fn canonical(raw: &[u8], out: &mut Vec<u8>) {
+pub(super) fn canonical(raw: &[u8], out: &mut Buffer) {
     let unsigned = raw.strip_prefix(b"-").unwrap_or(raw);
     if raw.len() <= PLAIN_DIGITS && raw != b"-0" && unsigned.iter().all(u8::is_ascii_digit) {
-        return out.extend_from_slice(raw);
+        return out.append(raw);
     }
     let text = String::from_utf8_lossy(unsigned);
     let (mantissa, exponent) = text.split_once(['e', 'E']).unwrap_or((&text, "0"));
@@ -24,7 +26,7 @@ pub(super) fn canonical(raw: &[u8], out: &mut Vec<u8>) {
         return out.push(b'0');
     }
     let Ok(exponent) = exponent.parse::<i64>() else {
-        return out.extend_from_slice(raw);
+        return out.append(raw);
     };
     let zeros = i128::from(exponent) + (all.len() - digits.len()) as i128 - fraction.len() as i128;
     let sign = if unsigned.len() < raw.len() { "-" } else { "" };
@@ -43,7 +45,7 @@ pub(super) fn canonical(raw: &[u8], out: &mut Vec<u8>) {
 /// The value of a validated number, if it is an integer in the i64 or the u64 range.
 pub(crate) fn integer(raw: &[u8]) -> Option<i128> {
     let value = whole_number(raw).or_else(|| {
-        let mut plain = Vec::new();
+        let mut plain = Buffer::default();
         canonical(raw, &mut plain);
         // A fraction too fine for a double rounds to an integer, but is none.
         whole_number(&plain).filter(|value| value.unsigned_abs() < 1 << 52 || !has_fraction(raw))

@@ -161,11 +161,19 @@ impl<'a> Scanner<'a> {
         outcome
     }
 
+    /// Goes on at `offset`, which lies directly inside the outermost object.
+    #[inline(always)]
+    pub fn resume_in_object(&mut self, offset: usize) {
+        self.rewind(Mark(offset, 1));
+    }
+
+    #[inline]
     pub fn offset(&self) -> usize {
         self.at
     }
 
     /// The text passed since `offset`.
+    #[inline]
     pub fn since(&self, offset: usize) -> &'a [u8] {
         &self.text[offset..self.at]
     }

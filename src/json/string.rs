@@ -6,6 +6,7 @@
 use std::io::Write;
 
 use super::Scanner;
+use crate::collections::Buffer;
 
 /// The text that a validated string body stands for.
 pub(crate) fn unescape(raw: &[u8]) -> Vec<u8> {
@@ -46,17 +47,17 @@ fn code_unit(text: &[u8]) -> Option<u32> {
 }
 
 /// Appends `text` as a JSON string with as few escapes as possible.
-pub(crate) fn quote(text: &[u8], out: &mut Vec<u8>) {
+pub(crate) fn quote(text: &[u8], out: &mut Buffer) {
     out.push(b'"');
     let mut rest = text;
     loop {
         let mut used = 1;
         match *rest {
             [] => break,
-            [letter @ (b'"' | b'\\'), ..] => out.extend([b'\\', letter]),
-            [b'\n', ..] => out.extend(b"\\n"),
-            [b'\r', ..] => out.extend(b"\\r"),
-            [b'\t', ..] => out.extend(b"\\t"),
+            [letter @ (b'"' | b'\\'), ..] => out.append(&[b'\\', letter]),
+            [b'\n', ..] => out.append(b"\\n"),
+            [b'\r', ..] => out.append(b"\\r"),
+            [b'\t', ..] => out.append(b"\\t"),
             [control @ 0..0x20, ..] => _ = write!(out, "\\u{control:04x}"),
             [0xed, high @ 0xa0..=0xbf, low, ..] => {
                 let code = 0xd000 | u32::from(high & 63) << 6 | u32::from(low & 63);
@@ -71,7 +72,7 @@ pub(crate) fn quote(text: &[u8], out: &mut Vec<u8>) {
 }
 
 pub(crate) fn quoted(text: &[u8]) -> String {
-    let mut out = Vec::new();
+    let mut out = Buffer::default();
     quote(text, &mut out);
     String::from_utf8_lossy(&out).into_owned()
 }

@@ -21,8 +21,8 @@ pub(super) fn plain_in_word(word: u64) -> usize {
 #[inline(always)]
 pub(super) fn plain_in_chunk(chunk: &[u8; 16]) -> usize {
     let mut marks = [0; 16];
-    for (mark, &byte) in marks.iter_mut().zip(chunk) {
-        *mark = if is_stop(byte) { 0xff } else { 0 };
+    for at in 0..16 {
+        marks[at] = if is_stop(chunk[at]) { 0xff } else { 0 };
     }
     u128::from_le_bytes(marks).trailing_zeros() as usize / 8
 }

@@ -101,6 +101,7 @@ impl History {
         self.log.len() + listed.map(Vec::len).sum::<usize>()
     }
 
+    #[inline]
     fn base_len(&self) -> u32 {
         self.base.map_or(0, |base| base.len)
     }
@@ -144,18 +145,25 @@ impl History {
 /// Stretches of deliveries, last first.
 type Pieces<'a> = SmallVec<[&'a [MsgIx]; 4]>;
 
-fn in_order(pieces: Pieces<'_>) -> impl Iterator<Item = MsgIx> {
-    pieces.into_iter().rev().flatten().copied()
+fn append_lacked(pieces: &Pieces, ours: &Bits<MsgIx>, lacked: &mut Vec<MsgIx>) {
+    for &piece in pieces.iter().rev() {
+        for &message in piece {
+            if !ours.contains(message) {
+                lacked.push(message);
+            }
+        }
+    }
 }
 
 impl Network {
+    #[inline]
     pub fn whole(&self, history: HistoryIx) -> Prefix {
         Prefix { history, len: self.histories[history].len() }
     }
 
     /// The deliveries of `prefix`, in order.
     pub fn log(&self, prefix: Prefix) -> impl Iterator<Item = MsgIx> {
-        in_order(self.pieces(prefix, |_| 0, |_| true))
+        self.pieces(prefix, |_| 0, |_| true).into_iter().rev().flatten().copied()
     }
 
     /// The deliveries of `prefix` from position `from` on.
@@ -195,17 +203,21 @@ impl Network {
     }
 
     fn listed<'a>(&self, loan: &'a Loan) -> &'a [MsgIx] {
-        loan.listed.get_or_init(|| Vec::from_iter(self.lacked(&loan.had[0], loan.snapshot, |_| 0)))
+        loan.listed.get_or_init(|| {
+            let (ours, mut listed) = (&loan.had[0], Vec::new());
+            append_lacked(&self.unknown_pieces(ours, loan.snapshot, |_| 0), ours, &mut listed);
+            listed
+        })
     }
 
-    /// The messages of `snapshot` that are not in `ours`, in order. `known` tells how many
-    /// deliveries of a history are certain to be.
-    fn lacked(
+    /// Pieces of `snapshot` that hold all its messages which are not in `ours`. `known` tells how
+    /// many deliveries of a history are certain to be.
+    fn unknown_pieces(
         &self,
         ours: &Bits<MsgIx>,
         snapshot: Prefix,
         known: impl Fn(HistoryIx) -> u32,
-    ) -> impl Iterator<Item = MsgIx> {
+    ) -> Pieces<'_> {
         let (theirs, mut lowest) = (&self.histories[snapshot.history].view.delivered, None);
         let start = |Prefix { history, len }| match known(history) {
             from if len.saturating_sub(from) < SHORT => from,
@@ -222,17 +234,27 @@ impl Network {
             };
             known(loan.snapshot.history) < loan.snapshot.len && has_news()
         };
-        in_order(self.pieces(snapshot, start, is_needed)).filter(|&message| !ours.contains(message))
+        self.pieces(snapshot, start, is_needed)
     }
 
-    /// The messages of `snapshot` that `receiver` lacks, in order.
-    pub fn news(&self, receiver: HistoryIx, snapshot: Prefix) -> impl Iterator<Item = MsgIx> {
+    fn unmerged_pieces(&self, receiver: HistoryIx, snapshot: Prefix) -> Pieces<'_> {
         let held = &self.histories[receiver];
-        let known = move |history| match history == receiver {
+        let known = |history| match history == receiver {
             true => held.len(),
             false => held.merged.get(&history).copied().unwrap_or(0),
         };
-        self.lacked(&held.view.delivered, snapshot, known)
+        self.unknown_pieces(&held.view.delivered, snapshot, known)
+    }
+
+    /// Appends the messages of `snapshot` that `receiver` lacks, in order.
+    pub fn news(&self, receiver: HistoryIx, snapshot: Prefix, news: &mut Vec<MsgIx>) {
+        let ours = &self.histories[receiver].view.delivered;
+        append_lacked(&self.unmerged_pieces(receiver, snapshot), ours, news);
+    }
+
+    pub fn has_news(&self, receiver: HistoryIx, snapshot: Prefix) -> bool {
+        let is_new = |&message: &MsgIx| !self.histories[receiver].has(message);
+        self.unmerged_pieces(receiver, snapshot).iter().any(|piece| piece.iter().any(is_new))
     }
 
     /// Notes that `receiver` has all of `snapshot` now, which it did not have `before`.

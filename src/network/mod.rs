@@ -86,6 +86,7 @@ impl Network {
         self.histories.push(History::new(node, first_event))
     }
 
+    #[inline]
     pub fn add_message(&mut self, id: IdIx) -> MsgIx {
         self.messages.push(Message { id, origin: None, previous: None, seen: 0, heads: None })
     }
@@ -100,9 +101,7 @@ impl Network {
             history.view.cover(word(previous));
         }
         let start = self.heads.len();
-        for head in history.view.take_heads() {
-            self.heads.push(Head(head));
-        }
+        history.view.take_heads(|head| _ = self.heads.push(Head(head)));
         let (seen, heads) = (history.len(), (self.heads.len() > start).then(|| WordIx::new(start)));
         if let Some(Head(last)) = self.heads.values_mut().next_back() {
             last.at |= Head::LAST;
@@ -197,9 +196,15 @@ impl<'a> Past<'a> {
     #[inline(always)]
     fn pass(self, view: &mut View, message: MsgIx) -> bool {
         let sent = &self.messages[message];
-        let mut complete = sent.previous.is_none_or(|previous| view.pass(word(previous)));
-        for before in Head::all_of(sent, self.heads) {
+        let (mut previous, mut complete) = (sent.previous.map(word), true);
+        for mut before in Head::all_of(sent, self.heads) {
+            // The sender's previous broadcast is usually in one of these words.
+            before.mask |=
+                previous.take_if(|word| word.at == before.at).map_or(0, |word| word.mask);
             complete &= view.pass(before);
+        }
+        if let Some(previous) = previous {
+            complete &= view.pass(previous);
         }
         complete
     }

@@ -43,14 +43,24 @@ impl View {
     }
 
     /// Gives up the heads, in order, to a broadcast.
-    #[inline]
-    pub(super) fn take_heads(&mut self) -> impl Iterator<Item = Word> {
+    #[inline(always)]
+    pub(super) fn take_heads(&mut self, mut take: impl FnMut(Word)) {
         if self.shared_heads.is_some() {
-            self.share_heads();
-            let all = self.shared_heads.take().unwrap_or_default().to_vec();
-            all.into_iter().for_each(|head| self.add_head(word(head)));
+            self.own_heads();
         }
-        self.heads.drain(..).filter(|head| head.mask != 0)
+        for &head in &self.heads {
+            if head.mask != 0 {
+                take(head);
+            }
+        }
+        self.heads.clear();
+    }
+
+    #[cold]
+    fn own_heads(&mut self) {
+        self.share_heads();
+        let all = self.shared_heads.take().unwrap_or_default().to_vec();
+        all.into_iter().for_each(|head| self.add_head(word(head)));
     }
 
     /// Where a word is, or belongs, among the heads. It is nearly always at or past the last.
@@ -58,10 +68,16 @@ impl View {
     fn head(&self, word: Word) -> Result<usize, usize> {
         match self.heads.last() {
             Some(last) if last.at == word.at => Ok(self.heads.len() - 1),
-            Some(last) if last.at > word.at => {
-                self.heads.binary_search_by_key(&word.at, |head| head.at)
-            }
+            Some(last) if last.at > word.at => self.earlier_head(word),
             _ => Err(self.heads.len()),
+        }
+    }
+
+    #[inline]
+    fn earlier_head(&self, word: Word) -> Result<usize, usize> {
+        match self.heads.first() {
+            Some(first) if first.at > word.at => Err(0),
+            _ => self.heads.binary_search_by_key(&word.at, |head| head.at),
         }
     }
 

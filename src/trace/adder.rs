@@ -16,55 +16,57 @@ impl Adder<'_> {
     pub fn add(&mut self, record: &Record, node: NodeIx, at: EventIx) -> Result<()> {
         let Record { kind: Kind::Deliver, id: Some(id), payload: None, extra: None, .. } = *record
         else {
-            self.doc.events += usize::from(record.kind != Kind::Note);
             return self.add_any(record, None, node, at);
         };
         let guess = self.doc.logs[node].likely_next as usize;
         let id = self.doc.ids.intern_guessing(self.batch.padded(id), guess);
-        self.add_message(record, id, node, at)
-    }
-
-    /// Adds a broadcast or a delivery whose `id` is interned already.
-    #[inline(always)]
-    pub fn add_message(
-        &mut self,
-        record: &Record,
-        id: IdIx,
-        node: NodeIx,
-        at: EventIx,
-    ) -> Result<()> {
         self.doc.events += 1;
-        let Record { kind: Kind::Deliver, payload: None, extra: None, .. } = *record else {
-            return self.add_any(record, Some(id), node, at);
-        };
-        let log = &mut self.doc.logs[node];
-        log.likely_next = id.ix() as u32 + 1;
-        log.events.push(Event::new(Step::Deliver(id), at));
+        self.doc.logs[node].deliver(id, at);
         Ok(())
     }
 
-    fn add_any(
+    /// Adds a record whose message may be interned already.
+    #[inline(always)]
+    pub fn add_any(
         &mut self,
         record: &Record,
-        id: Option<IdIx>,
+        message: Option<IdIx>,
         node: NodeIx,
         at: EventIx,
     ) -> Result<()> {
+        self.doc.events += usize::from(record.kind != Kind::Note);
         let extra = record.extra.map(|extra| &self.batch.extras[extra]);
-        let add = |adder: &mut Self, id| {
-            let step = adder.step(record, id, extra, node, at)?;
-            adder.doc.logs[node].events.extend(step.map(|step| Event::new(step, at)));
-            Ok(())
-        };
         match extra.and_then(|extra| extra.ranges) {
-            Some(ranges) => self.each_id(ranges, |adder, id| add(adder, Some(id)))?,
-            None => add(self, id)?,
+            Some(ranges) => {
+                self.each_id(ranges, |adder, id| adder.log(record, Some(id), extra, node, at))?
+            }
+            None => self.log(record, message, extra, node, at)?,
         }
         if let Some(error) = extra.and_then(|extra| extra.error) {
-            let text = self.value(error);
-            self.doc.logs[node].events.push(Event::new(Step::Error(text), at));
+            self.log_error(error, node, at);
         }
         Ok(())
+    }
+
+    #[inline(never)]
+    fn log(
+        &mut self,
+        record: &Record,
+        message: Option<IdIx>,
+        extra: Option<&Extra>,
+        node: NodeIx,
+        at: EventIx,
+    ) -> Result<()> {
+        if let Some(step) = self.step(record, message, extra, node, at)? {
+            self.doc.logs[node].events.push(Event::new(step, at));
+        }
+        Ok(())
+    }
+
+    #[cold]
+    fn log_error(&mut self, error: Text, node: NodeIx, at: EventIx) {
+        let text = self.value(error);
+        self.doc.logs[node].events.push(Event::new(Step::Error(text), at));
     }
 
     /// What a record does, with the id `known` if that is interned or comes from `ranges`. One that
@@ -87,9 +89,8 @@ impl Adder<'_> {
             Kind::Broadcast | Kind::Read if failed => None,
             Kind::Broadcast => {
                 self.doc.pairs_as_strings |= record.has_pairs;
-                message(self)
-                    .map(|id| self.broadcast(id, record.payload, extra, node, at))
-                    .transpose()?
+                let Some(id) = message(self) else { return Ok(None) };
+                Some(self.broadcast(id, record.payload, extra, node, at)?)
             }
             Kind::Deliver => {
                 let Some(id) = message(self) else { return Ok(None) };
@@ -108,7 +109,9 @@ impl Adder<'_> {
             Kind::Read => extra.map(|extra| {
                 let (shown, values) = (self.shown(extra), self.keep(extra.values));
                 let read = self.doc.reads.push(shown);
-                self.doc.all_values.extend(values.map(|values| (read, values)));
+                if let Some(values) = values {
+                    self.doc.all_values.insert(read, values);
+                }
                 Step::Read(read)
             }),
             Kind::State => extra.and_then(|extra| self.state(extra, node, at)),
@@ -140,7 +143,7 @@ impl Adder<'_> {
         self.doc.values.intern(self.batch.padded(value))
     }
 
-    #[inline(always)]
+    #[inline(never)]
     fn deliver(
         &mut self,
         id: IdIx,
@@ -166,6 +169,7 @@ impl Adder<'_> {
         Ok(Step::Deliver(id))
     }
 
+    #[inline(always)]
     fn broadcast(
         &mut self,
         id: IdIx,
@@ -186,7 +190,9 @@ impl Adder<'_> {
         if payload.is_some_and(|payload| !payload.single) {
             *self.doc.batches.reach(send) = true;
         }
-        ops.iter().try_for_each(|op| self.register(op))?;
+        for op in ops.iter() {
+            self.register(op)?;
+        }
         if let deps @ Some(_) = self.deps(extra) {
             *self.doc.send_deps.reach(send) = deps;
         }
@@ -194,13 +200,18 @@ impl Adder<'_> {
             self.doc.unknown_ops.insert(send);
         }
         if let Some(edits) = extra.and_then(|extra| extra.edits) {
-            // An edit has no ids, so it makes no difference which object they would belong to.
-            let edits = self.batch.ops[edits].iter();
-            let edits =
-                edits.map(|raw| self.action(raw, Index::new(0), id)).collect::<Result<_>>()?;
-            self.doc.edits.insert(send, edits);
+            self.edits(edits, id, send)?;
         }
         Ok(Step::Broadcast(send))
+    }
+
+    fn edits(&mut self, edits: Span<RawOpIx>, message: IdIx, send: SendIx) -> Result<()> {
+        // An edit has no ids, so it makes no difference which object they would belong to.
+        let edits = self.batch.ops[edits].iter();
+        let edits = edits.map(|raw| self.action(raw, Index::new(0), message));
+        let edits = edits.collect::<Result<_>>()?;
+        self.doc.edits.insert(send, edits);
+        Ok(())
     }
 
     #[inline]
@@ -213,17 +224,20 @@ impl Adder<'_> {
         Some(Span::new(start..self.doc.deps.len()))
     }
 
+    #[inline(always)]
     fn keep(&mut self, text: Option<Text>) -> Option<ShownIx> {
         text.map(|text| self.doc.shown.push(self.batch.text(text)))
     }
 
+    #[inline(always)]
     fn shown(&mut self, extra: &Extra) -> Read {
         let object = self.doc.object(extra.object.map(|name| self.batch.padded(name)));
         Read { object, value: self.keep(extra.value), digest: self.keep(extra.digest) }
     }
 
     fn state(&mut self, extra: &Extra, node: NodeIx, at: EventIx) -> Option<Step> {
-        let version = self.doc.versions.intern(self.batch.padded(extra.version?));
+        let last = self.doc.states.values().next_back().map_or(0, |last| last.version.ix());
+        let version = self.doc.versions.intern_guessing(self.batch.padded(extra.version?), last);
         let (shown, time) = (self.shown(extra), self.keep(extra.time));
         let edits_as = extra.edits_as.map(|id| self.id(id));
         Some(Step::State(self.doc.states.push(StateEvent {
@@ -286,9 +300,13 @@ impl Adder<'_> {
     }
 
     fn tags(&mut self, object: ObjectIx, list: Span<ListIx>) -> Span<TagIx> {
-        let tags = self.batch.lists[list].iter().map(|&tag| self.slot(object, tag));
-        let mut tags = smallvec::SmallVec::<[SlotIx; 8]>::from_iter(tags);
-        tags.order();
+        let mut tags = smallvec::SmallVec::<[SlotIx; 8]>::new();
+        for &tag in &self.batch.lists[list] {
+            tags.push(self.slot(object, tag));
+        }
+        if !tags.is_sorted() {
+            tags.order();
+        }
         tags.dedup();
         let start = self.doc.tags.len();
         for tag in tags {

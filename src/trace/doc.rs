@@ -1,6 +1,6 @@
 //! One document: an independent trace with its own nodes, messages and objects.
 
-use super::{Action, EventIx, Log, Object, ObjectIx, Op, OpIx, Slot, SlotIx, Step, TagIx};
+use super::{Action, Batch, EventIx, Log, Object, ObjectIx, Op, OpIx, Slot, SlotIx, Step, TagIx};
 use crate::collections::{
     Arena, HashMap, HashSet, Index, Interner, PaddedSlice, Span, Table, index,
 };
@@ -133,6 +133,17 @@ pub(crate) struct Doc {
 pub(super) const UNNAMED: &[u8] = &[0xff];
 
 impl Doc {
+    /// Spares a small document the many steps in which its tables would grow.
+    pub(super) fn make_room_for(&mut self, batch: &Batch) {
+        let ops = batch.ops.len();
+        self.ids.reserve(ops);
+        self.values.reserve(ops);
+        self.sends.reserve(ops);
+        self.ops.reserve(ops);
+        self.first_sends.reserve(ops);
+        self.first_slots.reserve(ops);
+    }
+
     #[inline(always)]
     pub(super) fn node(&mut self, name: PaddedSlice) -> NodeIx {
         let node = self.node_names.intern(name);

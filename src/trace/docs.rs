@@ -5,7 +5,7 @@ use std::ops;
 use std::sync::OnceLock;
 
 use super::adder::Adder;
-use super::deferred::{DeferredRecords, Waiting};
+use super::deferred::Waiting;
 use super::*;
 use crate::collections::{Index, PaddedSlice};
 
@@ -14,9 +14,9 @@ use crate::datatype::FieldRole;
 /// The first documents are built at once: a run that has few gains nothing from waiting.
 const EAGER: usize = 32;
 /// A document that has more events put aside than this is built.
-const MAX_WAITING: u32 = 1024;
+const MAX_WAITING: usize = 1024;
 /// The same for `state` events, which are compared only at the end anyway.
-const MAX_WAITING_STATES: u32 = 1 << 16;
+const MAX_WAITING_STATES: usize = 1 << 16;
 
 #[derive(Default)]
 struct Entry {
@@ -34,7 +34,7 @@ pub(crate) struct Docs {
     names: Interner<DocIx>,
     /// The document of events that name none.
     pub unnamed: Option<DocIx>,
-    deferred: DeferredRecords,
+
     /// Whether records may be put aside. Documents that wait are not among those that changed.
     pub may_wait: bool,
 }
@@ -78,7 +78,7 @@ impl Docs {
         let mut datatype = declared.or(entry.datatype);
         let ops = record.payload.map_or(&[][..], |payload| &batch.ops[payload.ops]);
         let mut is_stamped = entry.is_stamped;
-        let cannot_fail = ops.iter().all(|op| {
+        let mut cannot_fail = |op: &RawOp| {
             let (own, has) =
                 (Datatype::of_fields(op.kind, op.roles, declared), |role| op.roles.has(role));
             let keeps_to_stamps = !has(FieldRole::Value)
@@ -87,40 +87,45 @@ impl Docs {
                 && keeps_to_stamps
                 && !has(FieldRole::Child)
                 && !own.definition().named_by_value
-        });
+        };
+        for op in ops {
+            if !cannot_fail(op) {
+                return false;
+            }
+        }
         // Numbers are compared across documents, and ranges can pass a limit.
         let is_usual = record
             .extra
             .map(|extra| &batch.extras[extra])
             .is_none_or(|extra| extra.seq.is_none() && extra.ranges.is_none());
         let most = if record.kind == Kind::State { MAX_WAITING_STATES } else { MAX_WAITING };
-        let waits =
-            cannot_fail && is_usual && record.kind != Kind::Note && entry.waiting.len < most;
+        let waits = is_usual && record.kind != Kind::Note && entry.waiting.has_room(most);
         if waits {
-            self.deferred.push(&mut entry.waiting, at, batch, record);
+            entry.waiting.push(at, batch, record);
             (entry.datatype, entry.is_stamped) = (datatype, is_stamped);
         }
         waits
     }
 
     /// A document that waits, built for the caller alone.
-    fn build(&self, index: DocIx) -> Doc {
+    fn build(&self, index: DocIx, batch: &mut Batch) -> Doc {
         let mut doc = Doc::default();
         doc.name = Some(self.names.get(index)).filter(|name| *name != UNNAMED).map(<[u8]>::to_vec);
         let Entry { ref waiting, datatype, .. } = self.entries[index];
-        let (batch, numbers) = self.deferred.unpack(waiting);
-        let mut adder = Adder { doc: &mut doc, batch: &batch, declared: datatype, op_check: None };
-        for (record, at) in batch.records.iter().zip(numbers) {
+        let numbers = waiting.unpack(batch);
+        doc.make_room_for(batch);
+        let mut adder = Adder { doc: &mut doc, batch, declared: datatype, op_check: None };
+        for (number, record) in batch.records.iter().enumerate() {
             let node = adder.doc.node(batch.padded(record.node));
-            let added = adder.add(record, node, at);
+            let added = adder.add(record, node, numbers[number]);
             debug_assert!(added.is_ok(), "only records that cannot fail are put aside");
         }
         doc
     }
 
-    /// A document, which is not kept if it has to be built.
-    pub fn peek(&self, index: DocIx) -> Cow<'_, Doc> {
-        self.built(index).map_or_else(|| Cow::Owned(self.build(index)), Cow::Borrowed)
+    /// A document, which is not kept if it has to be built. `spare` is only there for its buffers.
+    pub fn peek(&self, index: DocIx, spare: &mut Batch) -> Cow<'_, Doc> {
+        self.built(index).map_or_else(|| Cow::Owned(self.build(index, spare)), Cow::Borrowed)
     }
 
     /// The document, unless it still waits.
@@ -154,6 +159,7 @@ impl Docs {
     pub(super) fn get_mut(&mut self, index: DocIx) -> &mut Doc {
         if self.built(index).is_none() {
             let _ = &self[index];
+            self.entries[index].waiting = Waiting::default();
         }
         self.entries[index].built.get_mut().expect("the document was built just above")
     }
@@ -163,6 +169,6 @@ impl ops::Index<DocIx> for Docs {
     type Output = Doc;
 
     fn index(&self, index: DocIx) -> &Doc {
-        self.entries[index].built.get_or_init(|| Box::new(self.build(index)))
+        self.entries[index].built.get_or_init(|| Box::new(self.build(index, &mut Batch::default())))
     }
 }

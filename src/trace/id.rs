@@ -1,5 +1,6 @@
 //! Ids as bytes that sort as the ids do: integer < string < array, arrays part by part.
 
+use crate::collections::Buffer;
 use crate::json::quoted;
 
 /// The longest id, node, document or object name, in bytes.
@@ -11,56 +12,55 @@ const NATURAL: u8 = 0x11;
 const STRING: u8 = 0x20;
 const ARRAY: u8 = 0x30;
 
-pub(crate) fn begin_array(out: &mut Vec<u8>) {
+pub(crate) fn begin_array(out: &mut Buffer) {
     out.push(ARRAY);
 }
 
 #[inline(always)]
-pub(crate) fn push_natural(value: u64, out: &mut Vec<u8>) {
+pub(crate) fn push_natural(value: u64, out: &mut Buffer) {
     let unused = value.leading_zeros() / 8;
-    // One fixed-size write and a cut beat a copy of unknown length.
+
     let mut bytes = [NATURAL + 8 - unused as u8; 9];
     bytes[1..].copy_from_slice(&value.wrapping_shl(unused * 8).to_be_bytes());
-    out.extend_from_slice(&bytes);
-    out.truncate(out.len() - unused as usize);
+    out.put(bytes, 9 - unused as usize);
 }
 
 /// `value` lies in the i64 or the u64 range.
-pub(crate) fn push_integer(value: i128, out: &mut Vec<u8>) {
+pub(crate) fn push_integer(value: i128, out: &mut Buffer) {
     if value >= 0 {
         return push_natural(value as u64, out);
     }
     out.push(NEGATIVE);
-    out.extend((value as i64).to_be_bytes());
+    out.put((value as i64).to_be_bytes(), 8);
 }
 
 /// Each byte goes in one higher, which UTF-8 leaves room for, so that 0 can end the string.
 #[inline]
-pub(crate) fn push_string(text: &[u8], out: &mut Vec<u8>) {
-    out.reserve(text.len() + 2);
-    out.push(STRING);
-    out.extend(text.iter().map(|byte| byte.wrapping_add(1)));
-    out.push(0);
+pub(crate) fn push_string(text: &[u8], out: &mut Buffer) {
+    if let [tag, raised @ .., end] = out.grow(text.len() + 2) {
+        (*tag, *end) = (STRING, 0);
+        for at in 0..text.len().min(raised.len()) {
+            raised[at] = text[at].wrapping_add(1);
+        }
+    }
 }
 
 /// Pushes `[counter, actor]` in one write. The counter is below 2^32, and the actor is `len` bytes,
 /// fewer than eight, of a little-endian word.
 #[inline(always)]
-pub(crate) fn push_short_pair(counter: u64, (actor, len): (u64, usize), out: &mut Vec<u8>) {
+pub(crate) fn push_short_pair(counter: u64, (actor, len): (u64, usize), out: &mut Buffer) {
     let used = 8 - counter.leading_zeros() as usize / 8;
     let counter = (counter << (32 - 8 * used)) as u32;
     let head = u64::from(ARRAY)
         | u64::from(NATURAL + used as u8) << 8
         | u64::from(counter.swap_bytes()) << 16;
     let tail = short_string(actor, len) << (16 + 8 * used);
-    out.extend_from_slice(&(u128::from(head) | tail).to_le_bytes());
-    out.truncate(out.len() - 12 + used + len);
+    out.put((u128::from(head) | tail).to_le_bytes(), 4 + used + len);
 }
 
 #[inline(always)]
-pub(crate) fn push_short_string((text, len): (u64, usize), out: &mut Vec<u8>) {
-    out.extend_from_slice(&short_string(text, len).to_le_bytes());
-    out.truncate(out.len() - 14 + len);
+pub(crate) fn push_short_string((text, len): (u64, usize), out: &mut Buffer) {
+    out.put(short_string(text, len).to_le_bytes(), 2 + len);
 }
 
 #[inline(always)]
@@ -71,7 +71,7 @@ fn short_string(text: u64, len: usize) -> u128 {
 
 /// Pushes a string that is a whole id, and tells whether it was the `"12@ab"` spelling of a pair.
 #[inline]
-pub(crate) fn push_whole_string(text: &[u8], out: &mut Vec<u8>) -> bool {
+pub(crate) fn push_whole_string(text: &[u8], out: &mut Buffer) -> bool {
     let Some((counter, actor)) = split_pair(text) else {
         push_string(text, out);
         return false;
@@ -134,14 +134,15 @@ impl Id {
     }
 
     pub fn encode(&self) -> Vec<u8> {
-        let mut out = Vec::from_iter(self.is_array.then_some(ARRAY));
+        let mut out = Buffer::default();
+        out.put([ARRAY], self.is_array.into());
         for part in &self.parts {
             match part {
                 Part::Integer(value) => push_integer(*value, &mut out),
                 Part::String(text) => push_string(text, &mut out),
             }
         }
-        out
+        out.into_vec()
     }
 
     /// The id as JSON; with `pairs_as_strings`, `[12,"ab"]` is written `"12@ab"`.

@@ -11,58 +11,100 @@ use crate::collections::{Index, hash_of};
 
 /// Fewer records than this are added one by one.
 const MIN_RECORDS: usize = 32;
+/// For how many places in a batch's text the number of the id there is remembered.
+const RECENT: usize = 2048;
 
 index! {
     LocalNodeIx;
     LocalIdIx;
 }
 
-/// The nodes and message ids of a batch whose records all belong to one document.
+/// What the trace needs to know first of a record. For most it is all.
+#[derive(Clone, Copy)]
+struct Numbered {
+    node: LocalNodeIx,
+    message: Option<LocalIdIx>,
+    /// It is a delivery with no other fields.
+    is_bare: bool,
+}
+
+/// The nodes, message ids and places of a batch whose records all belong to one document.
 #[derive(Default)]
 pub(crate) struct LocalNames {
     nodes: Interner<LocalNodeIx>,
     ids: Interner<LocalIdIx>,
-    /// The node and message of each record. Empty unless the batch has been numbered.
-    of_records: Vec<(LocalNodeIx, Option<LocalIdIx>)>,
+    /// Empty unless the batch has been numbered.
+    records: Vec<Numbered>,
+    /// Whatever their file is.
+    positions: Positions,
     /// Of the ids that the document is unlikely to have looked up lately.
     cold_hashes: Vec<u64>,
+    snapshot_hashes: Vec<u64>,
 }
 
 impl LocalNames {
     pub fn clear(&mut self) {
         self.nodes.clear();
         self.ids.clear();
-        self.of_records.clear();
+        self.records.clear();
+        self.positions.clear();
         self.cold_hashes.clear();
+        self.snapshot_hashes.clear();
+    }
+
+    /// Gives up at the first record of another document.
+    fn fill(&mut self, batch: &Batch) -> Option<()> {
+        let first = batch.records.get(MIN_RECORDS - 1).and(batch.records.first())?;
+        let (mut doc, mut node) =
+            (first.doc, (first.node, self.nodes.intern(batch.padded(first.node))));
+        // The parser gives lines that repeat a name the very same text.
+        let mut recent = vec![None; RECENT];
+        for record in &batch.records {
+            if record.doc != doc {
+                (batch.text(record.doc?) == batch.text(doc?)).then(|| doc = record.doc)?;
+            }
+            if record.node != node.0 {
+                node = (record.node, self.nodes.intern(batch.padded(record.node)));
+            }
+            let is_bare =
+                record.kind == Kind::Deliver && record.payload.is_none() && record.extra.is_none();
+            let message = match record.id {
+                Some(id) if is_bare || self.names_message(batch, record, id) => {
+                    match &mut recent[id.range().start / 2 % RECENT] {
+                        Some((text, number)) if *text == id => Some(*number),
+                        slot => Some(slot.insert((id, self.ids.intern(batch.padded(id)))).1),
+                    }
+                }
+                _ => None,
+            };
+            if let (Kind::Broadcast, Some(id)) = (record.kind, message) {
+                self.cold_hashes.push(self.ids.hash(id));
+            }
+            self.records.push(Numbered { node: node.1, message, is_bare });
+            self.positions.push(Position { file: FileIx::new(0), place: record.place });
+        }
+        for &id in batch.lists.values() {
+            self.cold_hashes.push(hash_of(batch.padded(id)));
+        }
+        Some(())
+    }
+
+    #[inline(always)]
+    fn names_message(&mut self, batch: &Batch, record: &Record, id: Text) -> bool {
+        if record.kind == Kind::Snapshot {
+            self.snapshot_hashes.push(hash_of(batch.padded(id)));
+        }
+        let failed = record.extra.is_some_and(|extra| batch.extras[extra].error.is_some());
+        matches!(record.kind, Kind::Broadcast | Kind::Deliver) && !failed
     }
 }
 
 impl Batch {
     /// Numbers the nodes and ids, if that will spare the trace some work.
     pub fn number_locally(&mut self) {
-        if self.records.len() < MIN_RECORDS {
-            return;
-        }
         let mut local = std::mem::take(&mut self.local);
-        let doc = |record: &Record| record.doc.map(|name| self.text(name));
-        let first_doc = doc(&self.records[0]);
-        for record in &self.records {
-            if doc(record) != first_doc {
-                local.clear();
-                break;
-            }
-            let node = local.nodes.intern(self.padded(record.node));
-            let failed = record.extra.is_some_and(|extra| self.extras[extra].error.is_some());
-            let names_message = matches!(record.kind, Kind::Broadcast | Kind::Deliver) && !failed;
-            let id = record.id.filter(|_| names_message);
-            let id = id.map(|id| local.ids.intern(self.padded(id)));
-            if let (Kind::Broadcast, Some(id)) = (record.kind, id) {
-                local.cold_hashes.push(local.ids.hash(id));
-            }
-            local.of_records.push((node, id));
-        }
-        if !local.of_records.is_empty() {
-            local.cold_hashes.extend(self.lists.values().map(|&id| hash_of(self.padded(id))));
+        if local.fill(self).is_none() {
+            local.clear();
         }
         self.local = local;
     }
@@ -71,7 +113,7 @@ impl Batch {
 impl Trace {
     /// The document of a numbered batch, if all of its records can go straight into it.
     pub(super) fn home_of(&self, batch: &Batch) -> Option<DocIx> {
-        let is_usual = !batch.local.of_records.is_empty() && self.monitor.is_none();
+        let is_usual = !batch.local.records.is_empty() && self.monitor.is_none();
         let name = batch.records.first().filter(|_| is_usual)?.doc;
         self.docs.find_built(name.map(|name| batch.text(name)))
     }
@@ -79,15 +121,33 @@ impl Trace {
     /// Adds all records of a numbered batch, with the same outcome as adding them one by one.
     #[inline(never)]
     pub(super) fn add_numbered(&mut self, file: FileIx, batch: &Batch, index: DocIx) -> Result<()> {
-        let (mut doc, local) = (self.docs.get_mut(index), &batch.local);
+        let (first, local) = (self.positions.append(file, &batch.local.positions), &batch.local);
+        let mut doc = self.docs.get_mut(index);
         doc.ids.warm(&local.cold_hashes);
-        let (mut nodes, mut ids) = (vec![None; local.nodes.len()], vec![None; local.ids.len()]);
+        doc.snapshot_ids.warm(&local.snapshot_hashes);
+        let mut nodes = Vec::with_capacity(local.nodes.len());
+        for name in 0..local.nodes.len() {
+            nodes.push(doc.node(local.nodes.get(LocalNodeIx::new(name)).into()));
+            if doc.mark_dirty(nodes[name]) {
+                self.dirty.push(index);
+            }
+        }
+        let (mut ids, mut bare) = (vec![None; local.ids.len()], 0);
         let declared = self.settings.datatype.filter(|_| self.op_check.is_none());
-        for (record, &(node, id)) in batch.records.iter().zip(&local.of_records) {
+        for (number, &Numbered { node, message, is_bare }) in local.records.iter().enumerate() {
+            let (node, at) = (nodes[node.ix()], EventIx::new(first + number));
+            let mut intern = |doc: &mut Doc, id: LocalIdIx| match &mut ids[id.ix()] {
+                Some(known) => *known,
+                slot => *slot.insert(doc.intern_from(&local.ids, id, node)),
+            };
+            if is_bare && let Some(id) = message {
+                let id = intern(doc, id);
+                doc.logs[node].deliver(id, at);
+                bare += 1;
+                continue;
+            }
+            let record = &batch.records[number];
             let position = Position { file, place: record.place };
-            let at = self.positions.push(position);
-            let node =
-                *nodes[node.ix()].get_or_insert_with(|| doc.node(local.nodes.get(node).into()));
             self.has_messages |= !record.kind.is_passive();
             if let taken @ (Arrival::Repeat | Arrival::Conflict(_)) =
                 doc.admit(node, at, batch, record)
@@ -97,23 +157,23 @@ impl Trace {
                 doc = self.docs.get_mut(index);
                 continue;
             }
-            let id = id.map(|id| {
-                let guess = || doc.logs[node].likely_next as usize;
-                *ids[id.ix()].get_or_insert_with(|| doc.ids.intern_from(&local.ids, id, guess()))
-            });
+            let id = message.map(|id| intern(doc, id));
             let mut adder = Adder { doc, batch, declared, op_check: self.op_check.as_ref() };
-            let outcome = match id {
-                Some(id) => adder.add_message(record, id, node, at),
-                None => adder.add(record, node, at),
-            };
-            if let Err(error) = outcome {
+            if let Err(error) = adder.add_any(record, id, node, at) {
                 return Err(self.locate(error, position));
             }
             self.events += u64::from(record.kind != Kind::Note);
-            if doc.mark_dirty(node) {
-                self.dirty.push(index);
-            }
         }
+        doc.events += bare;
+        self.events += bare as u64;
+        self.has_messages |= bare > 0;
         Ok(())
+    }
+}
+
+impl Doc {
+    #[inline(never)]
+    fn intern_from(&mut self, local: &Interner<LocalIdIx>, id: LocalIdIx, node: NodeIx) -> IdIx {
+        self.ids.intern_from(local, id, self.logs[node].likely_next as usize)
     }
 }

@@ -7,9 +7,9 @@ use std::hash::BuildHasher;
 
 use foldhash::quality::FixedState;
 
-use super::packed::{Unpacker, pack};
+use super::packed::{Repeats, Unpacker, pack};
 use super::*;
-use crate::collections::{Index, Sort};
+use crate::collections::{Buffer, Index, Sort};
 
 /// What a document and an entry of the table of hashes take besides the records, roughly.
 const DOC_OVERHEAD: usize = 160;
@@ -18,7 +18,7 @@ const HASH_OVERHEAD: usize = 24;
 #[derive(Default)]
 struct Watched {
     /// Each record after its arrival number and position.
-    bytes: Vec<u8>,
+    bytes: Buffer,
     /// Two of its states may differ.
     is_suspect: bool,
     /// That has been so since the checker last asked.
@@ -80,9 +80,9 @@ impl Monitor {
             doc.bytes.reserve_exact(96 + doc.bytes.len() / 4);
         }
         let numbers = [arrival, record.place.offset, record.place.line];
-        numbers.into_iter().for_each(|number| doc.bytes.extend(&number.to_le_bytes()[..6]));
-        doc.bytes.extend((file.ix() as u32).to_le_bytes());
-        pack(batch, record, &mut doc.bytes);
+        numbers.into_iter().for_each(|number| doc.bytes.put(number.to_le_bytes(), 6));
+        doc.bytes.put((file.ix() as u32).to_le_bytes(), 4);
+        pack(batch, record, &mut doc.bytes, &mut Repeats::default());
         self.bytes += doc.bytes.capacity();
 
         let Some(extra) = record.extra.map(|extra| &batch.extras[extra]) else { return };
@@ -120,13 +120,13 @@ impl Monitor {
     /// A copy of what is remembered of a document.
     pub fn peek(&self, name: &[u8]) -> Option<Remembered> {
         let doc = self.docs.get(name)?;
-        Some(unpack(name.into(), doc.bytes.clone(), doc.is_suspect))
+        Some(unpack(name.into(), &doc.bytes, doc.is_suspect))
     }
 
     pub(super) fn take(&mut self, name: &[u8]) -> Option<Remembered> {
         let (name, doc) = self.docs.remove_entry(name)?;
         self.bytes -= doc.bytes.capacity();
-        Some(unpack(name, doc.bytes, doc.is_suspect))
+        Some(unpack(name, &doc.bytes, doc.is_suspect))
     }
 
     /// Empties the monitor, one document at a time, in the order of their names.
@@ -135,7 +135,7 @@ impl Monitor {
         docs.order_by(|(one, _), (other, _)| one.cmp(other));
         self.hashes.clear();
         self.bytes = 0;
-        docs.into_iter().map(|(name, doc)| unpack(name, doc.bytes, doc.is_suspect))
+        docs.into_iter().map(|(name, doc)| unpack(name, &doc.bytes, doc.is_suspect))
     }
 
     /// Puts back the records of a document that `keep` accepts by their index.
@@ -148,8 +148,9 @@ impl Monitor {
     }
 }
 
-fn unpack(name: Box<[u8]>, bytes: Vec<u8>, is_suspect: bool) -> Remembered {
-    let (mut unpacker, mut origins) = (Unpacker::new(bytes), Vec::new());
+fn unpack(name: Box<[u8]>, bytes: &[u8], is_suspect: bool) -> Remembered {
+    let (mut batch, mut origins) = (Batch::default(), Vec::new());
+    let mut unpacker = Unpacker::new(bytes, &mut batch);
     while !unpacker.is_done() {
         let [arrival, offset, line] = [(); 3].map(|()| {
             let [a, b, c, d, e, f] = unpacker.bytes();
@@ -158,9 +159,9 @@ fn unpack(name: Box<[u8]>, bytes: Vec<u8>, is_suspect: bool) -> Remembered {
         origins.push((arrival, FileIx::new(u32::from_le_bytes(unpacker.bytes()) as usize)));
         unpacker.record(Place { offset, line });
     }
-    let mut batch = unpacker.batch;
+
     let start = batch.bytes.len();
-    batch.bytes.extend_from_slice(&name);
+    batch.bytes.append(&name);
     let doc = (*name != *UNNAMED).then(|| Text::new(start..batch.bytes.len()));
     batch.records.iter_mut().for_each(|record| record.doc = doc);
     Remembered { batch, origins, is_suspect, name }

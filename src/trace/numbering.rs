@@ -139,7 +139,7 @@ pub(super) fn content(batch: &Batch, record: &Record, extra: &Extra) -> u64 {
         |list: Span<ListIx>| Vec::from_iter(batch.lists[list].iter().map(|&id| batch.text(id)));
     (record.kind, text(record.id), extra.deps.map(list)).hash(&mut hasher);
     // A shipper may stamp a line anew.
-    let [texts @ .., _time] = { *extra }.texts().map(|field| text(*field));
+    let [texts @ .., _time] = extra.texts().map(text);
     (texts, extra.ranges.map(list), extra.flag).hash(&mut hasher);
     let ops = [record.payload.map(|payload| payload.ops), extra.edits].into_iter().flatten();
     for op in ops.flat_map(|ops| &batch.ops[ops]) {

@@ -1,12 +1,14 @@
 //! Records packed into a few bytes each, for those that must be kept a while.
 
 use super::*;
-use crate::collections::Span;
+use crate::collections::{Buffer, Span};
 use crate::datatype::OpKind;
 
-/// In place of a count: there is none, or the count follows in four bytes.
+/// In place of a count: there is none, the count follows in four bytes, or the text is the one
+/// that its field had last.
 const ABSENT: u8 = 255;
 const LONG: u8 = 254;
+const REPEAT: u8 = 253;
 
 /// Above the four bits of a record's kind.
 const HAS_PAYLOAD: u8 = 1 << 4;
@@ -18,15 +20,30 @@ const HAS_EXTRA: u8 = 1 << 7;
 const HAS_SEQ: u16 = 1 << 13;
 const HAS_LISTS: u16 = 1 << 14;
 
+/// Where each of an [`Extra`]'s texts was last spelled out, for the two that replicas repeat in turn.
+#[derive(Default)]
+pub(super) struct Repeats([Option<Text>; 2]);
+
+impl Repeats {
+    /// Of the text with this number in [`Extra::texts`].
+    #[inline(always)]
+    fn of(&mut self, field: usize) -> Option<&mut Option<Text>> {
+        const DIGEST: usize = 2;
+        const VERSION: usize = 5;
+        (field == DIGEST || field == VERSION).then(|| &mut self.0[usize::from(field == VERSION)])
+    }
+}
+
 /// Appends a record to `out`, without its place and document.
 #[inline(always)]
-pub(super) fn pack(batch: &Batch, record: &Record, out: &mut Vec<u8>) {
-    Packer { out, batch }.record(record);
+pub(super) fn pack(batch: &Batch, record: &Record, out: &mut Buffer, repeats: &mut Repeats) {
+    Packer { out, batch, repeats }.record(record);
 }
 
 struct Packer<'a> {
-    out: &'a mut Vec<u8>,
+    out: &'a mut Buffer,
     batch: &'a Batch,
+    repeats: &'a mut Repeats,
 }
 
 impl Packer<'_> {
@@ -34,15 +51,17 @@ impl Packer<'_> {
     fn count(&mut self, count: Option<usize>) {
         match count {
             None => self.out.push(ABSENT),
-            Some(count) if count < LONG.into() => self.out.push(count as u8),
-            Some(count) => self.out.extend([LONG].into_iter().chain((count as u32).to_le_bytes())),
+            Some(count) if count < REPEAT.into() => self.out.push(count as u8),
+            Some(count) => self.out.put((u64::from(LONG) | (count as u64) << 8).to_le_bytes(), 5),
         }
     }
 
     #[inline(always)]
     fn text(&mut self, text: Option<Text>) {
         self.count(text.map(Text::len));
-        text.into_iter().for_each(|text| self.batch.padded(text).append_to(self.out));
+        if let Some(text) = text {
+            self.batch.padded(text).append_to(self.out);
+        }
     }
 
     fn list(&mut self, list: Option<Span<ListIx>>) {
@@ -65,24 +84,36 @@ impl Packer<'_> {
             self.ops(Some(payload.ops));
         }
         if let Some(extra) = record.extra {
-            self.extra(self.batch.extras[extra]);
+            self.extra(&self.batch.extras[extra]);
         }
     }
 
-    fn extra(&mut self, mut extra: Extra) {
-        let Extra { seq, deps, ranges, edits, flag, .. } = extra;
+    #[inline(always)]
+    fn field(&mut self, field: usize, text: Text) {
+        let Some(last) = self.repeats.of(field) else { return self.text(Some(text)) };
+        if last.is_some_and(|last| self.out[last.range()] == *self.batch.text(text)) {
+            return self.out.push(REPEAT);
+        }
+        let start = self.out.len() + if text.len() < REPEAT.into() { 1 } else { 5 };
+        *last = Some(Span::new(start..start + text.len()));
+        self.text(Some(text));
+    }
+
+    fn extra(&mut self, extra: &Extra) {
+        let Extra { seq, deps, ranges, edits, flag, .. } = *extra;
         let has_lists = deps.or(ranges).is_some() || edits.is_some() || flag.is_some();
         let mut flags = seq.map_or(0, |_| HAS_SEQ) | if has_lists { HAS_LISTS } else { 0 };
-        let start = self.out.len();
-        self.out.extend_from_slice(&[0; 2]);
-        for (bit, text) in extra.texts().iter().enumerate().filter(|(_, text)| text.is_some()) {
-            flags |= 1 << bit;
-            self.text(**text);
+        let texts = extra.texts();
+        for (field, text) in texts.iter().enumerate() {
+            flags |= u16::from(text.is_some()) << field;
         }
-        self.out[start..][..2].copy_from_slice(&flags.to_le_bytes());
+        self.out.put(flags.to_le_bytes(), 2);
+        for field in fields(flags) {
+            self.field(field, texts[field].unwrap_or(Span::new(0..0)));
+        }
         if let Some(seq) = seq {
             self.out.push(u8::from(seq < 0));
-            self.out.extend((seq as u64).to_le_bytes());
+            self.out.put((seq as u64).to_le_bytes(), 8);
         }
         if has_lists {
             self.count(flag.map(|flag| flag as usize));
@@ -95,45 +126,59 @@ impl Packer<'_> {
     fn ops(&mut self, ops: Option<Span<RawOpIx>>) {
         self.count(ops.map(Span::len));
         let batch = self.batch;
-        for op in ops.iter().flat_map(|&ops| &batch.ops[ops]) {
+        for op in ops.map_or(&[][..], |ops| &batch.ops[ops]) {
             self.text(op.object);
             let [low, high] = op.roles.0.to_le_bytes();
-            self.out.extend([op.kind.family as u8, op.kind.number, low, high]);
-            op.roles.iter().for_each(|role| match op.field(role) {
-                RawField::Text(text) => self.text(Some(text)),
-                RawField::List(list) => self.list(Some(list)),
-                RawField::Number(_) => self.out.extend(op.bits(role).to_le_bytes()),
-            });
+            self.out.put([op.kind.family as u8, op.kind.number, low, high], 4);
+            for role in op.roles.iter() {
+                match op.field(role) {
+                    RawField::Text(text) => self.text(Some(text)),
+                    RawField::List(list) => self.list(Some(list)),
+                    RawField::Number(_) => self.out.put(op.bits(role).to_le_bytes(), 8),
+                }
+            }
         }
     }
 }
 
-/// Follows the packed records, so that the last text too can be loaded in one go.
-pub(super) const PADDING: usize = 16;
-
-/// Reads packed records back into a batch, whose texts stay where they are.
-pub(super) struct Unpacker {
-    pub batch: Batch,
-    at: usize,
-    end: usize,
+/// The texts that the flags of an [`Extra`] say it has.
+#[inline(always)]
+fn fields(flags: u16) -> impl Iterator<Item = usize> {
+    let mut left = flags as u8;
+    std::iter::from_fn(move || {
+        let field = (left != 0).then(|| left.trailing_zeros() as usize)?;
+        left &= left - 1;
+        Some(field)
+    })
 }
 
-impl Unpacker {
-    pub fn new(mut bytes: Vec<u8>) -> Self {
-        let end = bytes.len();
-        bytes.extend([0; PADDING]);
-        Self { batch: Batch { bytes, ..Batch::default() }, at: 0, end }
+/// Reads packed records back into a batch, whose texts stay where they are.
+pub(super) struct Unpacker<'a> {
+    rest: &'a [u8],
+    end: usize,
+    batch: &'a mut Batch,
+    repeats: Repeats,
+}
+
+impl<'a> Unpacker<'a> {
+    /// `batch` is only there for its buffers.
+    pub fn new(bytes: &'a [u8], batch: &'a mut Batch) -> Self {
+        batch.clear();
+        batch.bytes.append(bytes);
+        Self { rest: bytes, end: bytes.len(), batch, repeats: Repeats::default() }
     }
 
+    #[inline]
     pub fn is_done(&self) -> bool {
-        self.at >= self.end
+        self.rest.is_empty()
     }
 
     /// What the caller has put between the records.
     #[inline(always)]
     pub fn bytes<const N: usize>(&mut self) -> [u8; N] {
-        self.at += N;
-        self.batch.bytes[self.at - N..].first_chunk().copied().unwrap_or([0; N])
+        let (bytes, rest) = self.rest.split_first_chunk().unwrap_or((&[0; N], &[]));
+        self.rest = rest;
+        *bytes
     }
 
     #[inline(always)]
@@ -148,8 +193,9 @@ impl Unpacker {
     #[inline(always)]
     fn text(&mut self) -> Option<Text> {
         let len = self.count()?;
-        self.at += len;
-        Some(Span::new(self.at - len..self.at))
+        let start = self.end - self.rest.len();
+        self.rest = &self.rest[len..];
+        Some(Span::new(start..start + len))
     }
 
     #[inline(always)]
@@ -174,26 +220,32 @@ impl Unpacker {
         let ops = if flags & HAS_PAYLOAD != 0 { self.ops() } else { None };
         let payload = ops.map(|ops| Payload { ops, single: flags & IS_SINGLE != 0 });
         let extra = (flags & HAS_EXTRA != 0).then(|| self.extra());
-        let has_pairs = flags & HAS_PAIRS != 0;
-        self.batch.records.push(Record {
-            place,
-            kind,
-            has_pairs,
-            node,
-            doc: None,
-            id,
-            payload,
-            extra,
-        });
+        let (has_pairs, bare) = (flags & HAS_PAIRS != 0, Record::new(kind, place, node, None));
+        self.batch.records.push(Record { has_pairs, id, payload, extra, ..bare });
+    }
+
+    #[inline(always)]
+    fn field(&mut self, field: usize) -> Option<Text> {
+        if let [REPEAT, rest @ ..] = self.rest {
+            self.rest = rest;
+            return *self.repeats.of(field)?;
+        }
+        let text = self.text();
+        if let Some(last) = self.repeats.of(field) {
+            *last = text;
+        }
+        text
     }
 
     fn extra(&mut self) -> ExtraIx {
-        let (flags, mut extra) = (u16::from_le_bytes(self.bytes()), Extra::default());
-        for (bit, text) in extra.texts().iter_mut().enumerate() {
-            if flags & 1 << bit != 0 {
-                **text = self.text();
-            }
+        let (flags, mut texts) = (u16::from_le_bytes(self.bytes()), [None; 8]);
+        for field in fields(flags) {
+            texts[field] = self.field(field);
         }
+        let [object, value, digest, error, values, version, edits_as, time] = texts;
+        let none = Extra::default();
+        let mut extra =
+            Extra { object, value, digest, error, values, version, edits_as, time, ..none };
         if flags & HAS_SEQ != 0 {
             let ([is_negative], bits) = (self.bytes(), u64::from_le_bytes(self.bytes()));
             extra.seq = Some(if is_negative == 1 { (bits as i64).into() } else { bits.into() });

@@ -65,6 +65,28 @@ impl Positions {
         EventIx::new(self.len - 1)
     }
 
+    /// Adds all of `others`, as positions in `file`, and returns the number of the first.
+    pub fn append(&mut self, file: FileIx, others: &Self) -> usize {
+        let first = self.len;
+        for &Anchor { event, position, steps_start } in &others.anchors {
+            let (event, steps_start) = (first + event, self.steps.len() + steps_start);
+            self.anchors.push(Anchor {
+                event,
+                position: Position { file, ..position },
+                steps_start,
+            });
+        }
+        self.steps.extend_from_slice(&others.steps);
+        (self.last, self.len) = (None, first + others.len);
+        first
+    }
+
+    pub fn clear(&mut self) {
+        self.anchors.clear();
+        self.steps.clear();
+        (self.last, self.len) = (None, 0);
+    }
+
     fn anchor(&self, event: EventIx) -> &Anchor {
         &self.anchors[self.anchors.partition_point(|anchor| anchor.event <= event.ix()) - 1]
     }
@@ -100,5 +122,14 @@ mod tests {
             (positions.push(position), position)
         }));
         assert!(pushed.iter().all(|&(event, position)| positions.get(event) == position));
+
+        let (mut joined, file) = (Positions::default(), FileIx::new(7));
+        joined.push(pushed[0].1);
+        assert_eq!(joined.append(file, &positions), 1);
+        let last = joined.push(pushed[1].1);
+        assert_eq!(joined.get(last), pushed[1].1);
+        for (event, position) in pushed {
+            assert_eq!(joined.get(EventIx::new(event.ix() + 1)), Position { file, ..position });
+        }
     }
 }

@@ -5,7 +5,7 @@
 use super::adder::Adder;
 use super::id::{Id, Part};
 use super::*;
-use crate::collections::Span;
+use crate::collections::{Buffer, Span};
 use crate::text::grouped;
 
 /// The most ids that one line may stand for.
@@ -60,7 +60,8 @@ impl Adder<'_> {
             {
                 return Err(ingest::too_many(MAX_ITEMS, "ids in one document"));
             }
-            let mut id = shared.encode();
+            let mut id = Buffer::default();
+            id.append(&shared.encode());
             let start = id.len();
             for number in numbers {
                 id.truncate(start);

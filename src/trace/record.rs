@@ -4,7 +4,7 @@
 
 use super::local::LocalNames;
 use super::{Place, RawOp};
-use crate::collections::{PaddedSlice, Span, Table, index};
+use crate::collections::{Buffer, PaddedSlice, Span, Table, index};
 
 index! {
     /// A byte of [`Batch::bytes`].
@@ -87,6 +87,14 @@ pub(crate) struct Record {
     pub extra: Option<ExtraIx>,
 }
 
+impl Record {
+    /// One that has no other fields.
+    #[inline(always)]
+    pub fn new(kind: Kind, place: Place, node: Text, doc: Option<Text>) -> Self {
+        Self { place, kind, has_pairs: false, node, doc, id: None, payload: None, extra: None }
+    }
+}
+
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Payload {
     pub ops: Span<RawOpIx>,
@@ -118,8 +126,8 @@ pub(crate) struct Extra {
 impl Extra {
     /// Every field that is a text, with `time` last.
     #[inline(always)]
-    pub fn texts(&mut self) -> [&mut Option<Text>; 8] {
-        let Extra { object, value, digest, error, values, version, edits_as, time, .. } = self;
+    pub fn texts(&self) -> [Option<Text>; 8] {
+        let Extra { object, value, digest, error, values, version, edits_as, time, .. } = *self;
         [object, value, digest, error, values, version, edits_as, time]
     }
 }
@@ -141,7 +149,7 @@ impl Flag {
 
 #[derive(Default)]
 pub(crate) struct Batch {
-    pub bytes: Vec<u8>,
+    pub bytes: Buffer,
     pub records: Vec<Record>,
     pub ops: Table<RawOpIx, RawOp>,
     /// The items of every list of ids.
@@ -157,16 +165,16 @@ pub(crate) struct Batch {
 impl Batch {
     #[inline]
     pub fn text(&self, text: Text) -> &[u8] {
-        &self.bytes[text.range()]
+        self.padded(text).bytes()
     }
 
     #[inline(always)]
     pub fn padded(&self, text: Text) -> PaddedSlice<'_> {
-        PaddedSlice { buffer: &self.bytes[text.range().start..], len: text.len() }
+        PaddedSlice { buffer: self.bytes.padded_from(text.range().start), len: text.len() }
     }
 
     pub fn clear(&mut self) {
-        self.bytes.clear();
+        self.bytes.truncate(0);
         self.records.clear();
         self.local.clear();
         self.ops.truncate(0);

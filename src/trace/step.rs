@@ -102,6 +102,12 @@ pub(crate) struct Log {
 }
 
 impl Log {
+    #[inline(always)]
+    pub(super) fn deliver(&mut self, id: IdIx, at: EventIx) {
+        self.likely_next = id.ix() as u32 + 1;
+        self.events.push(Event::new(Step::Deliver(id), at));
+    }
+
     /// A node that only left notes takes no part in the run.
     pub fn is_notes_only(&self) -> bool {
         let is_note = |event: &Event| matches!(event.step(), Step::Note(_));

@@ -18,6 +18,7 @@ impl Reference for Sum {
     /// The paper puts no constraint on a counter's messages.
     fn valid_msg(&mut self, _: &Doc, _: &i128, _: &[OpIx], _: Objections) {}
 
+    #[inline]
     fn interpret(&mut self, doc: &Doc, op: OpIx, sum: &mut i128) -> Result<(), Failure> {
         *sum += amount(doc.ops[op].action);
         Ok(())

@@ -118,6 +118,7 @@ impl Reference for OrSet {
         }
     }
 
+    #[inline]
     fn interpret(&mut self, doc: &Doc, op: OpIx, state: &mut State) -> Result<(), Failure> {
         match Operation::of(doc.ops[op].action) {
             Operation::Add { id, value } => state.add(value, id),

@@ -70,8 +70,11 @@ impl Node {
     #[inline]
     fn index_of(&self, item: u32) -> usize {
         // No early exit, so that the compiler compares many at once.
-        let indexes = (0..FANOUT).map(|at| if self.items[at] == item { at as u32 } else { 0 });
-        indexes.sum::<u32>() as usize
+        let mut index = 0;
+        for at in 0..FANOUT {
+            index += if self.items[at] == item { at as u32 } else { 0 };
+        }
+        index as usize
     }
 }
 
@@ -199,7 +202,7 @@ impl Order {
 
     fn put(&mut self, element: u32, leaf: u32, at: usize, ids: &impl Ids) {
         if self.leaf_of.len() <= element as usize {
-            self.leaf_of.resize(element as usize + 1, NONE);
+            self.leaf_of.resize(element as usize + FANOUT, NONE);
         }
         self.len += 1;
         let (mut above, new) = (leaf, (element, ids.prefix(element)));

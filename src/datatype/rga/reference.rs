@@ -14,7 +14,7 @@ use crate::datatype::reference::{Objections, Reference};
 use crate::datatype::sequence::{Operation, children, valid_rga_msg};
 use crate::datatype::{Failure, Objects, Shows, array};
 use crate::json;
-use crate::trace::{Content, Doc, IdIx, ObjectIx, OpIx, SlotIx};
+use crate::trace::{Content, Doc, IdIx, ObjectIx, OpIx, Slot, SlotIx};
 
 pub(super) struct Rga {
     pub object: ObjectIx,
@@ -36,8 +36,9 @@ pub(super) struct State {
     /// The elements in the list, tombstones included.
     present: Bits<SlotIx>,
     visible: Bits<SlotIx>,
-    /// The present element with the greatest id.
+    /// The present element with the greatest id, and the prefix of that id.
     top: Option<SlotIx>,
+    top_prefix: u64,
     /// If set, it stands in for `visible` and the shared order.
     own: Option<Rc<OwnList>>,
 }
@@ -81,10 +82,10 @@ impl Rga {
         doc.slot_less(self.object, one, other)
     }
 
-    #[inline]
+    #[inline(always)]
     fn insert(&mut self, doc: &Doc, op: OpIx, slot: SlotIx, after: Option<SlotIx>, to: &mut State) {
-        let object = self.object;
-        if to.own.is_some() || doc.objects[object].slots[slot].creator != Some(op) {
+        let (object, Slot { id, creator }) = (self.object, doc.objects[self.object].slots[slot]);
+        if to.own.is_some() || creator != Some(op) {
             self.insert_into_own(doc, op, slot, after, to);
         } else {
             if !self.order.contains(number(slot)) {
@@ -93,8 +94,11 @@ impl Rga {
             to.visible.insert(slot);
         }
         to.present.insert(slot);
-        if to.top.is_none_or(|top| self.less(doc, top, slot)) {
-            to.top = Some(slot);
+        let prefix = doc.ids.prefix(id);
+        if prefix > to.top_prefix
+            || prefix == to.top_prefix && to.top.is_none_or(|top| self.less(doc, top, slot))
+        {
+            (to.top, to.top_prefix) = (Some(slot), prefix);
         }
     }
 
@@ -259,6 +263,7 @@ impl Reference for Rga {
         }
     }
 
+    #[inline]
     fn interpret(&mut self, doc: &Doc, op: OpIx, state: &mut State) -> Result<(), Failure> {
         let operation = Operation::of(doc.ops[op].action);
         if let Some(slot) = operation.position().filter(|&slot| !state.present.contains(slot)) {

@@ -27,6 +27,9 @@ const RECENT: usize = 8;
 
 pub(super) struct Write {
     pub op: OpIx,
+    pub is_set: bool,
+    /// The prefix of its stamp, which is never 0, or 0 without one. It settles most comparisons.
+    stamp: u64,
     /// The writes that were live at its sender. It observes those, and as a rule all before them.
     replaces: Few,
     /// What only some writes need.
@@ -68,6 +71,10 @@ pub(super) struct KeyState {
     best: Few,
     /// The write with the greatest stamp of all.
     pub top: Option<WriteIx>,
+    /// Its [`Write::stamp`].
+    top_stamp: u64,
+    /// Whether the key is among those that may show a value.
+    pub is_filled: bool,
     /// The last unset without a stamp that observed all there was.
     cleared_by: Option<WriteIx>,
     sets: Option<Rc<Sets>>,
@@ -137,16 +144,26 @@ pub(super) struct Writes<'a> {
 }
 
 impl Writes<'_> {
+    #[inline]
     fn is_stamped(self, write: WriteIx) -> bool {
-        self.doc.ops[self.history[write].op].action.stamp().is_some()
+        self.history[write].stamp != 0
     }
 
     /// An unset without a stamp.
+    #[inline]
     fn erases(self, write: WriteIx) -> bool {
-        self.doc.ops[self.history[write].op].action.content().is_none() && !self.is_stamped(write)
+        !self.history[write].is_set && !self.is_stamped(write)
     }
 
+    #[inline]
     pub fn compare(self, one: WriteIx, other: WriteIx) -> Ordering {
+        match self.history[one].stamp.cmp(&self.history[other].stamp) {
+            Ordering::Equal => self.compare_in_full(one, other),
+            apart => apart,
+        }
+    }
+
+    fn compare_in_full(self, one: WriteIx, other: WriteIx) -> Ordering {
         let stamp = |write: WriteIx| self.doc.ops[self.history[write].op].action.stamp();
         match (stamp(one), stamp(other)) {
             (Some(one), Some(other)) if one != other => match self.doc.ids.less(one, other) {
@@ -209,15 +226,47 @@ impl KeyState {
             exactly: lacking.map(|sets| sets.delivered.clone()),
         });
         let replaces = if self.crowd().is_some() { Few::new() } else { self.live() };
-        Write { op, replaces, more: more.map(Box::new) }
+        let action = doc.ops[op].action;
+        let stamp = action.stamp().map_or(0, |stamp| doc.ids.prefix(stamp));
+        Write { op, is_set: action.content().is_some(), stamp, replaces, more: more.map(Box::new) }
     }
 
     /// Delivers a write. `has` tells whether an operation is delivered already.
+    #[inline(always)]
     pub fn apply(&mut self, writes: Writes, write: WriteIx, has: impl Fn(OpIx) -> bool) {
-        let Write { replaces, more, .. } = &writes.history[write];
+        // The usual write replaces the one that is live, and has the greatest stamp or needs none.
+        let new = &writes.history[write];
+        if let (None, None, [live], [replaced]) =
+            (&self.sets, &new.more, &mut self.live[..], &new.replaces[..])
+            && live == replaced
+        {
+            match &mut self.best[..] {
+                [best] if new.stamp > self.top_stamp => {
+                    return (*live, *best, self.top, self.top_stamp) =
+                        (write, write, Some(write), new.stamp);
+                }
+                [] if new.stamp == 0 => return *live = write,
+                _ => {}
+            }
+        }
+        self.apply_any(writes, write, &has);
+    }
+
+    /// The one write that is live or best, if there are no others.
+    #[inline(always)]
+    pub fn sole(&self) -> Option<WriteIx> {
+        match (&self.sets, &self.live[..], &self.best[..]) {
+            (None, &[live], []) => Some(live),
+            (None, &[live], &[best]) if live == best => Some(live),
+            _ => None,
+        }
+    }
+
+    fn apply_any(&mut self, writes: Writes, write: WriteIx, has: &dyn Fn(OpIx) -> bool) {
+        let Write { replaces, more, stamp, .. } = &writes.history[write];
         if writes.is_stamped(write) && self.top.is_none_or(|top| writes.compare(write, top).is_gt())
         {
-            self.top = Some(write);
+            (self.top, self.top_stamp) = (Some(write), *stamp);
         }
         let erases = writes.erases(write) && !self.best.is_empty();
         let is_simple = self.sets.is_none()

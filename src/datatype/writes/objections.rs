@@ -14,6 +14,7 @@ use crate::trace::{Doc, ObjectIx, OpIx, ReadIx};
 /// `w1 ≠ w2 ∧ key w1 = key w2  ⟹  stamp w1 ≠ stamp w2`
 ///
 /// The same write in two messages is no tie.
+#[inline]
 pub(super) fn stamp_unique(doc: &Doc, op: OpIx) -> Option<SameStamp> {
     let first = doc.earlier_with_stamp(op)?;
     (!doc.same_op(first, op)).then_some(SameStamp { op, first })
@@ -23,6 +24,7 @@ pub(super) fn stamp_unique(doc: &Doc, op: OpIx) -> Option<SameStamp> {
 ///
 /// `top` has the greatest stamp of the writes that `op` observes. Where sets have no stamps, those
 /// of unsets decide nothing.
+#[inline]
 pub(super) fn stamp_order(doc: &Doc, op: OpIx, top: Option<OpIx>) -> Option<LowStamp> {
     let stamp = |op: OpIx| doc.ops[op].action.stamp();
     let is_stamped = doc.objects[doc.ops[op].object].is_stamped == Some(true);

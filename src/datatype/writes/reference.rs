@@ -77,6 +77,7 @@ impl Map {
         }
     }
 
+    #[inline]
     pub(super) fn writes<'a>(&'a self, doc: &'a Doc, key: KeyIx) -> Writes<'a> {
         Writes { doc, history: &self.keys[key].1 }
     }
@@ -205,7 +206,6 @@ impl Map {
             Vec::from_iter(rivals.take(MAX_RIVALS))
         };
         let rivals = match held.crowd() {
-            _ if !self.has_rival_children => return,
             Some(live) if live.contains(write) => {
                 let first = among(&live.not_in(&Bits::default(), 2 * MAX_RIVALS));
                 if first.len() == MAX_RIVALS { first } else { among(&live.to_vec()) }
@@ -214,6 +214,21 @@ impl Map {
             _ => return,
         };
         self.rivals.extend(rivals.into_iter().map(|other| [other.min(op), other.max(op)]));
+    }
+
+    /// Whether one write decides a key, and sets the very value that is `shown`.
+    #[inline]
+    fn sole_shows(&self, doc: &Doc, state: &State, (_, key, shown): Entry) -> bool {
+        let value = || {
+            let held = state.keys.get(key?.ix())?;
+            let write =
+                held.sole().filter(|&write| !self.is_stamped(doc) || held.top == Some(write))?;
+            match Operation::of(doc.ops[self.keys[key?].1[write].op].action) {
+                Operation::Set { value, until: None, .. } => value,
+                _ => None,
+            }
+        };
+        value().is_some_and(|value| Some(doc.values.get(value)) == shown)
     }
 
     /// Whether a key has very many live writes, and one of them plainly gives what is `shown`.
@@ -272,6 +287,7 @@ impl Reference for Map {
         }
     }
 
+    #[inline]
     fn interpret(&mut self, doc: &Doc, op: OpIx, state: &mut State) -> Result<(), Failure> {
         let Some(&(key, write)) = self.numbers.get(&op) else {
             return Err(Failure::Unknown("it delivered a write whose sender's state is not known"));
@@ -279,16 +295,16 @@ impl Reference for Map {
         let (held, writes) = (state.keys.get_mut(key.ix()), self.writes(doc, key));
         held.apply(writes, write, |earlier| state.delivered.contains(earlier));
         state.delivered.insert(op);
-        let is_set =
-            |write: &WriteIx| doc.ops[writes.history[*write].op].action.content().is_some();
+        let is_set = |write: &WriteIx| writes.history[*write].is_set;
         let may_be_filled = is_set(&write)
-            || held.crowd().is_some()
-            || held.live().iter().chain(&held.best()).any(is_set);
-        match may_be_filled {
-            true => _ = state.filled.insert(key),
-            false => state.filled.remove(key),
+            || held.sole() != Some(write)
+                && (held.crowd().is_some() || held.live().iter().chain(&held.best()).any(is_set));
+        match (std::mem::replace(&mut held.is_filled, may_be_filled), may_be_filled) {
+            (false, true) => _ = state.filled.insert(key),
+            (true, false) => state.filled.remove(key),
+            _ => {}
         }
-        if doc.ops[op].action.child().is_some() {
+        if self.has_rival_children && doc.ops[op].action.child().is_some() {
             self.note_rivals(doc, (key, write), held);
         }
         Ok(())
@@ -327,8 +343,11 @@ impl Reference for Map {
 
     fn shows(&self, objects: &Objects, state: &State, read: &[u8]) -> Shows {
         let Some(entries) = self.entries(objects.doc, state, read) else { return Shows::No };
-        let entries =
-            entries.into_iter().filter(|&entry| !self.crowd_shows(objects.doc, state, entry));
+        let is_plain = |entry| {
+            self.sole_shows(objects.doc, state, entry)
+                || self.crowd_shows(objects.doc, state, entry)
+        };
+        let entries = entries.into_iter().filter(|&entry| !is_plain(entry));
         Shows::all(
             entries.map(|(_, key, shown)| {
                 self.allows(objects, &self.choice(objects, state, key), shown)

@@ -9,10 +9,11 @@ use super::execution::Suspended;
 use super::rules::{self, Act, Outcome, Timing};
 use super::{Awaited, Moment, Run, Wait};
 use crate::datatype::Failure;
-use crate::network::{Disorder, MsgIx};
+use crate::network::{Disorder, HistoryIx, MsgIx};
 use crate::trace::*;
 
 impl Run {
+    #[inline(never)]
     pub(super) fn broadcast(&mut self, now: Moment, send: SendIx) {
         let (doc, history, id) = (now.doc, now.history, now.doc.sends[send].id);
         if let repeated @ Some(_) =
@@ -27,8 +28,9 @@ impl Run {
         }
         self.tally.messages += 1;
         self.tally.unjudged_messages += u64::from(self.execution.replicas[history].stop.is_some());
-        for broken in rules::broadcast_only_valid_msgs(&mut self.execution, now, send, message) {
-            self.report(now, Some(broken));
+        let broken = rules::broadcast_only_valid_msgs(&mut self.execution, now, send, message);
+        if !broken.is_empty() {
+            broken.into_iter().for_each(|kind| self.report(now, Some(kind)));
         }
         self.execution.references.note_sent(doc, doc.sends[send].ops);
         if !doc.edits.is_empty() && doc.edits.contains_key(&send) && self.execution.interprets() {
@@ -43,7 +45,7 @@ impl Run {
     }
 
     /// A delivery that is logged, or implied by a broadcast.
-    #[inline]
+    #[inline(always)]
     pub(super) fn deliver(&mut self, now: Moment, message: MsgIx, copy: Option<CopyIx>) {
         self.tally.deliveries += 1;
         self.report(now, rules::delivery_has_a_cause(&self.execution, now, Act::Deliver(message)));
@@ -59,6 +61,7 @@ impl Run {
         }
     }
 
+    #[inline(never)]
     fn deliver_copy(&mut self, now: Moment, message: MsgIx, copy: CopyIx) {
         let is_shared = self.execution.resends.is_shared(now.doc.copies[copy].id);
         self.tally.unjudged_payloads += u64::from(is_shared);
@@ -79,42 +82,58 @@ impl Run {
     }
 
     /// Delivers a message that the history lacks.
-    #[inline]
+    #[inline(never)]
     fn deliver_new(&mut self, now: Moment, message: MsgIx) {
-        let (Moment { doc, history, at }, execution) = (now, &mut self.execution);
+        let (Moment { doc, history, .. }, execution) = (now, &mut self.execution);
         execution.replicas[history].note_delivery(message);
         let id = execution.network.messages[message].id;
-        let send = doc.send_of(id).filter(|_| !execution.resends.is_shared(id));
-        let is_unlogged = execution.terms.settings.preset && doc.send_of(id).is_none();
-        let unmet = match send.map(|send| doc.deps_of(send)) {
-            None | Some([]) => Vec::new(),
-            Some(deps) => {
-                let unmet = deps.iter().filter(|&&dep| !execution.has_delivered(history, dep));
-                Vec::from_iter(unmet.copied())
-            }
+        let Some(send) = doc.send_of(id).filter(|_| !execution.resends.is_shared(id)) else {
+            return self.deliver_unknown(now, message, id);
         };
-        let disorder = execution.network.deliver(history, message);
-        if disorder.is_some() || !unmet.is_empty() {
-            self.out_of_order(now, message, disorder.unwrap_or_default(), &unmet);
+        let deps = doc.deps_of(send);
+        let unmet = if deps.is_empty() { None } else { self.unmet(history, deps) };
+        let disorder = self.execution.network.deliver(history, message);
+        if disorder.is_some() || unmet.is_some() {
+            self.out_of_order(
+                now,
+                message,
+                disorder.unwrap_or_default(),
+                &unmet.unwrap_or_default(),
+            );
         }
-        self.blame.delivered(doc, &self.execution, history, message, send.is_some() || is_unlogged);
-        match send {
-            Some(send) if self.execution.interprets() => self.apply(now, message, send),
-            Some(_) => {}
-            None if doc.is_anonymous(id) => {
-                self.execution.replicas[history].states.deliver_anonymous(id)
-            }
-            None => {
-                self.tally.unlogged_senders += u64::from(is_unlogged);
-                let because = match doc.send_of(id) {
-                    None if is_unlogged => "it delivered a message whose sender is not logged",
-                    Some(_) => "it delivered a message whose id is shared",
-                    None => "it delivered a message that was never broadcast",
-                };
-                self.execution.halt(history, at, because);
-                self.tally.unjudged_deliveries += 1;
-            }
+        self.blame.delivered(doc, &self.execution, history, message, true);
+        if self.execution.interprets() {
+            self.apply(now, message, send);
         }
+    }
+
+    /// Those of `deps` that a history lacks, if there are any.
+    #[inline(never)]
+    fn unmet(&self, history: HistoryIx, deps: &[IdIx]) -> Option<Vec<IdIx>> {
+        let is_unmet = |&dep: &IdIx| !self.execution.has_delivered(history, dep);
+        deps.iter().any(is_unmet).then(|| deps.iter().copied().filter(is_unmet).collect())
+    }
+
+    /// Delivers a message that has no broadcast, or several.
+    #[inline(never)]
+    fn deliver_unknown(&mut self, now: Moment, message: MsgIx, id: IdIx) {
+        let Moment { doc, history, at } = now;
+        let is_unlogged = self.execution.terms.settings.preset && doc.send_of(id).is_none();
+        if let Some(disorder) = self.execution.network.deliver(history, message) {
+            self.out_of_order(now, message, disorder, &[]);
+        }
+        self.blame.delivered(doc, &self.execution, history, message, is_unlogged);
+        if doc.is_anonymous(id) {
+            return self.execution.replicas[history].states.deliver_anonymous(id);
+        }
+        self.tally.unlogged_senders += u64::from(is_unlogged);
+        let because = match doc.send_of(id) {
+            None if is_unlogged => "it delivered a message whose sender is not logged",
+            Some(_) => "it delivered a message whose id is shared",
+            None => "it delivered a message that was never broadcast",
+        };
+        self.execution.halt(history, at, because);
+        self.tally.unjudged_deliveries += 1;
     }
 
     #[cold]
@@ -143,7 +162,7 @@ impl Run {
     }
 
     /// The paper's `apply_operations`, one message at a time.
-    #[inline]
+    #[inline(always)]
     fn apply(&mut self, now: Moment, message: MsgIx, send: SendIx) {
         let (Moment { doc, history, at }, execution) = (now, &mut self.execution);
         if !doc.unknown_ops.is_empty() && doc.unknown_ops.contains(&send) {
@@ -154,14 +173,20 @@ impl Run {
             self.tally.unjudged_deliveries += 1;
             return;
         }
-        let failed = doc.sends[send].ops.iter().find_map(|op| {
+        for op in doc.sends[send].ops.iter() {
             let outcome = match execution.resends.creates_reused(doc, op) {
                 true => Err(Failure::Unknown("it delivered a list element whose id is reused")),
                 false => execution.references.interpret(doc, op, &mut replica.states),
             };
-            Some((op, outcome.err()?))
-        });
-        let Some((op, failure)) = failed else { return };
+            if let Err(failure) = outcome {
+                return self.fail(now, message, op, failure);
+            }
+        }
+    }
+
+    #[cold]
+    fn fail(&mut self, now: Moment, message: MsgIx, op: OpIx, failure: Failure) {
+        let (Moment { history, at, .. }, execution) = (now, &mut self.execution);
         if let Failure::Unknown(because) = failure {
             self.tally.unjudged_deliveries += 1;
             execution.halt(history, at, because);

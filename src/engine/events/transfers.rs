@@ -36,8 +36,11 @@ impl Run {
             self.join(now, snapshot.prefix);
         } else if self.borrow(now, snapshot.prefix).is_none() {
             let mut news = std::mem::take(&mut self.news);
-            self.execution.network.news(history, snapshot.prefix).for_each(|new| news.push(new));
-            news.drain(..).for_each(|message| self.deliver_new(now, message));
+            self.execution.network.news(history, snapshot.prefix, &mut news);
+            for &message in &news {
+                self.deliver_new(now, message);
+            }
+            news.clear();
             self.news = news;
         }
         let network = &mut self.execution.network;

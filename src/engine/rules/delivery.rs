@@ -150,7 +150,7 @@ pub(in crate::engine) fn received_is_applied(
                     .filter(|_| !doc.shared_snapshots.contains(&snapshot));
                 let has_news = |prefix: Prefix| {
                     prefix.len > network.histories[history].len()
-                        || network.news(history, prefix).next().is_some()
+                        || network.has_news(history, prefix)
                 };
                 (whole, taken.map(|taken| has_news(taken.prefix)))
             }

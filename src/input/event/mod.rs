@@ -93,8 +93,7 @@ pub(super) struct Parser<'a> {
     file_node: Option<Text>,
     /// A line of this block has given the preset, so later ones need not.
     gave_preset: bool,
-    /// Whether the shortcut has failed on a delivery of this block, and on a broadcast.
-    has_missed: [bool; 2],
+    memory: usual::Memory<'a>,
     /// The rare fields of the current record; an entry counts only if its field was seen.
     rare: [Option<Scanner<'a>>; FIELDS.len()],
 }
@@ -120,7 +119,7 @@ impl<'a> Parser<'a> {
             listed_node,
             file_node,
             gave_preset: false,
-            has_missed: [false; 2],
+            memory: usual::Memory::new(block.frames.len()),
             rare: Default::default(),
         }
     }
@@ -269,9 +268,8 @@ impl<'a> Parser<'a> {
         };
         let failed = extra.is_some_and(|extra| extra.error.is_some());
         let has_ranges = extra.is_some_and(|extra| extra.ranges.is_some());
-        let (has_pairs, doc) = (self.batch.has_pairs, common.doc);
-        let mut record =
-            Record { place, kind, has_pairs, node, doc, id: None, payload: None, extra: None };
+        let mut record = Record::new(kind, place, node, common.doc);
+        record.has_pairs = self.batch.has_pairs;
         if matches!(
             kind,
             Kind::Broadcast | Kind::Deliver | Kind::Snapshot | Kind::Merge | Kind::Receive
