@@ -2,6 +2,8 @@
 
 use std::{io, ops};
 
+use super::PaddedSlice;
+
 /// How much room is made beyond what is asked for. More would be memory in use for nothing.
 const AHEAD: usize = 256;
 
@@ -28,10 +30,10 @@ impl Buffer {
         self.room.reserve_exact((self.len + more).saturating_sub(self.room.len()));
     }
 
-    /// The bytes from `start` on, and whatever stands past the end.
+    /// The bytes in `range`, and whatever stands after them.
     #[inline(always)]
-    pub fn padded_from(&self, start: usize) -> &[u8] {
-        &self.room[start..]
+    pub fn padded(&self, range: ops::Range<usize>) -> PaddedSlice<'_> {
+        PaddedSlice { buffer: &self.room[range.start..], len: range.end - range.start }
     }
 
     /// Appends `len` bytes, which the caller must write.

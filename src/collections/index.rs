@@ -1,6 +1,7 @@
 //! Dense integers that the compiler keeps apart, and the vectors they index.
 
 use std::marker::PhantomData;
+use std::num::NonZeroU64;
 use std::ops;
 
 pub(crate) trait Index: Copy {
@@ -34,30 +35,30 @@ pub(crate) use index;
 #[repr(Rust, packed(4))]
 pub(crate) struct Span<I> {
     /// The start and, above it, the end. As two fields they would be stored apart and loaded
-    /// together, which stalls the processor.
-    ends: u64,
+    /// together, which stalls the processor. One is added, so that an `Option` of it is no larger.
+    ends: NonZeroU64,
     index: PhantomData<I>,
 }
 
 impl<I: Index> Span<I> {
     #[inline(always)]
     pub fn new(range: ops::Range<usize>) -> Self {
-        Self { ends: range.start as u64 | (range.end as u64) << 32, index: PhantomData }
+        Self::from_bits(range.start as u64 | (range.end as u64) << 32)
     }
 
     #[inline(always)]
     pub fn from_bits(ends: u64) -> Self {
-        Self { ends, index: PhantomData }
+        Self { ends: NonZeroU64::MIN.saturating_add(ends), index: PhantomData }
     }
 
     #[inline(always)]
     pub fn to_bits(self) -> u64 {
-        self.ends
+        { self.ends }.get() - 1
     }
 
     #[inline(always)]
     pub fn range(self) -> ops::Range<usize> {
-        self.ends as u32 as usize..(self.ends >> 32) as usize
+        self.to_bits() as u32 as usize..(self.to_bits() >> 32) as usize
     }
 
     #[inline(always)]
@@ -85,6 +86,10 @@ impl<I, T> Default for Table<I, T> {
 }
 
 impl<I: Index, T> Table<I, T> {
+    pub fn with_capacity(capacity: usize) -> Self {
+        Self { items: Vec::with_capacity(capacity), index: PhantomData }
+    }
+
     #[inline(always)]
     pub fn push(&mut self, item: T) -> I {
         self.items.push(item);

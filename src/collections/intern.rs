@@ -24,6 +24,7 @@ pub(crate) struct PaddedSlice<'a> {
 }
 
 impl<'a> From<&'a [u8]> for PaddedSlice<'a> {
+    #[inline]
     fn from(buffer: &'a [u8]) -> Self {
         Self { buffer, len: buffer.len() }
     }

@@ -26,3 +26,13 @@ pub(crate) fn common_ends<T: PartialEq>(one: &[T], other: &[T]) -> (usize, usize
     let ends = one[start..].iter().rev().zip(other[start..].iter().rev());
     (start, ends.take_while(|(one, other)| one == other).count())
 }
+
+/// Loads `items` into the cache. `byte` gives any byte of one.
+#[inline(always)]
+pub(crate) fn warm<T>(items: &[T], byte: impl Fn(&T) -> u8) {
+    let (mut at, mut all) = (0, 0);
+    while let Some(item) = items.get(at) {
+        (at, all) = (at + (64 / size_of::<T>()).max(1), all | byte(item));
+    }
+    std::hint::black_box(all);
+}

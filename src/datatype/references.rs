@@ -1,6 +1,7 @@
 //! The interpreters of all the objects of a document, and a replica's state in each.
 
 use std::any::Any;
+use std::ops::ControlFlow;
 use std::rc::Rc;
 
 use super::reference::{AnyReference, Erased, Reference};
@@ -11,7 +12,9 @@ use crate::trace::{Doc, IdIx, ObjectIx, Op, OpIx, Settings};
 /// One replica's state in each object. It is cheap to clone.
 #[derive(Clone, Default)]
 pub(crate) struct States {
-    pub by_object: Sparse<State>,
+    /// Most documents have only this object.
+    first: State,
+    others: Sparse<State>,
     /// The delivered messages that have no sender and no operations.
     anonymous: Option<Rc<Bits<IdIx>>>,
 }
@@ -19,7 +22,29 @@ pub(crate) struct States {
 impl States {
     #[inline]
     pub fn of(&self, object: ObjectIx) -> &State {
-        self.by_object.get(object.ix()).unwrap_or(&None)
+        match object.ix() {
+            0 => &self.first,
+            other => self.others.get(other).unwrap_or(&None),
+        }
+    }
+
+    #[inline(always)]
+    fn of_mut(&mut self, object: ObjectIx) -> &mut State {
+        match object.ix() {
+            0 => &mut self.first,
+            other => self.others.get_mut(other),
+        }
+    }
+
+    /// Visits the objects whose states may differ from those in `theirs`, if both have the same.
+    pub fn for_each_apart(&self, theirs: &Self, mut visit: impl FnMut(ObjectIx)) {
+        visit(ObjectIx::new(0));
+        let _ = self.others.walk_apart(&theirs.others, 0, &mut |object, _| {
+            if object > 0 {
+                visit(ObjectIx::new(object));
+            }
+            ControlFlow::<()>::Continue(())
+        });
     }
 
     pub fn deliver_anonymous(&mut self, id: IdIx) {
@@ -102,7 +127,7 @@ impl References {
     pub fn interpret(&mut self, doc: &Doc, op: OpIx, states: &mut States) -> Result<(), Failure> {
         let Op { object, .. } = doc.ops[op];
         let Some(reference) = self.prepare(doc, object) else { return Ok(()) };
-        reference.interpret(doc, op, states.by_object.get_mut(object.ix()))
+        reference.interpret(doc, op, states.of_mut(object))
     }
 
     pub(super) fn is_custom(&self) -> bool {

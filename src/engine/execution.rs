@@ -34,6 +34,7 @@ pub(crate) struct Execution {
     pub(super) expects_broadcasts: bool,
     /// Some node restarted before it delivered its own message.
     dropped_own: bool,
+    interprets: bool,
 }
 
 /// A delivery, and something that should have come before it.
@@ -48,8 +49,9 @@ pub(super) enum Suspended {
 impl Execution {
     pub(super) fn new(doc: &Doc, terms: Terms, expects_broadcasts: bool) -> Self {
         Self {
-            network: Network::new(terms.settings.order == Order::Causal),
+            network: Network::new(terms.settings.order == Order::Causal, doc.sends.len()),
             references: References::new(terms.settings, terms.custom.clone()),
+            interprets: !terms.partial && (terms.custom.is_some() || !terms.settings.is_plain()),
             terms,
             replicas: Table::default(),
             reads: ReadLog::default(),
@@ -58,7 +60,7 @@ impl Execution {
             checkpoints: Checkpoints::default(),
             resends: Resends::of(doc),
             current: Table::default(),
-            messages: Table::default(),
+            messages: Table::with_capacity(doc.sends.len()),
             first_copies: HashMap::default(),
             suspended: Vec::new(),
             has_cycle: false,
@@ -101,7 +103,7 @@ impl Execution {
     /// Whether operations are applied at all.
     #[inline]
     pub fn interprets(&self) -> bool {
-        !self.terms.partial && (self.terms.custom.is_some() || !self.terms.settings.is_plain())
+        self.interprets
     }
 
     pub fn datatype(&self, doc: &Doc, object: ObjectIx) -> Option<Datatype> {

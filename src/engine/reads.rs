@@ -34,6 +34,7 @@ pub(super) enum Form {
 }
 
 impl Form {
+    #[inline]
     pub fn of_value(value: &[u8]) -> Self {
         if value.starts_with(b"\"") { Form::Text } else { Form::Value }
     }
@@ -65,6 +66,7 @@ impl ReadLog {
     }
 
     /// The first read in `form` of the same object on the same messages as `read`.
+    #[inline]
     pub(super) fn first_like(&self, doc: &Doc, read: ReadIx, form: Form) -> Option<ReadIx> {
         self.firsts.get(&(self[read]?.set?, doc.reads[read].object))?[form as usize]
     }
@@ -78,6 +80,7 @@ impl ReadLog {
 impl ops::Index<ReadIx> for ReadLog {
     type Output = Option<ReadSite>;
 
+    #[inline]
     fn index(&self, read: ReadIx) -> &Option<ReadSite> {
         self.sites.get(read).unwrap_or(&None)
     }

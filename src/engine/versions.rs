@@ -14,7 +14,9 @@ pub(crate) struct Versions(Vec<StateIx>);
 impl Versions {
     pub fn of(doc: &Doc) -> Self {
         let mut states = Vec::from_iter(doc.states.keys());
-        states.order_by_number(|state| key(doc, state));
+        if !states.is_sorted_by_key(|&state| key(doc, state)) {
+            states.order_by_number(|state| key(doc, state));
+        }
         Self(states)
     }
 
@@ -38,17 +40,17 @@ fn key(doc: &Doc, state: StateIx) -> u64 {
 
 impl Execution {
     /// Whether two states show the same, if they have something to compare.
+    #[inline]
     pub fn states_agree(&self, doc: &Doc, one: StateIx, other: StateIx) -> Option<bool> {
-        let [one, other] = [one, other].map(|state| doc.states[state].shown);
-        let values = one
-            .value
-            .zip(other.value)
-            .map(|(ours, theirs)| self.values_agree(doc, one.object, ours, theirs));
-        let digests = one
-            .digest
-            .zip(other.digest)
-            .map(|(one, other)| doc.shown.get(one) == doc.shown.get(other));
-        values.into_iter().chain(digests).min()
+        let (one, other) = (doc.states[one].shown, doc.states[other].shown);
+        let digests = match (one.digest, other.digest) {
+            (Some(one), Some(other)) => {
+                Some(one == other || doc.shown.get(one) == doc.shown.get(other))
+            }
+            _ => None,
+        };
+        let (Some(ours), Some(theirs)) = (one.value, other.value) else { return digests };
+        Some(digests != Some(false) && self.values_agree(doc, one.object, ours, theirs))
     }
 
     /// Whether the values of two states agree. Where nothing shows the datatype, the order of an

@@ -149,6 +149,7 @@ impl Loader {
                 self.account.gave_events(&parsed.block.source);
             }
             let Some((_, place, aside)) = aside else {
+                parsed.batch.may_be_put_aside = trace.puts_aside;
                 return parsed.error.map_or(Ok(parsed.batch), Err);
             };
             // A header that is only a stamp on an event has that event's place.

@@ -57,7 +57,7 @@ impl Block {
         let error = lines.all(&self).err().map(|error| error.in_file(&self.source.name));
         let asides = lines.asides;
         if asides.is_empty() {
-            batch.number_locally();
+            batch.prepare();
         }
         Parsed { block: self, batch, asides, error, plain_ops }
     }

@@ -6,6 +6,7 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::sync::mpsc::{Receiver, SyncSender, TrySendError, sync_channel};
 use std::sync::{Arc, Mutex, PoisonError};
 use std::thread;
+use std::time::Duration;
 
 use super::block::{Block, START, Sink};
 use super::decode::decoded;
@@ -196,10 +197,23 @@ impl Shared {
                 Some((block, _)) if is_idle => Work::Unparsed(block),
                 Some((block, _)) => Work::Parsed(Box::new(self.parse(block))),
             };
-            to_checker.send(work).map_err(|_| stopped())
+            hand_over(work, to_checker)
         };
         blocks(sources, &self.reading, &mut sink)
     }
+}
+
+/// Waits for room by the clock. To wake a thread for each block would cost the checker a twentieth
+/// of its time.
+fn hand_over(mut work: Work, to_checker: &SyncSender<Work>) -> Result<()> {
+    for _ in 0..8 {
+        match to_checker.try_send(work) {
+            Ok(()) => return Ok(()),
+            Err(TrySendError::Full(back) | TrySendError::Disconnected(back)) => work = back,
+        }
+        thread::sleep(Duration::from_micros(300));
+    }
+    to_checker.send(work).map_err(|_| stopped())
 }
 
 pub(super) fn stopped() -> Error {

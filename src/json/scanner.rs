@@ -6,7 +6,7 @@
 use std::borrow::Cow;
 
 use super::unescape;
-use super::wide::{ONES, is_stop, plain_in_chunk, plain_in_word};
+use super::wide::{ONES, is_plain_chunk, is_stop, plain_in_chunk, plain_in_word};
 
 /// The deepest nesting of arrays and objects in a record.
 pub(crate) const MAX_DEPTH: u32 = 512;
@@ -249,16 +249,15 @@ impl<'a> Scanner<'a> {
     /// Moves to the next quote, backslash or control character.
     #[inline(always)]
     fn pass_plain_text(&mut self) {
-        while let Some(chunk) = self.padded.get(self.at..).and_then(<[u8]>::first_chunk) {
-            let len = plain_in_chunk(chunk);
-            // The next load then need not wait for `len`.
-            if len == 16 && self.at + 16 <= self.text.len() {
-                self.at += 16;
-            } else {
-                self.at = (self.at + len).min(self.text.len());
+        let (mut at, end) = (self.at, self.text.len());
+        while let Some(chunk) = self.padded.get(at..at + 16).and_then(<[u8]>::first_chunk) {
+            if at >= end || !is_plain_chunk(chunk) {
+                self.at = (at + plain_in_chunk(chunk)).min(end);
                 return;
             }
+            at += 16;
         }
+        self.at = at.min(end);
         while self.text.get(self.at).is_some_and(|&byte| !is_stop(byte)) {
             self.at += 1;
         }

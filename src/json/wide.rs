@@ -27,6 +27,16 @@ pub(super) fn plain_in_chunk(chunk: &[u8; 16]) -> usize {
     u128::from_le_bytes(marks).trailing_zeros() as usize / 8
 }
 
+/// Whether sixteen bytes have no stop, which takes half the instructions of finding the first.
+#[inline(always)]
+pub(super) fn is_plain_chunk(chunk: &[u8; 16]) -> bool {
+    let mut has_stop = false;
+    for &byte in chunk {
+        has_stop |= is_stop(byte);
+    }
+    !has_stop
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -37,7 +47,7 @@ mod tests {
         for _ in 0..20_000 {
             let chunk: [u8; 16] = std::array::from_fn(|_| rng.u8(..));
             let plain = chunk.iter().take_while(|&&byte| !is_stop(byte)).count();
-            assert_eq!(plain_in_chunk(&chunk), plain);
+            assert_eq!((plain_in_chunk(&chunk), is_plain_chunk(&chunk)), (plain, plain == 16));
             let word = u64::from_le_bytes(*chunk.first_chunk().unwrap());
             assert_eq!(plain_in_word(word), plain.min(8));
         }

@@ -77,8 +77,14 @@ pub(crate) struct Network {
 }
 
 impl Network {
-    pub fn new(causal: bool) -> Self {
-        Self { causal, ..Self::default() }
+    /// It starts with room for so many `messages`.
+    pub fn new(causal: bool, messages: usize) -> Self {
+        Self {
+            causal,
+            messages: Table::with_capacity(messages),
+            heads: Table::with_capacity(messages.min(256)),
+            ..Self::default()
+        }
     }
 
     /// Starts a history at event number `first_event` of `node`.

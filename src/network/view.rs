@@ -107,10 +107,10 @@ impl View {
     fn add_head(&mut self, new: Word) {
         match self.head(new) {
             Ok(at) => self.heads[at].mask |= new.mask,
-            Err(at) if at == self.heads.len() => {
-                self.heads.pop_if(|last| last.mask == 0);
-                self.heads.push(new);
-            }
+            Err(at) if at == self.heads.len() => match self.heads.last_mut() {
+                Some(last) if last.mask == 0 => *last = new,
+                _ => self.heads.push(new),
+            },
             Err(at) => self.heads.insert(at, new),
         }
     }

@@ -5,7 +5,8 @@ use std::ops;
 use std::sync::OnceLock;
 
 use super::adder::Adder;
-use super::deferred::Waiting;
+use super::deferred::{DeferredRecords, Waiting};
+use super::stretches::{Stretch, Stretches};
 use super::*;
 use crate::collections::{Index, PaddedSlice};
 
@@ -14,9 +15,9 @@ use crate::datatype::FieldRole;
 /// The first documents are built at once: a run that has few gains nothing from waiting.
 const EAGER: usize = 32;
 /// A document that has more events put aside than this is built.
-const MAX_WAITING: usize = 1024;
+const MAX_WAITING: u32 = 1024;
 /// The same for `state` events, which are compared only at the end anyway.
-const MAX_WAITING_STATES: usize = 1 << 16;
+const MAX_WAITING_STATES: u32 = 1 << 16;
 
 #[derive(Default)]
 struct Entry {
@@ -35,6 +36,7 @@ pub(crate) struct Docs {
     /// The document of events that name none.
     pub unnamed: Option<DocIx>,
 
+    deferred: DeferredRecords,
     /// Whether records may be put aside. Documents that wait are not among those that changed.
     pub may_wait: bool,
 }
@@ -61,47 +63,38 @@ impl Docs {
         self.names.find(name.unwrap_or(UNNAMED)).filter(|&index| self.built(index).is_some())
     }
 
-    /// Puts a record aside, if its document can wait and adding it later cannot fail.
+    #[inline(always)]
+    pub(super) fn can_wait(&self, doc: DocIx) -> bool {
+        doc.ix() >= EAGER && self.may_wait && self.entries[doc].built.get().is_none()
+    }
+
+    /// Puts aside a stretch of a document that can wait, if adding it later cannot fail.
     #[inline(always)]
     pub(super) fn put_aside(
         &mut self,
         doc: DocIx,
         at: EventIx,
-        batch: &Batch,
-        record: &Record,
+        (stretch, stretches): (&Stretch, &Stretches),
         declared: Option<Datatype>,
     ) -> bool {
         let entry = &mut self.entries[doc];
-        if doc.ix() < EAGER || !self.may_wait || entry.built.get().is_some() {
-            return false;
-        }
-        let mut datatype = declared.or(entry.datatype);
-        let ops = record.payload.map_or(&[][..], |payload| &batch.ops[payload.ops]);
-        let mut is_stamped = entry.is_stamped;
-        let mut cannot_fail = |op: &RawOp| {
-            let (own, has) =
-                (Datatype::of_fields(op.kind, op.roles, declared), |role| op.roles.has(role));
+        let (mut datatype, mut is_stamped) = (declared.or(entry.datatype), entry.is_stamped);
+        for &(kind, roles) in &stretches.shapes[stretch.shapes] {
+            let (own, has) = (Datatype::of_fields(kind, roles, declared), |role| roles.has(role));
             let keeps_to_stamps = !has(FieldRole::Value)
                 || *is_stamped.get_or_insert(has(FieldRole::Stamp)) == has(FieldRole::Stamp);
-            *datatype.get_or_insert(own) == own
+            let cannot_fail = *datatype.get_or_insert(own) == own
                 && keeps_to_stamps
                 && !has(FieldRole::Child)
-                && !own.definition().named_by_value
-        };
-        for op in ops {
-            if !cannot_fail(op) {
+                && !own.definition().named_by_value;
+            if !cannot_fail {
                 return false;
             }
         }
-        // Numbers are compared across documents, and ranges can pass a limit.
-        let is_usual = record
-            .extra
-            .map(|extra| &batch.extras[extra])
-            .is_none_or(|extra| extra.seq.is_none() && extra.ranges.is_none());
-        let most = if record.kind == Kind::State { MAX_WAITING_STATES } else { MAX_WAITING };
-        let waits = is_usual && record.kind != Kind::Note && entry.waiting.has_room(most);
+        let most = if stretch.claim.is_some() { MAX_WAITING_STATES } else { MAX_WAITING };
+        let waits = stretch.is_usual && entry.waiting.has_room(most);
         if waits {
-            entry.waiting.push(at, batch, record);
+            self.deferred.push(&mut entry.waiting, at, stretch, &stretches.bytes);
             (entry.datatype, entry.is_stamped) = (datatype, is_stamped);
         }
         waits
@@ -112,11 +105,15 @@ impl Docs {
         let mut doc = Doc::default();
         doc.name = Some(self.names.get(index)).filter(|name| *name != UNNAMED).map(<[u8]>::to_vec);
         let Entry { ref waiting, datatype, .. } = self.entries[index];
-        let numbers = waiting.unpack(batch);
+        let numbers = self.deferred.unpack(waiting, batch);
         doc.make_room_for(batch);
         let mut adder = Adder { doc: &mut doc, batch, declared: datatype, op_check: None };
         for (number, record) in batch.records.iter().enumerate() {
             let node = adder.doc.node(batch.padded(record.node));
+            let events = &mut adder.doc.logs[node].events;
+            if events.is_empty() {
+                events.reserve(numbers.len().min(32));
+            }
             let added = adder.add(record, node, numbers[number]);
             debug_assert!(added.is_ok(), "only records that cannot fail are put aside");
         }

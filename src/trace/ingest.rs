@@ -1,12 +1,18 @@
 //! Routing parsed records to their documents, within the limits and in the order of their `seq`.
 
+use std::mem::take;
+
 use super::adder::Adder;
 use super::numbering::{self, Arrival};
 use super::*;
+use crate::collections::{Index, warm};
 use crate::text::grouped;
 
 /// Events are numbered in 32 bits.
 const MAX_EVENTS: usize = u32::MAX as usize - 1;
+
+/// Fewer records than this are added one by one.
+const MIN_PREPARED: usize = 32;
 
 impl Trace {
     /// Adds the `records` of `batch`, which came from `file`.
@@ -16,8 +22,13 @@ impl Trace {
         if self.positions.len() + records.len() > MAX_EVENTS {
             return Err(self.locate(too_many(MAX_EVENTS, "events in one run"), end));
         }
-        match self.home_of(batch).filter(|_| records.len() == batch.records.len()) {
+        let is_prepared = records.len() == batch.positions.len() && self.monitor.is_none();
+        self.puts_aside = false;
+        match self.home_of(batch).filter(|_| is_prepared) {
             Some(doc) => self.add_numbered(file, batch, doc)?,
+            None if is_prepared && !batch.stretches.all.is_empty() => {
+                self.add_stretches(file, batch)?
+            }
             None => self.add_each(file, batch, records)?,
         }
         // Past the limit events name the wrong things, but none is judged before this test.
@@ -48,6 +59,42 @@ impl Trace {
         Ok(())
     }
 
+    fn add_stretches(&mut self, file: FileIx, batch: &Batch) -> Result<()> {
+        let (first, stretches) = (self.positions.append(file, &batch.positions), &batch.stretches);
+        warm(&stretches.all, |stretch| stretch.is_usual.into());
+        warm(&stretches.bytes, |&byte| byte);
+        for stretch in &stretches.all {
+            let name = stretch.doc.map(|name| stretches.bytes.padded(name.range()));
+            let (index, at) =
+                (self.docs.named(name), |number| EventIx::new(first + number as usize));
+            self.has_messages |= !stretch.is_passive;
+            if self.can_wait(index)
+                && self.docs.put_aside(
+                    index,
+                    at(stretch.records.start),
+                    (stretch, stretches),
+                    self.settings.datatype,
+                )
+            {
+                (self.events, self.puts_aside) = (self.events + stretch.records.len() as u64, true);
+                continue;
+            }
+            for number in stretch.records.clone() {
+                let record = &batch.records[number as usize];
+                let position = Position { file, place: record.place };
+                self.add_to(index, at(number), position, batch, record)
+                    .map_err(|error| self.locate(error, position))?;
+            }
+        }
+        Ok(())
+    }
+
+    /// A user's datatype may refuse any operation, which must not go unnoticed until later.
+    #[inline(always)]
+    fn can_wait(&self, doc: DocIx) -> bool {
+        self.op_check.is_none() && self.docs.can_wait(doc)
+    }
+
     pub fn add_idle_node(&mut self, name: Vec<u8>) {
         self.idle_nodes.push(name);
     }
@@ -59,14 +106,36 @@ impl Trace {
         batch: &Batch,
         record: &Record,
     ) -> Result<()> {
-        let declared = self.settings.datatype.filter(|_| self.op_check.is_none());
         let at = self.positions.push(position);
         let index = self.docs.named(record.doc.map(|name| batch.padded(name)));
-        // A user's datatype may refuse any operation, which must not go unnoticed until later.
-        if self.op_check.is_none() && self.docs.put_aside(index, at, batch, record, declared) {
-            self.events += 1;
+        if self.can_wait(index) && self.put_aside(index, at, batch, record) {
+            (self.events, self.puts_aside) = (self.events + 1, true);
             return Ok(());
         }
+        self.add_to(index, at, position, batch, record)
+    }
+
+    fn put_aside(&mut self, index: DocIx, at: EventIx, batch: &Batch, record: &Record) -> bool {
+        self.stretch.clear();
+        self.stretch.begin(batch, record, 0);
+        self.stretch.extend(batch, record);
+        self.docs.put_aside(
+            index,
+            at,
+            (&self.stretch.all[0], &self.stretch),
+            self.settings.datatype,
+        )
+    }
+
+    fn add_to(
+        &mut self,
+        index: DocIx,
+        at: EventIx,
+        position: Position,
+        batch: &Batch,
+        record: &Record,
+    ) -> Result<()> {
+        let declared = self.settings.datatype.filter(|_| self.op_check.is_none());
         let doc = self.docs.get_mut(index);
         let node = doc.node(batch.padded(record.node));
         match doc.admit(node, at, batch, record) {
@@ -106,6 +175,27 @@ impl Trace {
 }
 
 impl Batch {
+    /// Does what will spare the thread that builds the trace some work.
+    pub fn prepare(&mut self) {
+        if self.records.len() < MIN_PREPARED {
+            return;
+        }
+        let (mut local, mut stretches) = (take(&mut self.local), take(&mut self.stretches));
+        let is_numbered = local.fill(self).is_some();
+        if !is_numbered {
+            local.clear();
+        }
+        if self.may_be_put_aside {
+            stretches.fill(self);
+        }
+        (self.local, self.stretches) = (local, stretches);
+        if is_numbered || self.may_be_put_aside {
+            for record in &self.records {
+                self.positions.push(Position { file: FileIx::new(0), place: record.place });
+            }
+        }
+    }
+
     #[inline(always)]
     fn seq(&self, record: &Record) -> Option<i128> {
         self.extras[record.extra?].seq

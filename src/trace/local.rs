@@ -7,10 +7,8 @@
 use super::adder::Adder;
 use super::numbering::Arrival;
 use super::*;
-use crate::collections::{Index, hash_of};
+use crate::collections::{Index, hash_of, warm};
 
-/// Fewer records than this are added one by one.
-const MIN_RECORDS: usize = 32;
 /// For how many places in a batch's text the number of the id there is remembered.
 const RECENT: usize = 2048;
 
@@ -28,15 +26,15 @@ struct Numbered {
     is_bare: bool,
 }
 
-/// The nodes, message ids and places of a batch whose records all belong to one document.
+/// The nodes and message ids of a batch whose records all belong to one document.
 #[derive(Default)]
 pub(crate) struct LocalNames {
     nodes: Interner<LocalNodeIx>,
     ids: Interner<LocalIdIx>,
     /// Empty unless the batch has been numbered.
     records: Vec<Numbered>,
-    /// Whatever their file is.
-    positions: Positions,
+    /// A copy of the records that are not bare, so that the others need not be fetched.
+    others: Vec<Record>,
     /// Of the ids that the document is unlikely to have looked up lately.
     cold_hashes: Vec<u64>,
     snapshot_hashes: Vec<u64>,
@@ -47,18 +45,18 @@ impl LocalNames {
         self.nodes.clear();
         self.ids.clear();
         self.records.clear();
-        self.positions.clear();
+        self.others.clear();
         self.cold_hashes.clear();
         self.snapshot_hashes.clear();
     }
 
     /// Gives up at the first record of another document.
-    fn fill(&mut self, batch: &Batch) -> Option<()> {
-        let first = batch.records.get(MIN_RECORDS - 1).and(batch.records.first())?;
+    pub(super) fn fill(&mut self, batch: &Batch) -> Option<()> {
+        let first = batch.records.first()?;
         let (mut doc, mut node) =
             (first.doc, (first.node, self.nodes.intern(batch.padded(first.node))));
         // The parser gives lines that repeat a name the very same text.
-        let mut recent = vec![None; RECENT];
+        let mut recent = Vec::new();
         for record in &batch.records {
             if record.doc != doc {
                 (batch.text(record.doc?) == batch.text(doc?)).then(|| doc = record.doc)?;
@@ -70,6 +68,9 @@ impl LocalNames {
                 record.kind == Kind::Deliver && record.payload.is_none() && record.extra.is_none();
             let message = match record.id {
                 Some(id) if is_bare || self.names_message(batch, record, id) => {
+                    if recent.is_empty() {
+                        recent = vec![None; RECENT];
+                    }
                     match &mut recent[id.range().start / 2 % RECENT] {
                         Some((text, number)) if *text == id => Some(*number),
                         slot => Some(slot.insert((id, self.ids.intern(batch.padded(id)))).1),
@@ -81,7 +82,9 @@ impl LocalNames {
                 self.cold_hashes.push(self.ids.hash(id));
             }
             self.records.push(Numbered { node: node.1, message, is_bare });
-            self.positions.push(Position { file: FileIx::new(0), place: record.place });
+            if !is_bare {
+                self.others.push(*record);
+            }
         }
         for &id in batch.lists.values() {
             self.cold_hashes.push(hash_of(batch.padded(id)));
@@ -99,30 +102,22 @@ impl LocalNames {
     }
 }
 
-impl Batch {
-    /// Numbers the nodes and ids, if that will spare the trace some work.
-    pub fn number_locally(&mut self) {
-        let mut local = std::mem::take(&mut self.local);
-        if local.fill(self).is_none() {
-            local.clear();
-        }
-        self.local = local;
-    }
-}
-
 impl Trace {
     /// The document of a numbered batch, if all of its records can go straight into it.
     pub(super) fn home_of(&self, batch: &Batch) -> Option<DocIx> {
-        let is_usual = !batch.local.records.is_empty() && self.monitor.is_none();
-        let name = batch.records.first().filter(|_| is_usual)?.doc;
+        let name = batch.records.first().filter(|_| !batch.local.records.is_empty())?.doc;
         self.docs.find_built(name.map(|name| batch.text(name)))
     }
 
     /// Adds all records of a numbered batch, with the same outcome as adding them one by one.
     #[inline(never)]
     pub(super) fn add_numbered(&mut self, file: FileIx, batch: &Batch, index: DocIx) -> Result<()> {
-        let (first, local) = (self.positions.append(file, &batch.local.positions), &batch.local);
+        let (first, local) = (self.positions.append(file, &batch.positions), &batch.local);
         let mut doc = self.docs.get_mut(index);
+        // Another core wrote these, and they come faster together than one by one.
+        warm(&local.others, |record| record.kind as u8);
+        warm(batch.ops.values().as_slice(), |op| op.kind.number);
+        warm(&batch.bytes, |&byte| byte);
         doc.ids.warm(&local.cold_hashes);
         doc.snapshot_ids.warm(&local.snapshot_hashes);
         let mut nodes = Vec::with_capacity(local.nodes.len());
@@ -132,7 +127,7 @@ impl Trace {
                 self.dirty.push(index);
             }
         }
-        let (mut ids, mut bare) = (vec![None; local.ids.len()], 0);
+        let (mut ids, mut others, mut bare) = (vec![None; local.ids.len()], local.others.iter(), 0);
         let declared = self.settings.datatype.filter(|_| self.op_check.is_none());
         for (number, &Numbered { node, message, is_bare }) in local.records.iter().enumerate() {
             let (node, at) = (nodes[node.ix()], EventIx::new(first + number));
@@ -146,7 +141,7 @@ impl Trace {
                 bare += 1;
                 continue;
             }
-            let record = &batch.records[number];
+            let Some(record) = others.next() else { break };
             let position = Position { file, place: record.place };
             self.has_messages |= !record.kind.is_passive();
             if let taken @ (Arrival::Repeat | Arrival::Conflict(_)) =

@@ -23,6 +23,7 @@ mod record;
 mod settings;
 mod spell;
 mod step;
+mod stretches;
 mod write;
 
 pub(crate) use doc::*;
@@ -71,6 +72,10 @@ pub(crate) struct Trace {
     pub monitor: Option<Monitor>,
     /// Some event has come whose meaning depends on the settings.
     has_messages: bool,
+    /// Whether the last batch had records that were put aside.
+    pub puts_aside: bool,
+    /// Room to pack one record.
+    stretch: stretches::Stretches,
     flags: Header,
     header: Header,
     op_check: Option<OpCheck>,

@@ -7,7 +7,7 @@ use std::hash::BuildHasher;
 
 use foldhash::quality::FixedState;
 
-use super::packed::{Repeats, Unpacker, pack};
+use super::packed::{Unpacker, pack};
 use super::*;
 use crate::collections::{Buffer, Index, Sort};
 
@@ -82,7 +82,7 @@ impl Monitor {
         let numbers = [arrival, record.place.offset, record.place.line];
         numbers.into_iter().for_each(|number| doc.bytes.put(number.to_le_bytes(), 6));
         doc.bytes.put((file.ix() as u32).to_le_bytes(), 4);
-        pack(batch, record, &mut doc.bytes, &mut Repeats::default());
+        pack(batch, record, &mut doc.bytes);
         self.bytes += doc.bytes.capacity();
 
         let Some(extra) = record.extra.map(|extra| &batch.extras[extra]) else { return };
@@ -151,7 +151,7 @@ impl Monitor {
 fn unpack(name: Box<[u8]>, bytes: &[u8], is_suspect: bool) -> Remembered {
     let (mut batch, mut origins) = (Batch::default(), Vec::new());
     let mut unpacker = Unpacker::new(bytes, &mut batch);
-    while !unpacker.is_done() {
+    while unpacker.offset() < bytes.len() {
         let [arrival, offset, line] = [(); 3].map(|()| {
             let [a, b, c, d, e, f] = unpacker.bytes();
             u64::from_le_bytes([a, b, c, d, e, f, 0, 0])
@@ -160,7 +160,8 @@ fn unpack(name: Box<[u8]>, bytes: &[u8], is_suspect: bool) -> Remembered {
         unpacker.record(Place { offset, line });
     }
 
-    let start = batch.bytes.len();
+    let start = bytes.len();
+    batch.bytes.append(bytes);
     batch.bytes.append(&name);
     let doc = (*name != *UNNAMED).then(|| Text::new(start..batch.bytes.len()));
     batch.records.iter_mut().for_each(|record| record.doc = doc);

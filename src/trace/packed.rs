@@ -4,11 +4,11 @@ use super::*;
 use crate::collections::{Buffer, Span};
 use crate::datatype::OpKind;
 
-/// In place of a count: there is none, the count follows in four bytes, or the text is the one
-/// that its field had last.
+/// In place of a count: there is none, or the count follows in four bytes.
 const ABSENT: u8 = 255;
 const LONG: u8 = 254;
-const REPEAT: u8 = 253;
+/// In place of the version and digest of a `state`: they are those of the one before.
+pub(super) const REPEAT: u8 = 253;
 
 /// Above the four bits of a record's kind.
 const HAS_PAYLOAD: u8 = 1 << 4;
@@ -16,34 +16,24 @@ const IS_SINGLE: u8 = 1 << 5;
 const HAS_PAIRS: u8 = 1 << 6;
 const HAS_EXTRA: u8 = 1 << 7;
 
+/// Their places in [`Extra::texts`].
+const DIGEST: usize = 2;
+const VERSION: usize = 5;
+
 /// Above the bits that say which texts an [`Extra`] has.
 const HAS_SEQ: u16 = 1 << 13;
 const HAS_LISTS: u16 = 1 << 14;
 
-/// Where each of an [`Extra`]'s texts was last spelled out, for the two that replicas repeat in turn.
-#[derive(Default)]
-pub(super) struct Repeats([Option<Text>; 2]);
-
-impl Repeats {
-    /// Of the text with this number in [`Extra::texts`].
-    #[inline(always)]
-    fn of(&mut self, field: usize) -> Option<&mut Option<Text>> {
-        const DIGEST: usize = 2;
-        const VERSION: usize = 5;
-        (field == DIGEST || field == VERSION).then(|| &mut self.0[usize::from(field == VERSION)])
-    }
-}
-
-/// Appends a record to `out`, without its place and document.
+/// Appends a record to `out`, without its place and document. A `state` ends in its version and
+/// digest, and the answer is where those start.
 #[inline(always)]
-pub(super) fn pack(batch: &Batch, record: &Record, out: &mut Buffer, repeats: &mut Repeats) {
-    Packer { out, batch, repeats }.record(record);
+pub(super) fn pack(batch: &Batch, record: &Record, out: &mut Buffer) -> Option<usize> {
+    Packer { out, batch }.record(record)
 }
 
 struct Packer<'a> {
     out: &'a mut Buffer,
     batch: &'a Batch,
-    repeats: &'a mut Repeats,
 }
 
 impl Packer<'_> {
@@ -71,7 +61,7 @@ impl Packer<'_> {
     }
 
     #[inline(always)]
-    fn record(&mut self, record: &Record) {
+    fn record(&mut self, record: &Record) -> Option<usize> {
         let flag = |bit, is_set: bool| if is_set { bit } else { 0 };
         let flags = flag(HAS_PAYLOAD, record.payload.is_some())
             | flag(IS_SINGLE, record.payload.is_some_and(|payload| payload.single))
@@ -83,33 +73,30 @@ impl Packer<'_> {
         if let Some(payload) = record.payload {
             self.ops(Some(payload.ops));
         }
-        if let Some(extra) = record.extra {
-            self.extra(&self.batch.extras[extra]);
-        }
+        let (extra, is_state) = (&self.batch.extras[record.extra?], record.kind == Kind::State);
+        self.extra(extra, is_state);
+        is_state.then(|| {
+            let start = self.out.len();
+            self.text(extra.version);
+            self.text(extra.digest);
+            start
+        })
     }
 
-    #[inline(always)]
-    fn field(&mut self, field: usize, text: Text) {
-        let Some(last) = self.repeats.of(field) else { return self.text(Some(text)) };
-        if last.is_some_and(|last| self.out[last.range()] == *self.batch.text(text)) {
-            return self.out.push(REPEAT);
-        }
-        let start = self.out.len() + if text.len() < REPEAT.into() { 1 } else { 5 };
-        *last = Some(Span::new(start..start + text.len()));
-        self.text(Some(text));
-    }
-
-    fn extra(&mut self, extra: &Extra) {
+    fn extra(&mut self, extra: &Extra, is_state: bool) {
         let Extra { seq, deps, ranges, edits, flag, .. } = *extra;
         let has_lists = deps.or(ranges).is_some() || edits.is_some() || flag.is_some();
         let mut flags = seq.map_or(0, |_| HAS_SEQ) | if has_lists { HAS_LISTS } else { 0 };
-        let texts = extra.texts();
+        let mut texts = extra.texts();
+        if is_state {
+            [texts[VERSION], texts[DIGEST]] = [None; 2];
+        }
         for (field, text) in texts.iter().enumerate() {
             flags |= u16::from(text.is_some()) << field;
         }
         self.out.put(flags.to_le_bytes(), 2);
         for field in fields(flags) {
-            self.field(field, texts[field].unwrap_or(Span::new(0..0)));
+            self.text(texts[field]);
         }
         if let Some(seq) = seq {
             self.out.push(u8::from(seq < 0));
@@ -157,20 +144,19 @@ pub(super) struct Unpacker<'a> {
     rest: &'a [u8],
     end: usize,
     batch: &'a mut Batch,
-    repeats: Repeats,
+    /// The version and digest of the last `state`.
+    claim: [Option<Text>; 2],
 }
 
 impl<'a> Unpacker<'a> {
-    /// `batch` is only there for its buffers.
+    /// The caller must then give `bytes` to `batch`.
     pub fn new(bytes: &'a [u8], batch: &'a mut Batch) -> Self {
-        batch.clear();
-        batch.bytes.append(bytes);
-        Self { rest: bytes, end: bytes.len(), batch, repeats: Repeats::default() }
+        Self { rest: bytes, end: bytes.len(), batch, claim: [None; 2] }
     }
 
     #[inline]
-    pub fn is_done(&self) -> bool {
-        self.rest.is_empty()
+    pub fn offset(&self) -> usize {
+        self.end - self.rest.len()
     }
 
     /// What the caller has put between the records.
@@ -193,7 +179,7 @@ impl<'a> Unpacker<'a> {
     #[inline(always)]
     fn text(&mut self) -> Option<Text> {
         let len = self.count()?;
-        let start = self.end - self.rest.len();
+        let start = self.offset();
         self.rest = &self.rest[len..];
         Some(Span::new(start..start + len))
     }
@@ -219,28 +205,16 @@ impl<'a> Unpacker<'a> {
             (Kind::ALL[usize::from(flags & 15)], self.needed_text(), self.text());
         let ops = if flags & HAS_PAYLOAD != 0 { self.ops() } else { None };
         let payload = ops.map(|ops| Payload { ops, single: flags & IS_SINGLE != 0 });
-        let extra = (flags & HAS_EXTRA != 0).then(|| self.extra());
+        let extra = (flags & HAS_EXTRA != 0).then(|| self.extra(kind));
         let (has_pairs, bare) = (flags & HAS_PAIRS != 0, Record::new(kind, place, node, None));
         self.batch.records.push(Record { has_pairs, id, payload, extra, ..bare });
     }
 
-    #[inline(always)]
-    fn field(&mut self, field: usize) -> Option<Text> {
-        if let [REPEAT, rest @ ..] = self.rest {
-            self.rest = rest;
-            return *self.repeats.of(field)?;
-        }
-        let text = self.text();
-        if let Some(last) = self.repeats.of(field) {
-            *last = text;
-        }
-        text
-    }
-
-    fn extra(&mut self) -> ExtraIx {
+    #[inline]
+    fn extra(&mut self, kind: Kind) -> ExtraIx {
         let (flags, mut texts) = (u16::from_le_bytes(self.bytes()), [None; 8]);
         for field in fields(flags) {
-            texts[field] = self.field(field);
+            texts[field] = self.text();
         }
         let [object, value, digest, error, values, version, edits_as, time] = texts;
         let none = Extra::default();
@@ -253,6 +227,13 @@ impl<'a> Unpacker<'a> {
         if flags & HAS_LISTS != 0 {
             extra.flag = self.count().map(|flag| Flag::ALL[flag]);
             (extra.deps, extra.ranges, extra.edits) = (self.list(), self.list(), self.ops());
+        }
+        if kind == Kind::State {
+            match self.rest {
+                [REPEAT, rest @ ..] => self.rest = rest,
+                _ => self.claim = [self.text(), self.text()],
+            }
+            [extra.version, extra.digest] = self.claim;
         }
         self.batch.extras.push(extra)
     }

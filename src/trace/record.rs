@@ -3,7 +3,8 @@
 //! A batch owns flat buffers and refers to nothing else, so any thread can fill one.
 
 use super::local::LocalNames;
-use super::{Place, RawOp};
+use super::stretches::Stretches;
+use super::{Place, Positions, RawOp};
 use crate::collections::{Buffer, PaddedSlice, Span, Table, index};
 
 index! {
@@ -155,7 +156,12 @@ pub(crate) struct Batch {
     /// The items of every list of ids.
     pub lists: Table<ListIx, Text>,
     pub extras: Table<ExtraIx, Extra>,
+    /// Whether it is worth packing its records, as some of those before it were put aside.
+    pub may_be_put_aside: bool,
+    /// What [`Self::prepare`] has made: either or both of these, and with them the places.
     pub(super) local: LocalNames,
+    pub(super) stretches: Stretches,
+    pub(super) positions: Positions,
     /// What the record being parsed has that is ignored, though it was probably meant to count.
     pub oddity: Option<&'static str>,
     /// [`Record::has_pairs`] of the record that is being parsed.
@@ -170,13 +176,15 @@ impl Batch {
 
     #[inline(always)]
     pub fn padded(&self, text: Text) -> PaddedSlice<'_> {
-        PaddedSlice { buffer: self.bytes.padded_from(text.range().start), len: text.len() }
+        self.bytes.padded(text.range())
     }
 
     pub fn clear(&mut self) {
         self.bytes.truncate(0);
         self.records.clear();
         self.local.clear();
+        self.stretches.clear();
+        self.positions.clear();
         self.ops.truncate(0);
         self.lists.truncate(0);
         self.extras.truncate(0);

@@ -28,8 +28,7 @@ const RECENT: usize = 8;
 pub(super) struct Write {
     pub op: OpIx,
     pub is_set: bool,
-    /// The prefix of its stamp, which is never 0, or 0 without one. It settles most comparisons.
-    stamp: u64,
+    is_stamped: bool,
     /// The writes that were live at its sender. It observes those, and as a rule all before them.
     replaces: Few,
     /// What only some writes need.
@@ -59,6 +58,25 @@ impl Write {
     }
 }
 
+/// All that the usual delivery needs of a write, so that its key's history can stay out of the cache.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) struct Brief {
+    pub write: WriteIx,
+    /// The one write that it replaces, if there is no more to say of what it observes.
+    replaces: Option<WriteIx>,
+    /// The prefix of its stamp, which is never 0, or 0 without one.
+    stamp: u64,
+}
+
+impl Brief {
+    #[inline]
+    pub fn of(doc: &Doc, write: WriteIx, Write { op, replaces, more, .. }: &Write) -> Self {
+        let replaces = replaces.first().copied().filter(|_| replaces.len() == 1 && more.is_none());
+        let stamp = doc.ops[*op].action.stamp().map_or(0, |stamp| doc.ids.prefix(stamp));
+        Self { write, replaces, stamp }
+    }
+}
+
 /// Every write of a key that was broadcast.
 pub(super) type History = Table<WriteIx, Write>;
 
@@ -71,7 +89,7 @@ pub(super) struct KeyState {
     best: Few,
     /// The write with the greatest stamp of all.
     pub top: Option<WriteIx>,
-    /// Its [`Write::stamp`].
+    /// Its [`Brief::stamp`].
     top_stamp: u64,
     /// Whether the key is among those that may show a value.
     pub is_filled: bool,
@@ -146,7 +164,7 @@ pub(super) struct Writes<'a> {
 impl Writes<'_> {
     #[inline]
     fn is_stamped(self, write: WriteIx) -> bool {
-        self.history[write].stamp != 0
+        self.history[write].is_stamped
     }
 
     /// An unset without a stamp.
@@ -155,15 +173,7 @@ impl Writes<'_> {
         !self.history[write].is_set && !self.is_stamped(write)
     }
 
-    #[inline]
     pub fn compare(self, one: WriteIx, other: WriteIx) -> Ordering {
-        match self.history[one].stamp.cmp(&self.history[other].stamp) {
-            Ordering::Equal => self.compare_in_full(one, other),
-            apart => apart,
-        }
-    }
-
-    fn compare_in_full(self, one: WriteIx, other: WriteIx) -> Ordering {
         let stamp = |write: WriteIx| self.doc.ops[self.history[write].op].action.stamp();
         match (stamp(one), stamp(other)) {
             (Some(one), Some(other)) if one != other => match self.doc.ids.less(one, other) {
@@ -213,11 +223,13 @@ impl KeyState {
     }
 
     /// The live writes, if there are too many to look at each.
+    #[inline]
     pub fn crowd(&self) -> Option<&Bits<WriteIx>> {
         self.sets.as_ref().map(|sets| &sets.live).filter(|live| live.len() > MAX_LISTED)
     }
 
     /// The write that a replica in this state makes.
+    #[inline]
     pub fn write(&self, doc: &Doc, op: OpIx) -> Write {
         let lacking = self.sets.as_ref().filter(|sets| sets.lacking > 0);
         let more = (lacking.is_some() || self.crowd().is_some()).then(|| More {
@@ -225,48 +237,62 @@ impl KeyState {
             replaces: self.crowd().cloned().unwrap_or_default(),
             exactly: lacking.map(|sets| sets.delivered.clone()),
         });
-        let replaces = if self.crowd().is_some() { Few::new() } else { self.live() };
+        let replaces = match (self.sole(), self.crowd()) {
+            (Some(live), _) => Few::from_buf_and_len([live; 2], 1),
+            (None, Some(_)) => Few::new(),
+            (None, None) => self.live(),
+        };
         let action = doc.ops[op].action;
-        let stamp = action.stamp().map_or(0, |stamp| doc.ids.prefix(stamp));
-        Write { op, is_set: action.content().is_some(), stamp, replaces, more: more.map(Box::new) }
+        let (is_set, is_stamped) = (action.content().is_some(), action.stamp().is_some());
+        Write { op, is_set, is_stamped, replaces, more: more.map(Box::new) }
     }
 
     /// Delivers a write. `has` tells whether an operation is delivered already.
     #[inline(always)]
-    pub fn apply(&mut self, writes: Writes, write: WriteIx, has: impl Fn(OpIx) -> bool) {
+    pub fn apply(&mut self, writes: Writes, new: Brief, has: impl Fn(OpIx) -> bool) {
         // The usual write replaces the one that is live, and has the greatest stamp or needs none.
-        let new = &writes.history[write];
-        if let (None, None, [live], [replaced]) =
-            (&self.sets, &new.more, &mut self.live[..], &new.replaces[..])
-            && live == replaced
+        let Brief { write, replaces, stamp } = new;
+        if let (None, [live]) = (&self.sets, self.live.as_mut_slice())
+            && Some(*live) == replaces
         {
-            match &mut self.best[..] {
-                [best] if new.stamp > self.top_stamp => {
+            match self.best.as_mut_slice() {
+                [best] if stamp > self.top_stamp => {
                     return (*live, *best, self.top, self.top_stamp) =
-                        (write, write, Some(write), new.stamp);
+                        (write, write, Some(write), stamp);
                 }
-                [] if new.stamp == 0 => return *live = write,
+                [] if stamp == 0 => return *live = write,
                 _ => {}
             }
         }
-        self.apply_any(writes, write, &has);
+        self.apply_any(writes, new, &has);
+    }
+
+    /// The write with the greatest stamp, unless a glance shows that of `new` to be greater.
+    #[inline]
+    pub fn top_near(&self, new: Brief) -> Option<WriteIx> {
+        self.top.filter(|_| (1..=self.top_stamp).contains(&new.stamp))
     }
 
     /// The one write that is live or best, if there are no others.
     #[inline(always)]
     pub fn sole(&self) -> Option<WriteIx> {
-        match (&self.sets, &self.live[..], &self.best[..]) {
+        match (&self.sets, self.live.as_slice(), self.best.as_slice()) {
             (None, &[live], []) => Some(live),
             (None, &[live], &[best]) if live == best => Some(live),
             _ => None,
         }
     }
 
-    fn apply_any(&mut self, writes: Writes, write: WriteIx, has: &dyn Fn(OpIx) -> bool) {
-        let Write { replaces, more, stamp, .. } = &writes.history[write];
+    fn apply_any(
+        &mut self,
+        writes: Writes,
+        Brief { write, stamp, .. }: Brief,
+        has: &dyn Fn(OpIx) -> bool,
+    ) {
+        let Write { replaces, more, .. } = &writes.history[write];
         if writes.is_stamped(write) && self.top.is_none_or(|top| writes.compare(write, top).is_gt())
         {
-            (self.top, self.top_stamp) = (Some(write), *stamp);
+            (self.top, self.top_stamp) = (Some(write), stamp);
         }
         let erases = writes.erases(write) && !self.best.is_empty();
         let is_simple = self.sets.is_none()

@@ -6,7 +6,7 @@ use std::rc::Rc;
 use smallvec::SmallVec;
 
 use super::crowds::Crowds;
-use super::key::{Few, History, KeyState, WriteIx, Writes};
+use super::key::{Brief, Few, History, KeyState, WriteIx, Writes};
 use super::numbers::Numbers;
 use super::objections::{stamp_order, stamp_unique};
 use super::{Operation, object};
@@ -82,6 +82,14 @@ impl Map {
         Writes { doc, history: &self.keys[key].1 }
     }
 
+    #[cold]
+    fn add_key(&mut self, name: Option<ValueIx>) -> KeyIx {
+        let key = self.keys.push((name, History::default()));
+        self.key_numbers.insert(name, key);
+        key
+    }
+
+    #[inline]
     pub(super) fn is_stamped(&self, doc: &Doc) -> bool {
         doc.objects[self.object].is_stamped == Some(true)
     }
@@ -256,18 +264,17 @@ impl Reference for Map {
         let mut state = std::borrow::Cow::Borrowed(state);
         for (done, &op) in ops.iter().enumerate() {
             let name = doc.ops[op].action.key();
-            let key = *self
-                .key_numbers
-                .entry(name)
-                .or_insert_with(|| self.keys.push((name, History::default())));
+            let key = self.key_numbers.get(&name).copied().unwrap_or_else(|| self.add_key(name));
             let (none, history) = (KeyState::default(), &mut self.keys[key].1);
             let held = state.keys.get(key.ix()).unwrap_or(&none);
-            let top = held.top.map(|top| history[top].op);
-            let write = self.numbers.get(&op).map(|&(_, write)| write).unwrap_or_else(|| {
-                let write = history.push(held.write(doc, op));
-                self.numbers.insert(op, (key, write));
-                write
+            let brief = self.numbers.get(&op).map(|&(_, brief)| brief).unwrap_or_else(|| {
+                let write = held.write(doc, op);
+                let brief = Brief::of(doc, WriteIx::new(history.len()), &write);
+                history.push(write);
+                self.numbers.insert(op, (key, brief));
+                brief
             });
+            let (write, top) = (brief.write, held.top_near(brief).map(|top| history[top].op));
             if doc.ops[op].action.child().is_some()
                 && let Some(last) = self.last_links.insert(key, op)
             {
@@ -289,14 +296,14 @@ impl Reference for Map {
 
     #[inline]
     fn interpret(&mut self, doc: &Doc, op: OpIx, state: &mut State) -> Result<(), Failure> {
-        let Some(&(key, write)) = self.numbers.get(&op) else {
+        let Some(&(key, brief @ Brief { write, .. })) = self.numbers.get(&op) else {
             return Err(Failure::Unknown("it delivered a write whose sender's state is not known"));
         };
         let (held, writes) = (state.keys.get_mut(key.ix()), self.writes(doc, key));
-        held.apply(writes, write, |earlier| state.delivered.contains(earlier));
+        held.apply(writes, brief, |earlier| state.delivered.contains(earlier));
         state.delivered.insert(op);
         let is_set = |write: &WriteIx| writes.history[*write].is_set;
-        let may_be_filled = is_set(&write)
+        let may_be_filled = doc.ops[op].action.content().is_some()
             || held.sole() != Some(write)
                 && (held.crowd().is_some() || held.live().iter().chain(&held.best()).any(is_set));
         match (std::mem::replace(&mut held.is_filled, may_be_filled), may_be_filled) {

@@ -1,5 +1,6 @@
 //! Tracing each wrong key of a read: which write it shows, what replaced that, and what should show.
 
+use super::key::Brief;
 use super::reference::{KeyIx, Map, State};
 use crate::datatype::{Misread, Objects};
 use crate::json;
@@ -101,7 +102,7 @@ impl Map {
         set: OpIx,
         is_wanted: impl Fn(OpIx) -> bool,
     ) -> Option<OpIx> {
-        let &(key, number) = self.numbers.get(&set)?;
+        let &(key, Brief { write: number, .. }) = self.numbers.get(&set)?;
         let writes = self.writes(wrong.misread.objects.doc, key);
         let later = writes.history.iter().filter(|&(other, write)| {
             other > number && wrong.state.delivered.contains(write.op) && is_wanted(write.op)
@@ -216,7 +217,8 @@ impl Map {
 
     pub(super) fn missing_value(&self, wrong: &WrongKey, set: Option<OpIx>, finding: &mut Finding) {
         let (&Misread { evidence, objects, .. }, doc) = (wrong.misread, wrong.misread.objects.doc);
-        let Some((set, &(key, number))) = set.and_then(|set| Some((set, self.numbers.get(&set)?)))
+        let Some((set, &(key, Brief { write: number, .. }))) =
+            set.and_then(|set| Some((set, self.numbers.get(&set)?)))
         else {
             return;
         };

@@ -9,7 +9,7 @@ use super::execution::Suspended;
 use super::rules::{self, Act, Outcome, Timing};
 use super::{Awaited, Moment, Run, Wait};
 use crate::datatype::Failure;
-use crate::network::{Disorder, HistoryIx, MsgIx};
+use crate::network::{Disorder, MsgIx};
 use crate::trace::*;
 
 impl Run {
@@ -90,16 +90,13 @@ impl Run {
         let Some(send) = doc.send_of(id).filter(|_| !execution.resends.is_shared(id)) else {
             return self.deliver_unknown(now, message, id);
         };
-        let deps = doc.deps_of(send);
-        let unmet = if deps.is_empty() { None } else { self.unmet(history, deps) };
-        let disorder = self.execution.network.deliver(history, message);
-        if disorder.is_some() || unmet.is_some() {
-            self.out_of_order(
-                now,
-                message,
-                disorder.unwrap_or_default(),
-                &unmet.unwrap_or_default(),
-            );
+        match doc.deps_of(send) {
+            [] => {
+                if let Some(disorder) = self.execution.network.deliver(history, message) {
+                    self.out_of_order(now, message, disorder, &[]);
+                }
+            }
+            deps => self.deliver_after(now, message, deps),
         }
         self.blame.delivered(doc, &self.execution, history, message, true);
         if self.execution.interprets() {
@@ -107,11 +104,17 @@ impl Run {
         }
     }
 
-    /// Those of `deps` that a history lacks, if there are any.
+    /// Tells the network of a delivery that has `deps`, or may have no known sender.
     #[inline(never)]
-    fn unmet(&self, history: HistoryIx, deps: &[IdIx]) -> Option<Vec<IdIx>> {
-        let is_unmet = |&dep: &IdIx| !self.execution.has_delivered(history, dep);
-        deps.iter().any(is_unmet).then(|| deps.iter().copied().filter(is_unmet).collect())
+    fn deliver_after(&mut self, now: Moment, message: MsgIx, deps: &[IdIx]) {
+        let mut unmet = Vec::new();
+        for &dep in deps.iter().filter(|&&dep| !self.execution.has_delivered(now.history, dep)) {
+            unmet.push(dep);
+        }
+        let disorder = self.execution.network.deliver(now.history, message);
+        if disorder.is_some() || !unmet.is_empty() {
+            self.out_of_order(now, message, disorder.unwrap_or_default(), &unmet);
+        }
     }
 
     /// Delivers a message that has no broadcast, or several.
@@ -119,9 +122,7 @@ impl Run {
     fn deliver_unknown(&mut self, now: Moment, message: MsgIx, id: IdIx) {
         let Moment { doc, history, at } = now;
         let is_unlogged = self.execution.terms.settings.preset && doc.send_of(id).is_none();
-        if let Some(disorder) = self.execution.network.deliver(history, message) {
-            self.out_of_order(now, message, disorder, &[]);
-        }
+        self.deliver_after(now, message, &[]);
         self.blame.delivered(doc, &self.execution, history, message, is_unlogged);
         if doc.is_anonymous(id) {
             return self.execution.replicas[history].states.deliver_anonymous(id);

@@ -2,10 +2,10 @@
 //!
 //! A state shows in more than one way, and there is a function for each.
 
-use std::ops::ControlFlow;
+use smallvec::SmallVec;
 
 use super::Broken;
-use crate::collections::{HashMap, Index};
+use crate::collections::HashMap;
 use crate::datatype::values_agree;
 use crate::engine::reads::Form;
 use crate::engine::{Execution, ReadSite, ViolationKind};
@@ -67,21 +67,25 @@ pub(in crate::engine) fn of_version(
     group: &[StateIx],
 ) -> (u64, Vec<[StateIx; 2]>) {
     // The first in each form, and whether it has been compared yet.
-    let (mut firsts, mut compared, mut differing) = (Vec::<(StateIx, bool)>::new(), 0, Vec::new());
+    let (mut firsts, mut compared, mut differing) =
+        (SmallVec::<[(StateIx, bool); 6]>::new(), 0, Vec::new());
     let forms = |state: StateIx| {
         let shown = doc.states[state].shown;
         (shown.value.map(|value| Form::of_value(doc.shown.get(value))), shown.digest.is_some())
     };
     for &state in group.iter().filter(|_| group.len() > 1) {
         let (mut is_compared, mut other) = (false, None);
-        for (first, was_compared) in &mut firsts {
+        for (first, was_compared) in firsts.as_mut_slice() {
             let Some(agrees) = execution.states_agree(doc, *first, state) else { continue };
             compared += u64::from(!std::mem::replace(was_compared, true));
             (is_compared, other) = (true, other.or((!agrees).then_some(*first)));
         }
         compared += u64::from(is_compared);
-        differing.extend(other.map(|other| [other, state]));
-        if firsts.iter().all(|&(first, _)| forms(first) != forms(state)) {
+        if let Some(other) = other {
+            differing.push([other, state]);
+        }
+        let own = forms(state);
+        if firsts.iter().all(|&(first, _)| forms(first) != own) {
             firsts.push((state, is_compared));
         }
     }
@@ -100,13 +104,11 @@ pub(in crate::engine) fn of_final_states(execution: &Execution, doc: &Doc) -> Br
         let (ours, theirs) =
             (&execution.replicas[history].states, &execution.replicas[other].states);
         // The same messages touch the same objects, so walking one side's states is enough.
-        let _ = ours.by_object.walk_apart(&theirs.by_object, 0, &mut |object, state| {
-            let object = Index::new(object);
+        ours.for_each_apart(theirs, |object| {
             let reference = execution.references.get(object);
-            if reference.is_some_and(|known| !known.same(doc, state, theirs.of(object))) {
+            if reference.is_some_and(|known| !known.same(doc, ours.of(object), theirs.of(object))) {
                 broken.push((history, last.at, ViolationKind::StatesDiffer { object, other }));
             }
-            ControlFlow::<()>::Continue(())
         });
     }
     broken
