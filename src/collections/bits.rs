@@ -132,7 +132,7 @@ impl<I: Index> Bits<I> {
         words
     }
 
-    fn for_each_word(&self, mut visit: impl FnMut(usize, u64)) {
+    pub fn for_each_word(&self, mut visit: impl FnMut(usize, u64)) {
         let mut visit = |word, &mask: &u64| {
             if mask != 0 {
                 visit(word, mask);

@@ -8,6 +8,7 @@ mod chain;
 mod history;
 mod missing;
 mod view;
+mod wide;
 
 pub(crate) use chain::{Link, Reason};
 pub(crate) use history::{History, Merged, Prefix};
@@ -70,6 +71,7 @@ pub(crate) struct Network {
     pub messages: Table<MsgIx, Message>,
     pub histories: Table<HistoryIx, History>,
     heads: Table<WordIx, Head>,
+    wide: wide::Wide,
     /// Deliveries precede later broadcasts. Without this only each sender's order is kept.
     causal: bool,
     /// Some message got its number before its broadcast.
@@ -99,6 +101,9 @@ impl Network {
         if let Some(previous) = previous {
             history.view.cover(word(previous));
         }
+        if history.view.shared_heads.is_some() {
+            self.wide.settle(&mut history.view, message);
+        }
         let start = self.heads.len();
         for head in history.view.take_heads() {
             self.heads.push(Head(head));
@@ -116,7 +121,7 @@ impl Network {
     pub fn deliver(&mut self, receiver: HistoryIx, message: MsgIx) -> Option<Disorder> {
         let history = &mut self.histories[receiver];
         let view = &mut history.view;
-        let past = Past { messages: &self.messages, heads: &self.heads };
+        let past = Past { messages: &self.messages, heads: &self.heads, wide: &self.wide };
         let mut disorder = None;
         if !past.pass(view, message) || view.missing.is_some() {
             let missing = view.missing.get_or_insert_default();
@@ -181,7 +186,7 @@ impl Network {
     }
 
     fn past(&self) -> Past<'_> {
-        Past { messages: &self.messages, heads: &self.heads }
+        Past { messages: &self.messages, heads: &self.heads, wide: &self.wide }
     }
 }
 
@@ -190,6 +195,7 @@ impl Network {
 struct Past<'a> {
     messages: &'a Table<MsgIx, Message>,
     heads: &'a Table<WordIx, Head>,
+    wide: &'a wide::Wide,
 }
 
 impl<'a> Past<'a> {
@@ -201,15 +207,16 @@ impl<'a> Past<'a> {
         for before in Head::all_of(sent, self.heads) {
             complete &= view.pass(before);
         }
-        complete
+        complete || self.wide.pass(view, message, sent.previous)
     }
 
     fn lacking(self, delivered: &'a Bits<MsgIx>, message: MsgIx) -> impl Iterator<Item = MsgIx> {
         let sent = &self.messages[message];
         let words = sent.previous.map(word).into_iter().chain(Head::all_of(sent, self.heads));
-        words.flat_map(|Word { at, mask }| {
+        let listed = words.filter(|word| word.at != wide::MARK.at).flat_map(|Word { at, mask }| {
             Bits::members(at as usize, mask & !delivered.word(at as usize))
-        })
+        });
+        listed.chain([message].into_iter().flat_map(move |it| self.wide.lacking(delivered, it)))
     }
 }
 

@@ -1,11 +1,11 @@
 //! All that follows from a sequence of deliveries alone.
 
+use std::rc::Rc;
+
 use super::missing::MissingPredecessors;
+use super::wide::{BatchIx, SharedHeads};
 use super::{MsgIx, Word, word};
 use crate::collections::{Bits, Index};
-
-/// With more words of heads than this, copying them costs more than sharing them.
-const MAX_COPIED: usize = 8;
 
 #[derive(Clone, Default)]
 pub(crate) struct View {
@@ -13,9 +13,11 @@ pub(crate) struct View {
     /// A hash of `delivered` that does not depend on the order.
     pub set: u128,
     /// Delivered since the last broadcast, and not known to precede another such message.
-    heads: Vec<Word>,
+    pub(super) heads: Vec<Word>,
     /// More heads. A server has one for each client, and all its clients start with those.
-    shared_heads: Option<Box<Bits<MsgIx>>>,
+    pub(super) shared_heads: Option<Box<SharedHeads>>,
+    /// The batches of shared heads that are all delivered and covered.
+    pub(super) passed: Option<Rc<Bits<BatchIx>>>,
     pub(super) missing: Option<Box<MissingPredecessors>>,
     /// The greatest delivered message.
     pub(super) peak: Option<MsgIx>,
@@ -27,29 +29,9 @@ impl View {
         self.missing.is_none()
     }
 
-    /// A copy that is cheap to make and to clone.
-    pub fn share(&mut self) -> Self {
-        if self.heads.len() > MAX_COPIED {
-            self.share_heads();
-        }
-        self.clone()
-    }
-
-    fn share_heads(&mut self) {
-        let shared = self.shared_heads.get_or_insert_default();
-        for Word { at, mask } in std::mem::take(&mut self.heads) {
-            Bits::members(at as usize, mask).for_each(|head| _ = shared.insert(head));
-        }
-    }
-
     /// Gives up the heads, in order, to a broadcast.
     #[inline]
     pub(super) fn take_heads(&mut self) -> impl Iterator<Item = Word> {
-        if self.shared_heads.is_some() {
-            self.share_heads();
-            let all = self.shared_heads.take().unwrap_or_default().to_vec();
-            all.into_iter().for_each(|head| self.add_head(word(head)));
-        }
         self.heads.drain(..).filter(|head| head.mask != 0)
     }
 
@@ -76,7 +58,7 @@ impl View {
             }
         }
         if let Some(shared) = &mut self.shared_heads {
-            cover_shared(shared, covered);
+            cover_shared(&mut shared.heads, covered);
         }
     }
 

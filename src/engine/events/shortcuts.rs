@@ -77,11 +77,10 @@ impl Run {
     /// Remembers where `history` stands as the outcome of `prefix`.
     fn keep(&mut self, history: HistoryIx, prefix: Prefix) {
         let (is_irregular, execution) = (!self.is_regular(history), &mut self.execution);
-        let (view, replica) =
-            (&mut execution.network.histories[history].view, &execution.replicas[history]);
+        let (network, replica) = (&mut execution.network, &execution.replicas[history]);
         execution.snapshots.joined.entry(prefix).or_insert_with(|| {
             let (states, stop) = (replica.states.clone(), replica.stop);
-            Joined { view: view.share(), states, stop, is_irregular }
+            Joined { view: network.share_view_of(history), states, stop, is_irregular }
         });
     }
 
@@ -95,8 +94,8 @@ impl Run {
         for (len, message) in (from + 1..).zip(self.execution.network.log_from(prefix, from)) {
             self.add_regular(doc, &mut joined, message)?;
             if len == prefix.len || len.is_multiple_of(STRIDE) {
-                let (view, states) = (joined.view.share(), joined.states.clone());
-                let kept = Joined { view, states, ..Joined::default() };
+                let view = self.execution.network.share(&mut joined.view);
+                let kept = Joined { view, states: joined.states.clone(), ..Joined::default() };
                 self.execution.snapshots.joined.insert(Prefix { len, ..prefix }, kept);
             }
         }
