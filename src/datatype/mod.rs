@@ -37,8 +37,8 @@ pub(crate) use spec::{Field, FieldRole, OpKind, OpSpec, Operations};
 
 use std::rc::Rc;
 
-use crate::collections::HashSet;
-use crate::network::Network;
+use crate::collections::{Bits, HashSet};
+use crate::network::{HistoryIx, MsgIx, Network, Prefix};
 use crate::rule::Rule;
 use crate::trace::{Action, Doc, ObjectIx, Order, Roles, SlotIx, setting};
 
@@ -123,6 +123,14 @@ pub(crate) struct WholeRun<'a> {
     pub orders: &'a [ShownOrder],
     /// Elements that two operations create, in objects that are [`Definition::named_by_value`].
     pub reused: &'a HashSet<(ObjectIx, SlotIx)>,
+    pub leaps: &'a [Leap],
+}
+
+/// A merge that took over a snapshot's state, and all that its history had then.
+pub(crate) struct Leap {
+    pub history: HistoryIx,
+    pub snapshot: Prefix,
+    pub delivered: Bits<MsgIx>,
 }
 
 #[derive(Default)]

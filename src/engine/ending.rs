@@ -202,6 +202,7 @@ impl Run {
                 references: &mut execution.references,
                 orders: &execution.reads.orders,
                 reused: &execution.resends.reused,
+                leaps: &execution.snapshots.leaps,
             });
             self.tally.gaps.extend(conclusion.gap.map(|why| (rule, why)));
             for objection in conclusion.objections {

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::Stop;
 use crate::collections::{HashSet, Table};
-use crate::datatype::States;
+use crate::datatype::{Leap, States};
 use crate::network::{Network, Prefix, View};
 use crate::trace::SnapshotIx;
 
@@ -33,6 +33,7 @@ pub(crate) struct Snapshots {
     /// The next history to join starts from the nearest of these, so that ten thousand clients do
     /// not each replay the whole document.
     pub(super) joined: BTreeMap<Prefix, Joined>,
+    pub(super) leaps: Vec<Leap>,
 }
 
 impl Snapshots {

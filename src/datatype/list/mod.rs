@@ -2,9 +2,11 @@
 //! explains the whole run.
 
 mod explain;
+mod open;
 mod order;
 mod reference;
 mod search;
+mod sight;
 mod simulate;
 mod split;
 

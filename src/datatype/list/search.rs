@@ -8,9 +8,10 @@
 //! taken back to a, and building goes on. An edge that proves wrong is retracted with all that was
 //! learned after it. The search is exact, but gives up after a number of steps linear in the input.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 use std::ops::Range;
 
+use super::open::Open;
 use super::order::Constraint;
 use crate::collections::{HashSet, Index, Sort, Table};
 use crate::trace::{ReadIx, SlotIx};
@@ -70,8 +71,10 @@ enum Edge {
 #[derive(Default)]
 struct Element {
     anchor: Option<SlotIx>,
-    /// When it was inserted. Times are unique, and each author has a stretch of them to itself.
+    /// When it was inserted: an index of [`Problem::inserts`].
     time: Option<u32>,
+    /// Of several open inserts, the one with the greatest rank is waited for first.
+    rank: u32,
     children: Vec<SlotIx>,
     /// When some author could see it.
     visible: Vec<Range<u32>>,
@@ -79,6 +82,19 @@ struct Element {
     position: Option<usize>,
     /// Its place on the stack of elements waiting to be placed.
     depth: Option<usize>,
+}
+
+impl Element {
+    fn mark(&self, open: &mut Open, is_open: bool) {
+        let Some(time) = self.time else { return };
+        open.set(time, if is_open { u64::from(self.rank) << 32 | u64::from(time + 1) } else { 0 });
+    }
+
+    /// The time of an open insert whose author could see this.
+    fn blocker(&self, open: &Open) -> Option<usize> {
+        let greatest = self.visible.iter().map(|times| open.greatest(times)).max()?;
+        (greatest as u32 as usize).checked_sub(1)
+    }
 }
 
 struct Choice {
@@ -97,7 +113,8 @@ pub(super) struct Problem {
     guide: Vec<SlotIx>,
     /// Each placed element, with the index of the goal that it was placed for.
     order: Vec<(SlotIx, usize)>,
-    open: BTreeMap<u32, SlotIx>,
+    inserts: Vec<SlotIx>,
+    open: Open,
     /// The later end of each learned edge, and its grounds.
     learned: Vec<(SlotIx, Grounds)>,
     choices: Vec<Choice>,
@@ -113,14 +130,17 @@ impl Problem {
         problem
     }
 
-    pub fn insert(&mut self, slot: SlotIx, anchor: Option<SlotIx>, time: u32) {
-        let element = &mut self.elements[slot];
-        (element.anchor, element.time) = (anchor, Some(time));
+    /// The time of the next insert.
+    pub fn now(&self) -> u32 {
+        self.inserts.len() as u32
+    }
+
+    pub fn insert(&mut self, slot: SlotIx, anchor: Option<SlotIx>, rank: u32) {
+        let (time, element) = (self.now(), &mut self.elements[slot]);
+        (element.anchor, element.time, element.rank) = (anchor, Some(time), rank);
         element.before.extend(anchor.map(|anchor| (anchor, Edge::Anchor)));
-        match anchor {
-            Some(anchor) => self.elements[anchor].children.push(slot),
-            None => _ = self.open.insert(time, slot),
-        }
+        anchor.into_iter().for_each(|anchor| self.elements[anchor].children.push(slot));
+        self.inserts.push(slot);
     }
 
     pub fn visible(&mut self, slot: SlotIx, times: Range<u32>) {
@@ -143,6 +163,10 @@ impl Problem {
     pub fn solve(mut self) -> Outcome {
         let goals = Vec::from_iter(self.guide.iter().copied().chain(self.elements.keys()));
         let budget = SPARE_STEPS + STEPS_PER_ELEMENT * (goals.len() + self.neighbours.len());
+        self.open = Open::new(self.inserts.len());
+        for element in self.elements.values().filter(|element| element.anchor.is_none()) {
+            element.mark(&mut self.open, true);
+        }
         let mut goal = 0;
         while goal < goals.len() {
             match self.place(goals[goal], goal) {
@@ -170,13 +194,12 @@ impl Problem {
                 continue;
             }
             element.depth = Some(depth);
-            let mut open = element.visible.iter().flat_map(|times| self.open.range(times.clone()));
             let awaited = match element.before.get(met) {
                 Some(&edge) => {
                     stack[depth].1 += 1;
                     Some(edge)
                 }
-                None => open.next_back().map(|(_, &blocker)| (blocker, Edge::Open)),
+                None => element.blocker(&self.open).map(|time| (self.inserts[time], Edge::Open)),
             };
             let Some((earlier, edge)) = awaited else {
                 self.put(slot, goal);
@@ -196,9 +219,8 @@ impl Problem {
         self.elements[slot].position = Some(self.order.len());
         self.order.push((slot, goal));
         let element = &self.elements[slot];
-        element.time.and_then(|time| self.open.remove(&time));
-        let children = element.children.iter();
-        self.open.extend(children.filter_map(|&child| Some((self.elements[child].time?, child))));
+        element.mark(&mut self.open, false);
+        element.children.iter().for_each(|&child| self.elements[child].mark(&mut self.open, true));
     }
 
     /// Takes the order back to just before `position`, and returns the goal to go on with.
@@ -207,10 +229,10 @@ impl Problem {
         for (slot, _) in self.order.drain(position..).rev() {
             self.elements[slot].position = None;
             let element = &self.elements[slot];
-            for time in element.children.iter().filter_map(|&child| self.elements[child].time) {
-                self.open.remove(&time);
+            for &child in &element.children {
+                self.elements[child].mark(&mut self.open, false);
             }
-            self.open.extend(element.time.map(|time| (time, slot)));
+            element.mark(&mut self.open, true);
         }
         goal
     }

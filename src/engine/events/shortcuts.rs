@@ -4,6 +4,7 @@
 //! deliveries lead to depends on their set alone (`sec_convergence`), and another history that gets
 //! them in the same order breaks no rule either. So it can take over the outcome.
 
+use crate::datatype::Leap;
 use crate::engine::snapshots::Joined;
 use crate::engine::{Moment, Run, Stop};
 use crate::network::{HistoryIx, MsgIx, Prefix};
@@ -32,6 +33,7 @@ impl Run {
             self.blame.remember_join(history, snapshot);
             self.keep(history, snapshot);
         }
+        self.note_leap(history, snapshot);
     }
 
     /// Merges a hub's snapshot by applying to its state the few messages that it lacks. Otherwise
@@ -50,7 +52,13 @@ impl Run {
         self.execution.network.borrow(history, snapshot, joined.view);
         self.execution.replicas[history].states = joined.states;
         self.keep_if_current(self.execution.network.whole(history));
+        self.note_leap(history, snapshot);
         Some(())
+    }
+
+    fn note_leap(&mut self, history: HistoryIx, snapshot: Prefix) {
+        let delivered = self.execution.network.histories[history].view.delivered.clone();
+        self.execution.snapshots.leaps.push(Leap { history, snapshot, delivered });
     }
 
     /// Whether a history is judged against the reference, and waits for no message.
