@@ -33,6 +33,11 @@ impl Tags {
         }
     }
 
+    /// Whether a remove took this very set, as it does at its sender.
+    pub fn is_all(&self, taken: Taken) -> bool {
+        matches!((self, taken), (Self::Many(own), Taken::Many(taken)) if Rc::ptr_eq(own, taken))
+    }
+
     /// The least tags, up to `most` of them.
     pub fn first(&self, most: usize) -> SmallVec<[SlotIx; 4]> {
         match self {
@@ -96,6 +101,10 @@ pub(super) enum Taken<'a> {
 pub(super) struct Gone(Option<Rc<Bits<SlotIx>>>);
 
 impl Gone {
+    pub fn of(tags: Tags) -> Self {
+        Self(if let Tags::Many(tags) = tags { Some(tags) } else { None })
+    }
+
     #[inline]
     pub fn has(&self, tag: SlotIx) -> bool {
         self.0.as_ref().is_some_and(|gone| gone.contains(tag))
