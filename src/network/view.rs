@@ -16,7 +16,7 @@ pub(crate) struct View {
     pub(super) heads: Vec<Word>,
     /// More heads. A server has one for each client, and all its clients start with those.
     pub(super) shared_heads: Option<Box<SharedHeads>>,
-    /// The batches of shared heads that are all delivered and covered.
+    /// Batches of shared heads that are delivered and covered, as are all before them.
     pub(super) passed: Option<Rc<Bits<BatchIx>>>,
     pub(super) missing: Option<Box<MissingPredecessors>>,
     /// The greatest delivered message.

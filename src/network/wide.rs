@@ -64,6 +64,7 @@ impl Wide {
         let shared = view.shared_heads.take().unwrap_or_default();
         if shared.heads.len() > MAX_LISTED {
             view.heads.push(MARK);
+            view.note_passed(shared.last);
             self.messages.insert(message, shared);
         } else {
             shared.heads.for_each_word(|at, mask| view.heads.push(Word { at: at as u32, mask }));
@@ -85,16 +86,24 @@ impl Wide {
 
     /// Covers `last` and the batches before it, if the view has delivered them all.
     fn pass_batches(&self, view: &mut View, last: Option<BatchIx>) -> bool {
-        let is_new = |&batch: &BatchIx| !view.passed.as_ref().is_some_and(|it| it.contains(batch));
-        let all = std::iter::successors(last, |&batch| self.batches[batch].earlier);
-        let new = Vec::from_iter(all.take_while(is_new));
+        let own = view.last_batch();
+        let is_passed = |batch| view.passed.as_ref().is_some_and(|passed| passed.contains(batch));
+        let (mut new, mut next) = (Vec::new(), last);
+        while let Some(batch) = next.filter(|&batch| next != own && !is_passed(batch)) {
+            new.push(batch);
+            next = self.batches[batch].earlier;
+        }
         let mut heads = new.iter().flat_map(|&batch| &self.batches[batch].heads);
         if heads.any(|head| head.mask & !view.delivered.word(head.at as usize) != 0) {
             return false;
         }
+        if next == own {
+            view.shared_heads = None;
+            view.note_passed(own);
+        }
         for batch in new {
             self.batches[batch].heads.iter().for_each(|&head| view.cover(head));
-            Rc::make_mut(view.passed.get_or_insert_default()).insert(batch);
+            view.note_passed(Some(batch));
         }
         true
     }
@@ -108,6 +117,18 @@ impl Wide {
     }
 }
 
+impl View {
+    fn last_batch(&self) -> Option<BatchIx> {
+        self.shared_heads.as_ref()?.last
+    }
+
+    fn note_passed(&mut self, batch: Option<BatchIx>) {
+        if let Some(batch) = batch {
+            Rc::make_mut(self.passed.get_or_insert_default()).insert(batch);
+        }
+    }
+}
+
 impl Network {
     /// A copy of a view that is cheap to make and to clone.
     pub fn share(&mut self, view: &mut View) -> View {
@@ -117,6 +138,43 @@ impl Network {
     /// The same for the view of a history.
     pub fn share_view_of(&mut self, history: HistoryIx) -> View {
         self.wide.share(&mut self.histories[history].view)
+    }
+
+    /// A test of whether a direct predecessor of a message is `wanted`, and `history` lacks it.
+    pub fn is_held_up(
+        &self,
+        history: HistoryIx,
+        wanted: &Bits<MsgIx>,
+    ) -> impl FnMut(MsgIx) -> bool {
+        let view = &self.histories[history].view;
+        let is_lost = |before| !view.delivered.contains(before) && wanted.contains(before);
+        // The batches that it has, with all before them.
+        let mut delivered = view.passed.as_deref().cloned().unwrap_or_default();
+        view.last_batch().into_iter().for_each(|own| _ = delivered.insert(own));
+        move |message| {
+            if self.messages[message].previous.is_some_and(is_lost) {
+                return true;
+            }
+            let Some(shared) = self.wide.messages.get(&message) else {
+                return self.lacking(history, message).any(is_lost);
+            };
+            let (mut whole, mut next) = (Vec::new(), shared.last);
+            while let Some(batch) = next.filter(|&batch| !delivered.contains(batch)) {
+                whole.push(batch);
+                for &Word { at, mask } in &self.wide.batches[batch].heads {
+                    let at = at as usize;
+                    for before in Bits::members(at, mask & !view.delivered.word(at)) {
+                        if shared.heads.contains(before) && wanted.contains(before) {
+                            return true;
+                        }
+                        whole.clear();
+                    }
+                }
+                next = self.wide.batches[batch].earlier;
+            }
+            whole.into_iter().for_each(|batch| _ = delivered.insert(batch));
+            false
+        }
     }
 
     /// How many words of predecessors are recorded, and how many of them `history` has passed.

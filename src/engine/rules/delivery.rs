@@ -72,10 +72,8 @@ fn lacking(
         {
             continue;
         }
-        let is_root = |&message: &MsgIx| {
-            network.lacking(history, message).all(|before| !wanted.contains(before))
-        };
-        let mut roots = Vec::from_iter(lost.iter().copied().filter(is_root));
+        let mut is_held_up = network.is_held_up(history, wanted);
+        let mut roots = Vec::from_iter(lost.iter().copied().filter(|&lost| !is_held_up(lost)));
         roots.extend(lost.first().filter(|_| roots.is_empty()));
         let mut more = (wanted.count_not_in(delivered) - roots.len()) as u32;
         for message in roots {
