@@ -150,7 +150,8 @@ impl<I: Index> Bits<I> {
             found.extend(apart.take(most - found.len()));
             if found.len() < most { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
         };
-        if self.words.walk_apart(&other.words, other.full, &mut visit).is_continue() {
+        let covers = |theirs: &u64, ours: &u64| ours & !theirs == 0;
+        if self.words.walk_apart(&other.words, other.full, covers, &mut visit).is_continue() {
             let _ = (self.first_open..).zip(&self.open).try_for_each(|(at, mask)| visit(at, mask));
         }
         found

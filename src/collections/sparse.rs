@@ -80,11 +80,12 @@ impl<T: Clone + Default> Sparse<T> {
     }
 
     /// Visits the stored items in index order. It may leave out those below `from`, and leaves out
-    /// the parts shared with `other`.
+    /// the parts shared with `other`, and each leaf in which `other` `covers` every item.
     pub fn walk_apart<B>(
         &self,
         other: &Self,
         from: usize,
+        covers: impl Fn(&T, &T) -> bool + Copy,
         visit: &mut impl FnMut(usize, &T) -> ControlFlow<B>,
     ) -> ControlFlow<B> {
         let mut other = other.clone();
@@ -95,12 +96,12 @@ impl<T: Clone + Default> Sparse<T> {
         for _ in (self.shift..other.shift).step_by(SHIFT as usize) {
             twin = twin.and_then(|node| node.child(0));
         }
-        walk(self.root.as_ref(), twin, self.shift, 0, from, visit)
+        walk(self.root.as_ref(), twin, self.shift, 0, from, covers, visit)
     }
 
     /// Visits the stored items in index order.
     pub fn for_each(&self, mut visit: impl FnMut(usize, &T)) {
-        let _ = walk(self.root.as_ref(), None, self.shift, 0, 0, &mut |index, item| {
+        let _ = walk(self.root.as_ref(), None, self.shift, 0, 0, |_, _| false, &mut |index, item| {
             visit(index, item);
             ControlFlow::<()>::Continue(())
         });
@@ -144,17 +145,23 @@ fn walk<T: Default, B>(
     shift: u32,
     first: usize,
     from: usize,
+    covers: impl Fn(&T, &T) -> bool + Copy,
     visit: &mut impl FnMut(usize, &T) -> ControlFlow<B>,
 ) -> ControlFlow<B> {
     match node {
         _ if first + (WIDTH << shift) <= from => ControlFlow::Continue(()),
         Some(node) if !twin.is_some_and(|twin| Rc::ptr_eq(node, twin)) => match &**node {
             Node::Leaf(items) => {
+                if let Some(Node::Leaf(twins)) = twin.map(|twin| &**twin)
+                    && (0..WIDTH).fold(true, |all, at| all & covers(&twins[at], &items[at]))
+                {
+                    return ControlFlow::Continue(());
+                }
                 items.iter().enumerate().try_for_each(|(at, item)| visit(first + at, item))
             }
             Node::Branch(links) => links.iter().enumerate().try_for_each(|(at, link)| {
                 let twin = twin.and_then(|twin| twin.child(at));
-                walk(link.as_ref(), twin, shift - SHIFT, first + (at << shift), from, visit)
+                walk(link.as_ref(), twin, shift - SHIFT, first + (at << shift), from, covers, visit)
             }),
         },
         _ => ControlFlow::Continue(()),
