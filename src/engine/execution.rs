@@ -34,6 +34,8 @@ pub(crate) struct Execution {
     pub(super) expects_broadcasts: bool,
     /// Some node restarted before it delivered its own message.
     dropped_own: bool,
+    /// Some node has saved or loaded.
+    pub(super) has_storage: bool,
 }
 
 /// A delivery, and something that should have come before it.
@@ -64,6 +66,7 @@ impl Execution {
             has_cycle: false,
             expects_broadcasts,
             dropped_own: false,
+            has_storage: false,
         }
     }
 
@@ -90,12 +93,11 @@ impl Execution {
     }
 
     pub(super) fn has_loose_ends(&self) -> bool {
-        let has_loaded = || self.replicas.values().any(|replica| replica.storage.is_some());
         let has_window_reads = self.terms.partial && self.reads.iter().next().is_some();
         let is_put_off = !self.reads.orders.is_empty()
             || !self.suspended.is_empty()
             || !self.state_sites.is_empty();
-        self.dropped_own || is_put_off || has_window_reads || has_loaded()
+        self.dropped_own || is_put_off || has_window_reads || self.has_storage
     }
 
     /// Whether operations are applied at all.

@@ -56,12 +56,14 @@ impl Run {
     }
 
     pub(in crate::engine) fn saved(&mut self, Moment { history, at, .. }: Moment) {
+        self.execution.has_storage = true;
         let had = self.execution.network.histories[history].view.delivered.clone();
         self.execution.replicas[history].storage.get_or_insert_default().saved = Some((at, had));
     }
 
     pub(in crate::engine) fn loaded(&mut self, Moment { history, at, .. }: Moment) {
         self.tally.loads += 1;
+        self.execution.has_storage = true;
         let (view, replica) = (
             &self.execution.network.histories[history].view,
             &mut self.execution.replicas[history],
