@@ -176,13 +176,4 @@ impl Network {
             false
         }
     }
-
-    /// How many words of predecessors are recorded, and how many of them `history` has passed.
-    #[cfg(test)]
-    pub fn words(&self, history: HistoryIx) -> [usize; 2] {
-        let size = |batch: BatchIx| self.wide.batches[batch].heads.len();
-        let passed = self.histories[history].view.passed.iter().flat_map(|passed| passed.to_vec());
-        let batched: usize = self.wide.batches.keys().map(size).sum();
-        [self.heads.len() + batched, passed.map(size).sum()]
-    }
 }

@@ -240,8 +240,17 @@ impl KeyState {
     fn apply_to_sets(&mut self, writes: Writes, write: WriteIx) {
         let sets = self.sets.take().unwrap_or_else(|| Rc::new(self.spelled_out(writes)));
         let sets = Rc::make_mut(self.sets.insert(sets));
-        let more = writes.history[write].more.as_deref().filter(|more| more.exactly.is_none());
-        if sets.lacking == 0 && more.is_some_and(|more| more.replaces == sets.live) {
+        let Write { replaces, more, .. } = &writes.history[write];
+        let replaces_all = || match more {
+            Some(more) => more.exactly.is_none() && more.replaces == sets.live,
+            // Behind a few writes, an unset may still erase those of all the other clients.
+            None => {
+                replaces.len() == sets.live.len()
+                    && writes.erases(write)
+                    && replaces.iter().all(|&earlier| sets.live.contains(earlier))
+            }
+        };
+        if sets.lacking == 0 && replaces_all() {
             sets.replace_all(writes.erases(write));
         }
         sets.delivered.insert(write);
