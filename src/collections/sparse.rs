@@ -101,10 +101,11 @@ impl<T: Clone + Default> Sparse<T> {
 
     /// Visits the stored items in index order.
     pub fn for_each(&self, mut visit: impl FnMut(usize, &T)) {
-        let _ = walk(self.root.as_ref(), None, self.shift, 0, 0, |_, _| false, &mut |index, item| {
-            visit(index, item);
-            ControlFlow::<()>::Continue(())
-        });
+        let _ =
+            walk(self.root.as_ref(), None, self.shift, 0, 0, |_, _| false, &mut |index, item| {
+                visit(index, item);
+                ControlFlow::<()>::Continue(())
+            });
     }
 }
 

@@ -52,7 +52,8 @@ impl State {
 
     fn remove(&mut self, value: ValueIx, taken: Taken, cancels_late_adds: bool) {
         if !cancels_late_adds && self.tags.get(value.ix()).is_some_and(|tags| tags.is_all(taken)) {
-            *self.gone.get_mut(value.ix()) = Gone::of(std::mem::take(self.tags.get_mut(value.ix())));
+            *self.gone.get_mut(value.ix()) =
+                Gone::of(std::mem::take(self.tags.get_mut(value.ix())));
             return self.members.remove(value);
         }
         let removed = &*taken.beyond(|| self.gone.get_mut(value.ix()));

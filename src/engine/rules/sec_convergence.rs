@@ -100,14 +100,15 @@ pub(in crate::engine) fn of_final_states(execution: &Execution, doc: &Doc) -> Br
         let (ours, theirs) =
             (&execution.replicas[history].states, &execution.replicas[other].states);
         // The same messages touch the same objects, so walking one side's states is enough.
-        let _ = ours.by_object.walk_apart(&theirs.by_object, 0, |_, _| false, &mut |object, state| {
-            let object = Index::new(object);
-            let reference = execution.references.get(object);
-            if reference.is_some_and(|known| !known.same(doc, state, theirs.of(object))) {
-                broken.push((history, last.at, ViolationKind::StatesDiffer { object, other }));
-            }
-            ControlFlow::<()>::Continue(())
-        });
+        let _ =
+            ours.by_object.walk_apart(&theirs.by_object, 0, |_, _| false, &mut |object, state| {
+                let object = Index::new(object);
+                let reference = execution.references.get(object);
+                if reference.is_some_and(|known| !known.same(doc, state, theirs.of(object))) {
+                    broken.push((history, last.at, ViolationKind::StatesDiffer { object, other }));
+                }
+                ControlFlow::<()>::Continue(())
+            });
     }
     broken
 }
