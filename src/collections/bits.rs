@@ -52,6 +52,8 @@ impl<I: Index> Bits<I> {
 
     #[inline(always)]
     pub fn word(&self, word: usize) -> u64 {
+        #[cfg(test)]
+        super::work::step();
         match self.open.get(word.wrapping_sub(self.first_open)) {
             Some(&mask) => mask,
             None => self.words.get(word).copied().unwrap_or(0),
@@ -60,6 +62,8 @@ impl<I: Index> Bits<I> {
 
     #[inline(always)]
     fn word_mut(&mut self, word: usize) -> &mut u64 {
+        #[cfg(test)]
+        super::work::step();
         match word.wrapping_sub(self.first_open) {
             at @ ..OPEN => &mut self.open[at],
             _ => self.far_word_mut(word),

@@ -7,6 +7,8 @@ mod index;
 mod intern;
 mod sort;
 mod sparse;
+#[cfg(test)]
+pub(crate) mod work;
 
 pub(crate) use arena::Arena;
 pub(crate) use bits::Bits;

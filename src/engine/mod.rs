@@ -14,6 +14,8 @@ mod ending;
 mod events;
 mod execution;
 mod fold;
+#[cfg(test)]
+mod growth;
 mod progress;
 mod reads;
 mod replica;

@@ -43,6 +43,8 @@ struct Sight {
 impl Sight {
     /// Shows or hides an element, and tells whether that changed anything.
     fn set(&mut self, slot: SlotIx, visible: bool) -> bool {
+        #[cfg(test)]
+        crate::collections::work::step();
         let (element, now) = (self.elements.reach(slot), self.problem.now());
         match (element.visible_since, visible && element.deletes == 0) {
             (None, true) => element.visible_since = Some(now),
