@@ -153,6 +153,8 @@ fn walk<T: Default, B>(
         _ if first + (WIDTH << shift) <= from => ControlFlow::Continue(()),
         Some(node) if !twin.is_some_and(|twin| Rc::ptr_eq(node, twin)) => match &**node {
             Node::Leaf(items) => {
+                #[cfg(test)]
+                super::work::step();
                 if let Some(Node::Leaf(twins)) = twin.map(|twin| &**twin)
                     && (0..WIDTH).fold(true, |all, at| all & covers(&twins[at], &items[at]))
                 {

@@ -36,7 +36,9 @@ fn checker(events: &[Value], options: Options) -> Checker {
 
 /// Asserts that four times the clients take less than five times the steps.
 fn assert_linear(events: impl Fn(usize) -> Vec<Value>, agreement: Level) {
-    let [few, many] = [300, 1200].map(|clients| {
+    // A client is searched for 1,000 lost messages at most, so most must lag by more than that.
+    let least = if agreement == Level::Allow { 150 } else { 500 };
+    let [few, many] = [least, 4 * least].map(|clients| {
         let mut checker =
             checker(&events(clients), Options::new().level(Rule::Agreement, agreement));
         checker.settle().unwrap();
@@ -80,7 +82,14 @@ fn clients_that_remove_one_value_do_not_each_pass_all_its_tags() {
 
 #[test]
 fn a_lagging_client_does_not_pass_the_predecessors_of_all_that_it_lacks() {
-    assert_linear(|clients| rounds("rga", clients, &typing), Level::Deny);
+    // An edit that never leaves its author makes a gap at the start of every set.
+    let stray = json!({"node": "a", "event": "broadcast", "id": "a", "op": {"type": "increment"}});
+    let events = |clients| {
+        let mut events = rounds("counter", clients, &|_, _| stray["op"].clone());
+        events.insert(1, stray.clone());
+        events
+    };
+    assert_linear(events, Level::Deny);
 }
 
 /// The first edit of c90's third round follows the second round up to c90, and no more of it.
