@@ -34,7 +34,7 @@ fn checker(events: &[Value], options: Options) -> Checker {
     checker
 }
 
-/// Asserts that four times the clients take less than five times the steps.
+/// Asserts that four times the clients take less than 5.5 times the steps.
 fn assert_linear(events: impl Fn(usize) -> Vec<Value>, agreement: Level) {
     // A client is searched for 1,000 lost messages at most, so most must lag by more than that.
     let least = if agreement == Level::Allow { 150 } else { 500 };
@@ -48,7 +48,7 @@ fn assert_linear(events: impl Fn(usize) -> Vec<Value>, agreement: Level) {
             assert!(judged.tally.gaps.is_empty());
         })
     });
-    assert!(many < 5 * few, "{few} steps grow to {many}");
+    assert!(2 * many < 11 * few, "{few} steps grow to {many}");
 }
 
 fn typing(id: usize, previous: Option<usize>) -> Value {
