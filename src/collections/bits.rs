@@ -53,6 +53,8 @@ impl<I: Index> Bits<I> {
 
     #[inline(always)]
     pub fn word(&self, word: usize) -> u64 {
+        #[cfg(test)]
+        super::work::step();
         match self.open.get(word.wrapping_sub(self.first_open)) {
             Some(&mask) => mask,
             None => self.far_word(word),
@@ -69,6 +71,8 @@ impl<I: Index> Bits<I> {
 
     #[inline(always)]
     fn word_mut(&mut self, word: usize) -> &mut u64 {
+        #[cfg(test)]
+        super::work::step();
         match word.wrapping_sub(self.first_open) {
             at @ ..OPEN => &mut self.open[at],
             _ => self.far_word_mut(word),
@@ -147,7 +151,7 @@ impl<I: Index> Bits<I> {
         words
     }
 
-    fn for_each_word(&self, mut visit: impl FnMut(usize, u64)) {
+    pub fn for_each_word(&self, mut visit: impl FnMut(usize, u64)) {
         let mut visit = |word, &mask: &u64| {
             if mask != 0 {
                 visit(word, mask);
@@ -175,7 +179,10 @@ impl<I: Index> Bits<I> {
                 apart => visit(word, apart),
             };
         let has_closed = other.full < self.first_open;
-        if has_closed && self.words.walk_apart(&other.words, other.full, &mut visit).is_break() {
+        let covers = |theirs: &u64, ours: &u64| ours & !theirs == 0;
+        if has_closed
+            && self.words.walk_apart(&other.words, other.full, covers, &mut visit).is_break()
+        {
             return;
         }
         for at in other.full.saturating_sub(self.first_open)..OPEN {

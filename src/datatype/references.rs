@@ -39,7 +39,7 @@ impl States {
     /// Visits the objects whose states may differ from those in `theirs`, if both have the same.
     pub fn for_each_apart(&self, theirs: &Self, mut visit: impl FnMut(ObjectIx)) {
         visit(ObjectIx::new(0));
-        let _ = self.others.walk_apart(&theirs.others, 0, &mut |object, _| {
+        let _ = self.others.walk_apart(&theirs.others, 0, |_, _| false, &mut |object, _| {
             if object > 0 {
                 visit(ObjectIx::new(object));
             }

@@ -4,6 +4,7 @@
 //! deliveries lead to depends on their set alone (`sec_convergence`), and another history that gets
 //! them in the same order breaks no rule either. So it can take over the outcome.
 
+use crate::datatype::Leap;
 use crate::engine::snapshots::Joined;
 use crate::engine::{Moment, Run, Stop};
 use crate::network::{HistoryIx, MsgIx, Prefix};
@@ -32,6 +33,7 @@ impl Run {
             self.blame.remember_join(history, snapshot);
             self.keep(history, snapshot);
         }
+        self.note_leap(history, snapshot);
     }
 
     /// Merges a hub's snapshot by applying to its state the few messages that it lacks. Otherwise
@@ -50,7 +52,13 @@ impl Run {
         self.execution.network.borrow(history, snapshot, joined.view);
         self.execution.replicas[history].states = joined.states;
         self.keep_if_current(self.execution.network.whole(history));
+        self.note_leap(history, snapshot);
         Some(())
+    }
+
+    fn note_leap(&mut self, history: HistoryIx, snapshot: Prefix) {
+        let delivered = self.execution.network.histories[history].view.delivered.clone();
+        self.execution.snapshots.leaps.push(Leap { history, snapshot, delivered });
     }
 
     /// Whether a history is judged against the reference, and waits for no message.
@@ -77,11 +85,10 @@ impl Run {
     /// Remembers where `history` stands as the outcome of `prefix`.
     fn keep(&mut self, history: HistoryIx, prefix: Prefix) {
         let (is_irregular, execution) = (!self.is_regular(history), &mut self.execution);
-        let (view, replica) =
-            (&mut execution.network.histories[history].view, &execution.replicas[history]);
+        let (network, replica) = (&mut execution.network, &execution.replicas[history]);
         execution.snapshots.joined.entry(prefix).or_insert_with(|| {
             let (states, stop) = (replica.states.clone(), replica.stop);
-            Joined { view: view.share(), states, stop, is_irregular }
+            Joined { view: network.share_view_of(history), states, stop, is_irregular }
         });
     }
 
@@ -95,8 +102,8 @@ impl Run {
         for (len, message) in (from + 1..).zip(self.execution.network.log_from(prefix, from)) {
             self.add_regular(doc, &mut joined, message)?;
             if len == prefix.len || len.is_multiple_of(STRIDE) {
-                let (view, states) = (joined.view.share(), joined.states.clone());
-                let kept = Joined { view, states, ..Joined::default() };
+                let view = self.execution.network.share(&mut joined.view);
+                let kept = Joined { view, states: joined.states.clone(), ..Joined::default() };
                 self.execution.snapshots.joined.insert(Prefix { len, ..prefix }, kept);
             }
         }
