@@ -57,18 +57,28 @@ impl ReadLog {
     pub(super) fn remember(&mut self, doc: &Doc, read: ReadIx) {
         let Read { object, value, digest } = doc.reads[read];
         let Some(set) = self[read].and_then(|site| site.set) else { return };
-        let forms = value.map(|value| Form::of_value(doc.shown.get(value)));
-        let all = doc.all_values.get(&read).map(|_| Form::AllValues);
         let firsts = self.firsts.entry((set, object)).or_default();
-        for form in forms.into_iter().chain(digest.map(|_| Form::Digest)).chain(all) {
-            firsts[form as usize].get_or_insert(read);
+        if let Some(value) = value {
+            firsts[Form::of_value(doc.shown.get(value)) as usize].get_or_insert(read);
+        }
+        if digest.is_some() {
+            firsts[Form::Digest as usize].get_or_insert(read);
+        }
+        if doc.all_values.contains_key(&read) {
+            firsts[Form::AllValues as usize].get_or_insert(read);
         }
     }
 
     /// The first read in `form` of the same object on the same messages as `read`.
     #[inline]
     pub(super) fn first_like(&self, doc: &Doc, read: ReadIx, form: Form) -> Option<ReadIx> {
-        self.firsts.get(&(self[read]?.set?, doc.reads[read].object))?[form as usize]
+        self.firsts_like(doc, read)?[form as usize]
+    }
+
+    /// The same for every [`Form`].
+    #[inline]
+    pub(super) fn firsts_like(&self, doc: &Doc, read: ReadIx) -> Option<&[Option<ReadIx>; 4]> {
+        self.firsts.get(&(self[read]?.set?, doc.reads[read].object))
     }
 
     pub fn iter(&self) -> impl DoubleEndedIterator<Item = (ReadIx, ReadSite)> {

@@ -76,6 +76,7 @@ impl Batch {
         Ok(self.since(start))
     }
 
+    #[inline]
     pub(super) fn keep(&mut self, text: &[u8]) -> Text {
         self.bytes.append(text);
         self.since(self.bytes.len() - text.len())

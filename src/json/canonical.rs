@@ -4,6 +4,24 @@ use super::{Scan, Scanner, Str, number, quote, unescape};
 use crate::collections::{Buffer, Sort};
 
 impl Scanner<'_> {
+    /// Passes a string without escapes, alone or in an array without spaces, which is its own
+    /// canonical text.
+    #[inline(always)]
+    pub fn plain_string_or_array(&mut self) -> Option<&[u8]> {
+        let start = self.offset();
+        self.attempt(|scanner| {
+            let is_array = scanner.is_shallow() && scanner.eat_exactly(b"[");
+            loop {
+                scanner.plain_string()?;
+                if !is_array || scanner.eat_exactly(b"]") {
+                    return Some(());
+                }
+                scanner.eat_exactly(b",").then_some(())?;
+            }
+        })?;
+        Some(self.since(start))
+    }
+
     /// Passes any value and appends its canonical text.
     #[inline(always)]
     pub fn canonical(&mut self, out: &mut Buffer) -> Scan<()> {
@@ -96,20 +114,26 @@ pub(crate) fn elements(text: &[u8]) -> Option<Vec<&[u8]>> {
 }
 
 /// The canonical concatenation of canonical `values`, if all are strings.
+#[inline]
 pub(crate) fn joined<'a>(values: impl IntoIterator<Item = &'a [u8]>) -> Option<Vec<u8>> {
-    let mut out = vec![b'"'];
+    let (values, mut has_long) = (values.into_iter(), false);
+    let mut out = Vec::with_capacity(values.size_hint().0 + 2);
+    out.push(b'"');
     for value in values {
         match *value {
             [b'"', letter, b'"'] => out.push(letter),
-            [b'"', ref text @ .., b'"'] => out.extend_from_slice(text),
+            [b'"', ref text @ .., b'"'] => {
+                has_long = true;
+                out.extend_from_slice(text);
+            }
             _ => return None,
         }
     }
     out.push(b'"');
     // Two halves of a surrogate pair may have met.
-    match memchr::memmem::find(&out, b"\\ud") {
-        Some(_) => canonical(&out).ok(),
-        None => Some(out),
+    match has_long && memchr::memmem::find(&out, b"\\ud").is_some() {
+        true => canonical(&out).ok(),
+        false => Some(out),
     }
 }
 

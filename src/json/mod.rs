@@ -4,6 +4,7 @@
 //! crate compares, hashes and stores values as bytes.
 
 mod canonical;
+mod digits;
 mod number;
 mod object;
 mod pointer;

@@ -6,7 +6,7 @@
 use std::borrow::Cow;
 
 use super::unescape;
-use super::wide::{ONES, is_plain_chunk, is_stop, plain_in_chunk, plain_in_word};
+use super::wide::{is_stop, plain_in_chunk, plain_in_word};
 
 /// The deepest nesting of arrays and objects in a record.
 pub(crate) const MAX_DEPTH: u32 = 512;
@@ -58,10 +58,10 @@ impl Literal {
 pub(crate) struct Mark(usize, u32);
 
 pub(crate) struct Scanner<'a> {
-    text: &'a [u8],
+    pub(super) text: &'a [u8],
     /// `text` and whatever follows it in memory, so that many bytes can be loaded near its end too.
     padded: &'a [u8],
-    at: usize,
+    pub(super) at: usize,
     depth: u32,
 }
 
@@ -85,7 +85,7 @@ impl<'a> Scanner<'a> {
     }
 
     #[inline(always)]
-    fn word(&self) -> Option<u64> {
+    pub(super) fn word(&self) -> Option<u64> {
         self.padded.get(self.at..)?.first_chunk().map(|&chunk| u64::from_le_bytes(chunk))
     }
 
@@ -104,24 +104,6 @@ impl<'a> Scanner<'a> {
     #[inline(always)]
     pub fn is_at_delimiter(&self) -> bool {
         matches!(self.text.get(self.at), Some(b',' | b'}' | b']'))
-    }
-
-    /// Passes a natural number of under eight digits, whatever follows it.
-    #[inline(always)]
-    pub fn short_natural(&mut self) -> Option<u64> {
-        let digits = self.word()? ^ (ONES * 0x30);
-        let others = (((digits & (ONES * 0x7f)) + ONES * 0x76) | digits) & (ONES << 7);
-        let len = others.trailing_zeros() as usize / 8;
-        if !(1..8).contains(&len) || self.at + len > self.text.len() || len > 1 && digits as u8 == 0
-        {
-            return None;
-        }
-        self.at += len;
-        // Neighbouring digits are joined into pairs, those into fours, and those into one.
-        let digits = digits << (64 - 8 * len);
-        let pairs = (digits.wrapping_mul(10) + (digits >> 8)) & 0x00ff_00ff_00ff_00ff;
-        let fours = (pairs.wrapping_mul(100) + (pairs >> 16)) & 0x0000_ffff_0000_ffff;
-        Some((fours.wrapping_mul(10_000) + (fours >> 32)) & 0xffff_ffff)
     }
 
     #[inline(always)]
@@ -246,13 +228,28 @@ impl<'a> Scanner<'a> {
         Ok(Str { raw: &self.text[start..self.at - 1], escaped })
     }
 
+    /// Passes a string that starts right here, if it has no escapes. Otherwise it stops inside.
+    #[inline(always)]
+    pub(super) fn plain_string(&mut self) -> Option<()> {
+        self.eat_exactly(b"\"").then_some(())?;
+        self.pass_plain_text();
+        self.eat_exactly(b"\"").then_some(())
+    }
+
+    /// Whether an array may open here.
+    #[inline(always)]
+    pub(super) fn is_shallow(&self) -> bool {
+        self.depth < MAX_DEPTH
+    }
+
     /// Moves to the next quote, backslash or control character.
     #[inline(always)]
     fn pass_plain_text(&mut self) {
         let (mut at, end) = (self.at, self.text.len());
         while let Some(chunk) = self.padded.get(at..at + 16).and_then(<[u8]>::first_chunk) {
-            if at >= end || !is_plain_chunk(chunk) {
-                self.at = (at + plain_in_chunk(chunk)).min(end);
+            let len = plain_in_chunk(chunk);
+            if len < 16 || at >= end {
+                self.at = (at + len).min(end);
                 return;
             }
             at += 16;
@@ -278,47 +275,6 @@ impl<'a> Scanner<'a> {
             };
             self.pass_plain_text();
         }
-    }
-
-    /// Passes a natural number of up to 19 digits, the common case of [`Self::number`].
-    #[inline(always)]
-    pub fn natural(&mut self) -> Option<u64> {
-        let (mut end, mut value) = (self.at, 0u64);
-        while let Some(digit @ b'0'..=b'9') = self.text.get(end) {
-            value = value.wrapping_mul(10).wrapping_add(u64::from(digit - b'0'));
-            end += 1;
-        }
-        let digits = end - self.at;
-        let plain = digits == 1 || (2..20).contains(&digits) && self.text[self.at] != b'0';
-        (plain && !matches!(self.text.get(end), Some(b'.' | b'e' | b'E'))).then(|| {
-            self.at = end;
-            value
-        })
-    }
-
-    pub fn number(&mut self) -> Scan<&'a [u8]> {
-        self.peek();
-        let start = self.at;
-        self.eat_exactly(b"-");
-        if !self.eat_exactly(b"0") {
-            self.digits()?;
-        } else if self.text.get(self.at).is_some_and(u8::is_ascii_digit) {
-            return Err(Unreadable::Syntax);
-        }
-        if self.eat_exactly(b".") {
-            self.digits()?;
-        }
-        if self.eat_exactly(b"e") || self.eat_exactly(b"E") {
-            let _ = self.eat_exactly(b"+") || self.eat_exactly(b"-");
-            self.digits()?;
-        }
-        Ok(self.since(start))
-    }
-
-    fn digits(&mut self) -> Scan<()> {
-        let count = self.text[self.at..].iter().take_while(|byte| byte.is_ascii_digit()).count();
-        self.at += count;
-        if count == 0 { Err(Unreadable::Syntax) } else { Ok(()) }
     }
 
     /// Passes the `open` bracket and tells whether anything stands before `close`.

@@ -17,24 +17,29 @@ pub(super) fn plain_in_word(word: u64) -> usize {
     stops.trailing_zeros() as usize / 8
 }
 
-/// The same for sixteen bytes. The compiler turns this loop into a few vector instructions.
+/// The same for sixteen bytes, with the vector instructions that every such processor has.
+#[cfg(target_arch = "x86_64")]
 #[inline(always)]
 pub(super) fn plain_in_chunk(chunk: &[u8; 16]) -> usize {
-    let mut marks = [0; 16];
-    for at in 0..16 {
-        marks[at] = if is_stop(chunk[at]) { 0xff } else { 0 };
-    }
-    u128::from_le_bytes(marks).trailing_zeros() as usize / 8
+    use safe_arch::{cmp_eq_mask_i8_m128i as equal, m128i, min_u8_m128i, move_mask_i8_m128i};
+
+    let (bytes, all) = (m128i::from(*chunk), |byte: u8| m128i::from([byte; 16]));
+    let controls = equal(min_u8_m128i(bytes, all(0x1f)), bytes);
+    let stops = equal(bytes, all(b'"')) | equal(bytes, all(b'\\')) | controls;
+    (move_mask_i8_m128i(stops) | 1 << 16).trailing_zeros() as usize
 }
 
-/// Whether sixteen bytes have no stop, which takes half the instructions of finding the first.
+#[cfg(not(target_arch = "x86_64"))]
+pub(super) use plain_in_two_words as plain_in_chunk;
+
+#[cfg(any(test, not(target_arch = "x86_64")))]
 #[inline(always)]
-pub(super) fn is_plain_chunk(chunk: &[u8; 16]) -> bool {
-    let mut has_stop = false;
-    for &byte in chunk {
-        has_stop |= is_stop(byte);
+pub(super) fn plain_in_two_words(chunk: &[u8; 16]) -> usize {
+    let words = u128::from_le_bytes(*chunk);
+    match plain_in_word(words as u64) {
+        8 => 8 + plain_in_word((words >> 64) as u64),
+        fewer => fewer,
     }
-    !has_stop
 }
 
 #[cfg(test)]
@@ -47,7 +52,7 @@ mod tests {
         for _ in 0..20_000 {
             let chunk: [u8; 16] = std::array::from_fn(|_| rng.u8(..));
             let plain = chunk.iter().take_while(|&&byte| !is_stop(byte)).count();
-            assert_eq!((plain_in_chunk(&chunk), is_plain_chunk(&chunk)), (plain, plain == 16));
+            assert_eq!([plain_in_chunk(&chunk), plain_in_two_words(&chunk)], [plain; 2]);
             let word = u64::from_le_bytes(*chunk.first_chunk().unwrap());
             assert_eq!(plain_in_word(word), plain.min(8));
         }

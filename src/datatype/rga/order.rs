@@ -142,6 +142,16 @@ impl Order {
         rank
     }
 
+    /// Whether one present element stands before another.
+    pub fn precedes(&self, mut one: u32, mut other: u32) -> bool {
+        let (mut ours, mut theirs) = (self.leaf_of[one as usize], self.leaf_of[other as usize]);
+        while ours != theirs {
+            (one, other) = (ours, theirs);
+            (ours, theirs) = (self.node(ours).parent, self.node(theirs).parent);
+        }
+        self.node(ours).index_of(one) < self.node(ours).index_of(other)
+    }
+
     /// The elements that `keep` accepts, in order.
     pub fn filter(&self, keep: impl Fn(u32) -> bool) -> Vec<u32> {
         let mut kept = Vec::new();
@@ -289,6 +299,9 @@ mod tests {
             }
             assert_eq!(order.filter(|_| true), list);
             assert!(list.is_sorted_by_key(|&element| order.rank(element)));
+            assert!(list.is_sorted_by(
+                |&one, &next| order.precedes(one, next) && !order.precedes(next, one)
+            ));
             let is_late = |element| ids.less(2500, element);
             list.retain(|&element| !is_late(element));
             let ends = [&list[..3], &list[list.len() - 3..]].concat();

@@ -14,7 +14,7 @@ use crate::datatype::reference::{Objections, Reference};
 use crate::datatype::sequence::{Operation, children, valid_rga_msg};
 use crate::datatype::{Failure, Objects, Shows, array};
 use crate::json;
-use crate::trace::{Content, Doc, IdIx, ObjectIx, OpIx, Slot, SlotIx};
+use crate::trace::{Content, Doc, IdIx, ObjectIx, OpIx, Slot, SlotIx, ValueIx};
 
 pub(super) struct Rga {
     pub object: ObjectIx,
@@ -27,7 +27,8 @@ pub(super) struct Rga {
 #[derive(Default)]
 struct LastRead {
     visible: Bits<SlotIx>,
-    in_order: Vec<SlotIx>,
+    /// With the value of each.
+    in_order: Vec<(SlotIx, Option<ValueIx>)>,
     value: Option<Vec<u8>>,
 }
 
@@ -150,20 +151,21 @@ impl Rga {
         slots
     }
 
-    fn move_on(&self, last: &mut LastRead, visible: &Bits<SlotIx>) {
+    fn move_on(&self, doc: &Doc, last: &mut LastRead, visible: &Bits<SlotIx>) {
+        let valued =
+            |slot| (slot, doc.creator(self.object, slot).and_then(|op| doc.ops[op].action.value()));
         let few = (visible.len() / 8).min(32) + 2;
         let added = visible.not_in(&last.visible, few);
         if added.len() == few || last.in_order.len() > 2 * visible.len() {
-            last.in_order = self.in_order(visible);
+            last.in_order = Vec::from_iter(self.in_order(visible).into_iter().map(valued));
         } else {
             if last.in_order.len() + added.len() > visible.len() {
-                last.in_order.retain(|&slot| visible.contains(slot));
+                last.in_order.retain(|&(slot, _)| visible.contains(slot));
             }
             for slot in added {
-                let rank = self.order.rank(number(slot));
-                let at =
-                    last.in_order.partition_point(|&held| self.order.rank(number(held)) < rank);
-                last.in_order.insert(at, slot);
+                let is_before =
+                    |held: &(SlotIx, _)| self.order.precedes(number(held.0), number(slot));
+                last.in_order.insert(last.in_order.partition_point(is_before), valued(slot));
             }
         }
         last.visible.clone_from(visible);
@@ -243,6 +245,7 @@ fn numbered(element: u32) -> SlotIx {
 }
 
 /// A list as an array, or as one string if it can be.
+#[inline]
 fn spell<'a>(values: impl Iterator<Item = &'a [u8]>, as_text: bool) -> Option<Vec<u8>> {
     if as_text { json::joined(values) } else { Some(array(values)) }
 }
@@ -334,10 +337,13 @@ impl Reference for Rga {
         }
         let last = &mut *self.last_read.borrow_mut();
         if last.visible != state.visible {
-            self.move_on(last, &state.visible);
+            self.move_on(doc, last, &state.visible);
         }
         if last.value.as_ref().is_none_or(|value| value.first() != read.first()) {
-            let values = last.in_order.iter().map(|&slot| doc.slot_value(self.object, slot));
+            let values = last
+                .in_order
+                .iter()
+                .map(|(_, value)| value.map_or(&b"null"[..], |value| doc.values.get(value)));
             last.value = spell(values, is_text);
         }
         (last.value.as_deref() == Some(read)).into()

@@ -19,11 +19,10 @@ pub(in crate::engine) fn of_read(
     read: ReadIx,
 ) -> (u64, Option<(ReadSite, ViolationKind)>) {
     let (ours, mut comparisons) = (doc.reads[read], 0);
-    let values =
-        ours.value.into_iter().flat_map(|value| [(Form::Value, value), (Form::Text, value)]);
-    let mut forms = values.chain(ours.digest.map(|digest| (Form::Digest, digest)));
-    let broken = forms.find_map(|(form, shown)| {
-        let other = execution.reads.first_like(doc, read, form)?;
+    let Some(firsts) = execution.reads.firsts_like(doc, read) else { return (0, None) };
+    let forms = [(Form::Value, ours.value), (Form::Text, ours.value), (Form::Digest, ours.digest)];
+    let broken = forms.iter().find_map(|&(form, shown)| {
+        let (other, shown) = (firsts[form as usize]?, shown?);
         comparisons += 1;
         let (shown, digests) = (doc.shown.get(shown), form == Form::Digest);
         let agrees = match digests {
@@ -35,11 +34,11 @@ pub(in crate::engine) fn of_read(
                 execution.reads[read]?.is_touched,
             ),
         };
-        let (later, read, other) = in_input_order(execution, read, other)?;
-        (!agrees).then_some((later, ViolationKind::ReadsDiffer { read, other, digests }))
+        let (later, read, other) = (!agrees).then(|| in_input_order(execution, read, other))??;
+        Some((later, ViolationKind::ReadsDiffer { read, other, digests }))
     });
     let broken = broken.or_else(|| {
-        let other = execution.reads.first_like(doc, read, Form::AllValues)?;
+        let other = firsts[Form::AllValues as usize]?;
         let [one, two] = [other, read].map(|read| Some(doc.shown.get(*doc.all_values.get(&read)?)));
         let agrees = values_agree(doc, ours.object, [one?, two?])?;
         comparisons += 1;

@@ -174,6 +174,9 @@ impl<'a> Parser<'a> {
 /// A value other than `null`, which can mean that a field is left out.
 #[inline(always)]
 fn given(batch: &mut Batch, scanner: &mut Scanner) -> Option<Text> {
+    if let Some(text) = scanner.plain_string_or_array() {
+        return Some(batch.keep(text));
+    }
     (scanner.peek()? != b'n').then_some(())?;
     scanner.lend(|scanner| batch.value(scanner)).ok()
 }
@@ -209,13 +212,13 @@ mod tests {
         let long = |middle| format!("\"0123456789{middle}9876543210\"");
         let ids =
             ["1", "11", "\"1\"", "\"1@a\"", "[1,\"a\"]", "[1,\"ab\"] ", &long('x'), &long('y')];
+        let values = ["null", "[2.0]", r#""v""#, r#""\u0076""#, r#"["a","b"]"#, r#"["a", "b"]"#];
         let (mut rng, mut events) = (fastrand::Rng::with_seed(3), 0);
         for _ in 0..300 {
             let lines = Vec::from_iter((0..60).map(|_| {
                 let doc = ["", "", "\"doc\":\"d\",", "\"doc\":7,"][rng.usize(..4)];
                 let node = ["1", "12", "\"a\"", "\"a long name\""][rng.usize(..4)];
-                let (id, value) =
-                    (ids[rng.usize(..ids.len())], ["null", "[2.0]", "\"v\""][rng.usize(..3)]);
+                let (id, value) = (ids[rng.usize(..ids.len())], values[rng.usize(..values.len())]);
                 let rest = match rng.u8(..9) {
                     0 => format!(
                         r#"broadcast","id":{id},"op":{{"type":"add","id":"2@b","value":1}}"#
