@@ -2,7 +2,7 @@
 
 use std::ops;
 
-use crate::collections::{HashMap, Table};
+use crate::collections::{HashMap, Table, index};
 use crate::datatype::ShownOrder;
 use crate::network::Prefix;
 use crate::trace::{Doc, EventIx, ObjectIx, Read, ReadIx};
@@ -40,15 +40,27 @@ impl Form {
     }
 }
 
+index! {
+ FirstsIx;
+}
+
+/// The hash of a set of messages, and an object.
+type Subject = ([u64; 2], ObjectIx);
+
 #[derive(Default)]
 pub(crate) struct ReadLog {
     sites: Table<ReadIx, Option<ReadSite>>,
-    /// By [`Form`].
-    firsts: HashMap<([u64; 2], ObjectIx), [Option<ReadIx>; 4]>,
+    /// For each set of messages and object that was read, its first read in each [`Form`].
+    firsts: Table<FirstsIx, (Subject, [Option<ReadIx>; 4])>,
+    /// The first of those with each number of messages. Reads that follow each other have about the
+    /// same number, so this stays in the cache, as a hash table would not.
+    by_size: Vec<Option<FirstsIx>>,
+    others: HashMap<Subject, FirstsIx>,
     pub(super) orders: Vec<ShownOrder>,
 }
 
 impl ReadLog {
+    #[inline]
     pub(super) fn place(&mut self, read: ReadIx, site: ReadSite) {
         *self.sites.reach(read) = Some(site);
     }
@@ -56,8 +68,10 @@ impl ReadLog {
     /// Makes a read that is placed the first in each of its forms that has none yet.
     pub(super) fn remember(&mut self, doc: &Doc, read: ReadIx) {
         let Read { object, value, digest } = doc.reads[read];
-        let Some(set) = self[read].and_then(|site| site.set) else { return };
-        let firsts = self.firsts.entry((set, object)).or_default();
+        let Some(ReadSite { set: Some(set), after, .. }) = self[read] else { return };
+        let (subject, size) = ((set, object), after.len as usize);
+        let known = self.find(subject, size).unwrap_or_else(|| self.add(subject, size));
+        let firsts = &mut self.firsts[known].1;
         if let Some(value) = value {
             firsts[Form::of_value(doc.shown.get(value)) as usize].get_or_insert(read);
         }
@@ -78,7 +92,32 @@ impl ReadLog {
     /// The same for every [`Form`].
     #[inline]
     pub(super) fn firsts_like(&self, doc: &Doc, read: ReadIx) -> Option<&[Option<ReadIx>; 4]> {
-        self.firsts.get(&(self[read]?.set?, doc.reads[read].object))
+        let site = self[read].as_ref()?;
+        Some(
+            &self.firsts
+                [self.find((site.set?, doc.reads[read].object), site.after.len as usize)?]
+            .1,
+        )
+    }
+
+    #[inline]
+    fn find(&self, subject: Subject, size: usize) -> Option<FirstsIx> {
+        let first = (*self.by_size.get(size)?)?;
+        if self.firsts[first].0 == subject {
+            Some(first)
+        } else {
+            self.others.get(&subject).copied()
+        }
+    }
+
+    fn add(&mut self, subject: Subject, size: usize) -> FirstsIx {
+        let new = self.firsts.push((subject, [None; 4]));
+        self.by_size.resize(self.by_size.len().max(size + 1), None);
+        match &mut self.by_size[size] {
+            Some(_) => _ = self.others.insert(subject, new),
+            first => *first = Some(new),
+        }
+        new
     }
 
     pub fn iter(&self) -> impl DoubleEndedIterator<Item = (ReadIx, ReadSite)> {

@@ -22,7 +22,7 @@ use crate::trace::{Batch, Place, Trace};
 /// One checker thread cannot keep up with more parsing threads than these and the reader.
 const MAX_HELPERS: usize = 3;
 /// How many blocks may wait for the checker.
-const QUEUE: usize = 8;
+const QUEUE: usize = 6;
 
 /// Calls a function with every run of bytes that passes.
 struct Watched<R, F>(R, F);

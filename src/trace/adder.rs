@@ -83,8 +83,10 @@ impl Adder<'_> {
         let failed = extra.is_some_and(|extra| extra.error.is_some());
         let flag = extra.and_then(|extra| extra.flag);
         let message = |adder: &mut Self| known.or_else(|| record.id.map(|id| adder.id(id)));
-        let snapshot =
-            |adder: &mut Self| Some(adder.doc.snapshot_ids.intern(adder.batch.padded(record.id?)));
+        let snapshot = |adder: &mut Self| {
+            let (ids, id) = (&mut adder.doc.snapshot_ids, adder.batch.padded(record.id?));
+            Some(ids.intern_guessing(id, ids.len().saturating_sub(1)))
+        };
         Ok(match record.kind {
             Kind::Broadcast | Kind::Read if failed => None,
             Kind::Broadcast => {

@@ -10,13 +10,19 @@ use super::stretches::Stretch;
 use super::*;
 use crate::collections::{Buffer, Index};
 
-/// Before each stretch stand the number of its first event and its length in bytes.
-const HEADER: usize = 8;
+/// A document's next chunk is as large as all those before it, within these bounds.
+const CHUNK: Range<usize> = 192..16 << 10;
+/// A chunk starts with the range that is filled of the one before it.
+const LINK: usize = 16;
+/// A stretch starts with the number of its first event and how many it has.
+const HEADER: usize = 5;
 
-/// Which records of one document wait.
+/// Where the records of one document wait.
 #[derive(Default)]
 pub(super) struct Waiting {
-    starts: Vec<usize>,
+    /// What is filled of its last chunk, and where that ends.
+    filled: Range<usize>,
+    end: usize,
     /// The version and digest of its last `state`, which the next replica is likely to repeat.
     claim: Range<usize>,
     records: u32,
@@ -31,63 +37,72 @@ impl Waiting {
     }
 }
 
+/// The chunks of all documents.
 #[derive(Default)]
 pub(super) struct DeferredRecords(Buffer);
 
 impl DeferredRecords {
+    /// Some bytes of all that the next stretch of a document will touch.
+    #[inline(always)]
+    pub fn touch(&self, waiting: &Waiting) -> u8 {
+        let byte = |at: usize| self.0.get(at).copied().unwrap_or(0);
+        let (Range { start, end }, next) = (&waiting.claim, waiting.filled.end);
+        byte(*start) | byte(*end) | byte(next) | byte(next + 64)
+    }
+
     /// Keeps a stretch that is packed in `bytes`, and whose first event is `at`.
     #[inline(always)]
-    pub fn push(&mut self, waiting: &mut Waiting, at: EventIx, stretch: &Stretch, bytes: &Buffer) {
-        let (out, Range { start, end }) = (&mut self.0, stretch.packed.clone());
-        let claim = stretch.claim.map(|claim| &bytes[claim as usize..end as usize]);
-        let repeated = claim.filter(|&claim| out[waiting.claim.clone()] == *claim);
-        let len = (end - start) as usize - repeated.map_or(0, <[u8]>::len);
-        let size = len + usize::from(repeated.is_some());
-        if waiting.starts.is_empty() {
-            waiting.starts.reserve(8);
+    pub fn push(&mut self, waiting: &mut Waiting, at: EventIx, stretch: &Stretch, bytes: &[u8]) {
+        let packed = &bytes[stretch.packed.start as usize..stretch.packed.end as usize];
+        let claim = stretch.claim.map(|claim| &packed[(claim - stretch.packed.start) as usize..]);
+        let repeated = claim.filter(|&claim| self.0[waiting.claim.clone()] == *claim);
+        let len = packed.len() - repeated.map_or(0, |claim| claim.len() - 1);
+        if waiting.filled.end + HEADER + len > waiting.end {
+            self.add_chunk(waiting, HEADER + len);
         }
-        waiting.starts.push(out.len());
-        out.put((at.ix() as u64 | (size as u64) << 32).to_le_bytes(), HEADER);
-        bytes.padded(start as usize..start as usize + len).append_to(out);
+        let (start, end) = (waiting.filled.end, waiting.filled.end + HEADER + len);
+        let (header, body) = self.0[start..end].split_at_mut(HEADER);
+        let [a, b, c, d] = (at.ix() as u32).to_le_bytes();
+        header.copy_from_slice(&[a, b, c, d, stretch.records.len() as u8]);
+        body.copy_from_slice(&packed[..len]);
         match (claim, repeated) {
-            (_, Some(_)) => out.push(REPEAT),
-            (Some(claim), None) => waiting.claim = out.len() - claim.len()..out.len(),
+            (_, Some(_)) => body[len - 1] = REPEAT,
+            (Some(claim), None) => waiting.claim = end - claim.len()..end,
             (None, None) => {}
         }
+        waiting.filled.end = end;
         waiting.records += stretch.records.len() as u32;
-        waiting.bytes += size as u32;
+        waiting.bytes += (HEADER + len) as u32;
+    }
+
+    #[inline(never)]
+    fn add_chunk(&mut self, waiting: &mut Waiting, needed: usize) {
+        let Range { start, end } = waiting.filled;
+        self.0.put((start as u128 | (end as u128) << 64).to_le_bytes(), LINK);
+        waiting.filled = self.0.len()..self.0.len();
+        self.0.grow((waiting.bytes as usize).clamp(CHUNK.start, CHUNK.end).max(needed));
+        waiting.end = self.0.len();
     }
 
     /// Fills `batch` with the records of a document, and returns the number of each.
     pub fn unpack(&self, waiting: &Waiting, batch: &mut Batch) -> Vec<EventIx> {
         batch.clear();
-        let (mut numbers, mut bytes) =
-            (Vec::with_capacity(waiting.records as usize), std::mem::take(&mut batch.bytes));
-        let mut headers = Vec::with_capacity(waiting.starts.len());
-        // They lie far apart. Asked for together, they take hardly longer to come than one does.
-        for starts in waiting.starts.chunks(64) {
-            let first = headers.len();
-            for &start in starts {
-                headers.push(self.0[start..].first_chunk().map_or(0, |&it| u64::from_le_bytes(it)));
-            }
-            let size = |number: usize| (headers[first + number] >> 32) as usize;
-            let mut ends = 0;
-            for (number, &start) in starts.iter().enumerate() {
-                ends |= self.0[start + HEADER + size(number) - 1];
-            }
-            std::hint::black_box(ends);
-            for (number, &start) in starts.iter().enumerate() {
-                self.0.padded(start + HEADER..start + HEADER + size(number)).append_to(&mut bytes);
-            }
+        let (mut bytes, mut chunk) = (std::mem::take(&mut batch.bytes), waiting.filled.clone());
+        let mut unfilled = bytes.grow(waiting.bytes as usize);
+        while let Some(&link) = self.0[..chunk.start].last_chunk::<LINK>() {
+            let (earlier, own) = unfilled.split_at_mut(unfilled.len() - chunk.len());
+            own.copy_from_slice(&self.0[chunk]);
+            let link = u128::from_le_bytes(link);
+            (unfilled, chunk) = (earlier, link as u64 as usize..(link >> 64) as usize);
         }
-        let (mut unpacker, mut end) = (Unpacker::new(&bytes, batch), 0);
-        for header in headers {
-            let mut number = header as u32 as usize;
-            end += (header >> 32) as usize;
-            while unpacker.offset() < end {
+        let mut numbers = Vec::with_capacity(waiting.records as usize);
+        let mut unpacker = Unpacker::new(&bytes, batch);
+        while unpacker.offset() < bytes.len() {
+            let [first @ .., records] = unpacker.bytes::<HEADER>();
+            let first = u32::from_le_bytes(first) as usize;
+            for number in first..first + usize::from(records) {
                 unpacker.record(Place::default());
                 numbers.push(EventIx::new(number));
-                number += 1;
             }
         }
         batch.bytes = bytes;

@@ -68,6 +68,15 @@ impl Docs {
         doc.ix() >= EAGER && self.may_wait && self.entries[doc].built.get().is_none()
     }
 
+    /// Loads what putting aside a stretch of each of `docs` will touch. It lies all over memory.
+    pub(super) fn warm(&self, docs: &[DocIx]) {
+        let mut all = 0;
+        for &doc in docs {
+            all |= self.deferred.touch(&self.entries[doc].waiting);
+        }
+        std::hint::black_box(all);
+    }
+
     /// Puts aside a stretch of a document that can wait, if adding it later cannot fail.
     #[inline(always)]
     pub(super) fn put_aside(

@@ -63,10 +63,16 @@ impl Trace {
         let (first, stretches) = (self.positions.append(file, &batch.positions), &batch.stretches);
         warm(&stretches.all, |stretch| stretch.is_usual.into());
         warm(&stretches.bytes, |&byte| byte);
+        let mut docs = Vec::with_capacity(stretches.all.len());
         for stretch in &stretches.all {
-            let name = stretch.doc.map(|name| stretches.bytes.padded(name.range()));
-            let (index, at) =
-                (self.docs.named(name), |number| EventIx::new(first + number as usize));
+            docs.push(
+                self.docs.named(stretch.doc.map(|name| stretches.bytes.padded(name.range()))),
+            );
+        }
+        self.docs.warm(&docs);
+        let at = |number| EventIx::new(first + number as usize);
+        for (number, stretch) in stretches.all.iter().enumerate() {
+            let index = docs[number];
             self.has_messages |= !stretch.is_passive;
             if self.can_wait(index)
                 && self.docs.put_aside(

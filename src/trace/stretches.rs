@@ -10,7 +10,7 @@ use super::*;
 use crate::collections::{Buffer, Span};
 use crate::datatype::OpKind;
 
-/// A longer stretch would keep a large document waiting.
+/// A longer stretch would keep a large document waiting, and its length is kept in one byte.
 const MAX_RECORDS: u32 = 64;
 
 index! {

@@ -14,7 +14,7 @@ use crate::datatype::reference::{Objections, Reference};
 use crate::datatype::sequence::{Operation, children, valid_rga_msg};
 use crate::datatype::{Failure, Objects, Shows, array};
 use crate::json;
-use crate::trace::{Content, Doc, IdIx, ObjectIx, OpIx, Slot, SlotIx, ValueIx};
+use crate::trace::{Content, Doc, IdIx, ObjectIx, OpIx, Slot, SlotIx};
 
 pub(super) struct Rga {
     pub object: ObjectIx,
@@ -27,9 +27,18 @@ pub(super) struct Rga {
 #[derive(Default)]
 struct LastRead {
     visible: Bits<SlotIx>,
-    /// With the value of each.
-    in_order: Vec<(SlotIx, Option<ValueIx>)>,
+    /// With the value of each, if that is a string of one byte.
+    in_order: Vec<(SlotIx, Option<u8>)>,
     value: Option<Vec<u8>>,
+}
+
+impl LastRead {
+    /// Whether `read` is a string with just the byte of each element.
+    fn is_spelled_by(&self, read: &[u8]) -> bool {
+        let [b'"', text @ .., b'"'] = read else { return false };
+        text.len() == self.in_order.len()
+            && (0..text.len()).all(|at| self.in_order[at].1 == Some(text[at]))
+    }
 }
 
 #[derive(Clone, Default)]
@@ -152,8 +161,10 @@ impl Rga {
     }
 
     fn move_on(&self, doc: &Doc, last: &mut LastRead, visible: &Bits<SlotIx>) {
-        let valued =
-            |slot| (slot, doc.creator(self.object, slot).and_then(|op| doc.ops[op].action.value()));
+        let valued = |slot| match *doc.slot_value(self.object, slot) {
+            [b'"', letter, b'"'] => (slot, Some(letter)),
+            _ => (slot, None),
+        };
         let few = (visible.len() / 8).min(32) + 2;
         let added = visible.not_in(&last.visible, few);
         if added.len() == few || last.in_order.len() > 2 * visible.len() {
@@ -339,11 +350,11 @@ impl Reference for Rga {
         if last.visible != state.visible {
             self.move_on(doc, last, &state.visible);
         }
+        if last.is_spelled_by(read) {
+            return Shows::Yes;
+        }
         if last.value.as_ref().is_none_or(|value| value.first() != read.first()) {
-            let values = last
-                .in_order
-                .iter()
-                .map(|(_, value)| value.map_or(&b"null"[..], |value| doc.values.get(value)));
+            let values = last.in_order.iter().map(|&(slot, _)| doc.slot_value(self.object, slot));
             last.value = spell(values, is_text);
         }
         (last.value.as_deref() == Some(read)).into()

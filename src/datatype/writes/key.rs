@@ -6,16 +6,20 @@
 //! times, however long the key's history is.
 
 use std::cmp::Ordering;
+use std::ops;
 use std::rc::Rc;
 
 use smallvec::SmallVec;
 
-use crate::collections::{Bits, Heap, Table, index};
+use crate::collections::{Bits, Heap, Index, Table, index};
 use crate::trace::{Doc, NodeIx, OpIx};
 
 index! {
     /// A write, numbered within its key.
-    WriteIx;
+        WriteIx;
+    /// A write, numbered within its map.
+    StoredIx;
+
 }
 
 pub(super) type Few = SmallVec<[WriteIx; 2]>;
@@ -58,7 +62,7 @@ impl Write {
     }
 }
 
-/// All that the usual delivery needs of a write, so that its key's history can stay out of the cache.
+/// All that the usual delivery needs of a write, so that it need not be looked up.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) struct Brief {
     pub write: WriteIx,
@@ -77,8 +81,32 @@ impl Brief {
     }
 }
 
-/// Every write of a key that was broadcast.
-pub(super) type History = Table<WriteIx, Write>;
+/// Every write of a key that was broadcast. The writes of all keys are stored together, in the order
+/// in which they came, so that the latest are in the cache.
+#[derive(Clone, Copy)]
+pub(super) struct History<'a> {
+    pub all: &'a Table<StoredIx, Write>,
+    pub own: &'a Table<WriteIx, StoredIx>,
+}
+
+impl<'a> History<'a> {
+    pub fn len(self) -> usize {
+        self.own.len()
+    }
+
+    pub fn iter(self) -> impl DoubleEndedIterator<Item = (WriteIx, &'a Write)> + Clone {
+        (0..self.len()).map(WriteIx::new).map(move |write| (write, &self.all[self.own[write]]))
+    }
+}
+
+impl ops::Index<WriteIx> for History<'_> {
+    type Output = Write;
+
+    #[inline]
+    fn index(&self, write: WriteIx) -> &Write {
+        &self.all[self.own[write]]
+    }
+}
 
 /// A key at one replica.
 #[derive(Clone, Default)]
@@ -127,7 +155,7 @@ struct Marks {
 
 impl Marks {
     /// Marks what `write` observes, and returns what is new.
-    fn add(&mut self, history: &History, write: WriteIx) -> Few {
+    fn add(&mut self, history: History, write: WriteIx) -> Few {
         let mut new = Few::new();
         if let Some(observed) = history[write].exactly() {
             let sender = history[write].sender();
@@ -158,7 +186,7 @@ impl Marks {
 #[derive(Clone, Copy)]
 pub(super) struct Writes<'a> {
     pub doc: &'a Doc,
-    pub history: &'a History,
+    pub history: History<'a>,
 }
 
 impl Writes<'_> {

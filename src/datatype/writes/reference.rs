@@ -6,7 +6,7 @@ use std::rc::Rc;
 use smallvec::SmallVec;
 
 use super::crowds::Crowds;
-use super::key::{Brief, Few, History, KeyState, WriteIx, Writes};
+use super::key::{Brief, Few, History, KeyState, StoredIx, Write, WriteIx, Writes};
 use super::numbers::Numbers;
 use super::objections::{stamp_order, stamp_unique};
 use super::{Operation, object};
@@ -27,7 +27,8 @@ pub(in crate::datatype) struct Map {
     pub(super) object: ObjectIx,
     /// Otherwise it is a register.
     pub(super) has_keys: bool,
-    pub(super) keys: Table<KeyIx, (Option<ValueIx>, History)>,
+    pub(super) keys: Table<KeyIx, (Option<ValueIx>, Table<WriteIx, StoredIx>)>,
+    stored: Table<StoredIx, Write>,
     key_numbers: HashMap<Option<ValueIx>, KeyIx>,
     pub(super) numbers: Numbers,
     /// Pairs of sets with different children that were live together, the earlier in the input first.
@@ -62,11 +63,12 @@ pub(super) type Entry<'a> = (&'a [u8], Option<KeyIx>, Option<&'a [u8]>);
 impl Map {
     pub fn new(object: ObjectIx, has_keys: bool) -> Self {
         let (keys, key_numbers, numbers, rivals, passed_over) = Default::default();
-        let (last_links, has_rival_children, crowds) = Default::default();
+        let (stored, last_links, has_rival_children, crowds) = Default::default();
         Self {
             object,
             has_keys,
             keys,
+            stored,
             key_numbers,
             numbers,
             rivals,
@@ -79,12 +81,17 @@ impl Map {
 
     #[inline]
     pub(super) fn writes<'a>(&'a self, doc: &'a Doc, key: KeyIx) -> Writes<'a> {
-        Writes { doc, history: &self.keys[key].1 }
+        Writes { doc, history: self.history(key) }
+    }
+
+    #[inline]
+    pub(super) fn history(&self, key: KeyIx) -> History<'_> {
+        History { all: &self.stored, own: &self.keys[key].1 }
     }
 
     #[cold]
     fn add_key(&mut self, name: Option<ValueIx>) -> KeyIx {
-        let key = self.keys.push((name, History::default()));
+        let key = self.keys.push((name, Table::default()));
         self.key_numbers.insert(name, key);
         key
     }
@@ -112,11 +119,10 @@ impl Map {
 
     fn among(&self, objects: &Objects, writes: Option<(KeyIx, Few)>) -> Choice {
         let mut choice = Choice::default();
-        let (history, writes) = match &writes {
-            Some((key, writes)) => (self.keys[*key].1.values().as_slice(), &writes[..]),
-            None => Default::default(),
-        };
-        for op in writes.iter().map(|write| history[write.ix()].op) {
+        let ops = writes
+            .iter()
+            .flat_map(|(key, writes)| writes.iter().map(|&write| self.history(*key)[write].op));
+        for op in ops {
             let action = objects.doc.ops[op].action;
             match Operation::of(action) {
                 Operation::Set { until: Some(until), .. } if objects.has_anonymous(until) => {}
@@ -205,7 +211,7 @@ impl Map {
     }
 
     fn note_rivals(&mut self, doc: &Doc, (key, write): (KeyIx, WriteIx), held: &KeyState) {
-        let (child, history) = (|op: OpIx| doc.ops[op].action.child(), &self.keys[key].1);
+        let (child, history) = (|op: OpIx| doc.ops[op].action.child(), self.history(key));
         let op = history[write].op;
         let among = |live: &[WriteIx]| {
             let others = live.iter().map(|&write| history[write].op);
@@ -231,7 +237,7 @@ impl Map {
             let held = state.keys.get(key?.ix())?;
             let write =
                 held.sole().filter(|&write| !self.is_stamped(doc) || held.top == Some(write))?;
-            match Operation::of(doc.ops[self.keys[key?].1[write].op].action) {
+            match Operation::of(doc.ops[self.history(key?)[write].op].action) {
                 Operation::Set { value, until: None, .. } => value,
                 _ => None,
             }
@@ -265,21 +271,22 @@ impl Reference for Map {
         for (done, &op) in ops.iter().enumerate() {
             let name = doc.ops[op].action.key();
             let key = self.key_numbers.get(&name).copied().unwrap_or_else(|| self.add_key(name));
-            let (none, history) = (KeyState::default(), &mut self.keys[key].1);
+            let none = KeyState::default();
             let held = state.keys.get(key.ix()).unwrap_or(&none);
             let brief = self.numbers.get(&op).map(|&(_, brief)| brief).unwrap_or_else(|| {
-                let write = held.write(doc, op);
-                let brief = Brief::of(doc, WriteIx::new(history.len()), &write);
-                history.push(write);
+                let (write, own) = (held.write(doc, op), &mut self.keys[key].1);
+                let brief = Brief::of(doc, WriteIx::new(own.len()), &write);
+                own.push(self.stored.push(write));
                 self.numbers.insert(op, (key, brief));
                 brief
             });
-            let (write, top) = (brief.write, held.top_near(brief).map(|top| history[top].op));
+            let (write, top) =
+                (brief.write, held.top_near(brief).map(|top| self.history(key)[top].op));
             if doc.ops[op].action.child().is_some()
                 && let Some(last) = self.last_links.insert(key, op)
             {
-                self.has_rival_children |=
-                    !state.delivered.contains(last) || !history[write].follows_all_before();
+                self.has_rival_children |= !state.delivered.contains(last)
+                    || !self.history(key)[write].follows_all_before();
             }
             if let Some(objection) = stamp_unique(doc, op) {
                 object(op, Rc::new(objection));

@@ -78,7 +78,7 @@ impl Map {
         key: Option<KeyIx>,
         shown: &[u8],
     ) -> Option<OpIx> {
-        let ops = self.keys[key?].1.values().rev().map(|write| write.op);
+        let ops = self.history(key?).iter().rev().map(|(_, write)| write.op);
         let fits = |&op: &OpIx| {
             objects.doc.ops[op]
                 .action
@@ -131,7 +131,7 @@ impl Map {
         let standing = source
             .filter(|&set| self.is_stamped(doc) && self.replacement(wrong, set, erases).is_none());
         let winner = wrong.key.and_then(|key| {
-            Some(self.keys[key].1[*self.deciding(doc, wrong.state, key).first()?].op)
+            Some(self.history(key)[*self.deciding(doc, wrong.state, key).first()?].op)
         });
         let Some((set, winner)) = standing.zip(winner) else {
             return self.dead_value(wrong, shown, finding);
@@ -268,7 +268,7 @@ impl Map {
         let (evidence, doc) = (wrong.misread.evidence, wrong.misread.objects.doc);
         let Some(key) = wrong.key else { return };
         let ops = Vec::from_iter(
-            self.deciding(doc, wrong.state, key).iter().map(|&write| self.keys[key].1[write].op),
+            self.deciding(doc, wrong.state, key).iter().map(|&write| self.history(key)[write].op),
         );
         let is_told =
             finding.explanation.last().is_some_and(|point| point.kind == PointKind::LowerStamp);

@@ -84,20 +84,19 @@ impl<'a> Parser<'a> {
             _ => self.head(&text[range.start..], line.len())?,
         };
         const DELIVER: &[u8; 14] = b"deliver\",\"id\":";
-        let (mut record, start) = (Record::new(Kind::Deliver, place, node, doc), range.start);
+        let (record, start) = (Record::new(Kind::Deliver, place, node, doc), range.start);
         if line[head.len()..].first_chunk() == Some(DELIVER)
             && line.last() == Some(&b'}')
             && let id = (start + head.len() + DELIVER.len()..range.end - 1)
             && let Some(known) = self.memory.recall(text, id)
         {
-            (record.id, record.has_pairs) = (Some(known.id), known.has_pairs);
-        } else {
-            let mut scanner = Scanner::leading(&text[start..], line.len());
-            scanner.resume_in_object(head.len());
-            self.tail(scanner, (text, start), &mut record)?;
+            let (id, has_pairs) = (Some(known.id), known.has_pairs);
+            self.batch.records.push(Record { id, has_pairs, ..record });
+            return Some(());
         }
-        self.batch.records.push(record);
-        Some(())
+        let mut scanner = Scanner::leading(&text[start..], line.len());
+        scanner.resume_in_object(head.len());
+        self.tail(scanner, (text, start), place, (node, doc))
     }
 
     #[inline(never)]
@@ -121,10 +120,11 @@ impl<'a> Parser<'a> {
         &mut self,
         mut scanner: Scanner,
         (text, start): (&[u8], usize),
-        record: &mut Record,
+        place: Place,
+        (node, doc): (Text, Option<Text>),
     ) -> Option<()> {
         let (batch, scanner) = (&mut *self.batch, &mut scanner);
-        record.kind = match () {
+        let kind = match () {
             () if scanner.eat_exactly(b"broadcast\",\"id\":") => Kind::Broadcast,
             () if scanner.eat_exactly(b"deliver\",\"id\":") => Kind::Deliver,
             () if scanner.eat_exactly(b"state\",\"version\":") => Kind::State,
@@ -133,10 +133,11 @@ impl<'a> Parser<'a> {
             () if scanner.eat_exactly(b"merge\",\"id\":") => Kind::Merge,
             () => return None,
         };
-        let has_missed = &mut self.memory.has_missed[record.kind as usize];
+        let mut record = Record::new(kind, place, node, doc);
+        let has_missed = &mut self.memory.has_missed[kind as usize];
         (!std::mem::replace(has_missed, true)).then_some(())?;
         batch.has_pairs = false;
-        match record.kind {
+        match kind {
             Kind::Read => {
                 let value = Some(given(batch, scanner)?);
                 record.extra = Some(batch.extras.push(Extra { value, ..Extra::default() }));
@@ -159,7 +160,7 @@ impl<'a> Parser<'a> {
                 }
             }
         }
-        if record.kind == Kind::Broadcast {
+        if kind == Kind::Broadcast {
             (scanner.eat_exactly(b",\"op\":") && scanner.peek() == Some(b'{')).then_some(())?;
             let op = scanner.lend(|scanner| batch.op(scanner, self.plain_ops));
             let is_odd = batch.oddity.take().is_some();
@@ -167,7 +168,9 @@ impl<'a> Parser<'a> {
         }
         record.has_pairs = batch.has_pairs;
         *has_missed = !(scanner.eat_exactly(b"}") && scanner.peek().is_none());
-        (!*has_missed).then_some(())
+        (!*has_missed).then_some(())?;
+        batch.records.push(record);
+        Some(())
     }
 }
 
