@@ -3,6 +3,9 @@
 #![no_main]
 
 #[allow(dead_code, unused_imports)]
+#[path = "../../src/collections/mod.rs"]
+mod collections;
+#[allow(dead_code, unused_imports)]
 #[path = "../../src/json/mod.rs"]
 mod json;
 

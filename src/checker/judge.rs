@@ -165,7 +165,7 @@ impl Checker {
         live.retain(|_, run| run.is_some());
         let rest = Vec::from_iter(self.docs().filter(|doc| !live.contains_key(doc)));
         let (trace, options, next) = (&self.trace, &self.options, AtomicUsize::new(0));
-        let share_size = (rest.len() / 16).clamp(1, SHARE);
+        let share_size = (rest.len() / 256).clamp(1, SHARE);
         let work = |keep: &mut dyn FnMut(DocIx, Outcome)| {
             let mut share = Share::new(options);
             while let Some(docs) = rest.chunks(share_size).nth(next.fetch_add(1, Ordering::Relaxed))

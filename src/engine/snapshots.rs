@@ -32,7 +32,7 @@ pub(crate) struct Snapshots {
     given_up: HashSet<SnapshotIx>,
     /// The next history to join starts from the nearest of these, so that ten thousand clients do
     /// not each replay the whole document.
-    pub(super) joined: BTreeMap<Prefix, Joined>,
+    pub(super) joined: BTreeMap<Prefix, Box<Joined>>,
     pub(super) leaps: Vec<Leap>,
 }
 
@@ -61,6 +61,8 @@ impl Snapshots {
         prefix: Prefix,
     ) -> Option<(&Prefix, &Joined)> {
         let nearest = self.joined.range(Prefix { len: 0, ..prefix }..=prefix).next_back();
-        nearest.or_else(|| self.joined.get_key_value(&network.histories[prefix.history].base?))
+        let nearest =
+            nearest.or_else(|| self.joined.get_key_value(&network.histories[prefix.history].base?));
+        nearest.map(|(prefix, joined)| (prefix, &**joined))
     }
 }

@@ -185,7 +185,8 @@ impl Shared {
             to_helper
         }));
         let mut sink = |block| {
-            let is_idle = self.queued.fetch_add(1, Ordering::Relaxed) == 0;
+            // With only the block in its hands, the checker would be idle before we had parsed this.
+            let is_idle = self.queued.fetch_add(1, Ordering::Relaxed) < 2;
             let (done, promise) = sync_channel(1);
             let unwanted =
                 helpers.iter().try_fold((block, done), |job, helper| match helper.try_send(job) {

@@ -57,7 +57,7 @@ pub(crate) struct History {
     loans: Vec<Loan>,
     /// The position of the first loan, here or in `base`, that may not be listed yet.
     unlisted: Option<u32>,
-    /// For each [`STRIDE`] of `log`, the greatest message delivered before it, and its position.
+    /// For each [`STRIDE`] of `log`, the greatest message delivered before it, if any, and its position.
     peaks: Vec<(Option<MsgIx>, u32)>,
     /// How much of each other history's deliveries is known to be delivered here.
     merged: HashMap<HistoryIx, u32>,
@@ -110,11 +110,21 @@ impl History {
     pub(super) fn record(&mut self, message: MsgIx, as_head: bool) {
         if self.len() >= self.base_len() {
             if self.log.len().is_multiple_of(STRIDE) {
-                self.peaks.push((self.view.peak, self.len()));
+                self.begin_stride();
             }
             self.log.push(message);
         }
         self.view.add(message, as_head);
+    }
+
+    #[inline(never)]
+    fn begin_stride(&mut self) {
+        if self.log.is_empty() {
+            self.log.reserve(24);
+        }
+        if self.len() > 0 {
+            self.peaks.push((self.view.peak, self.len()));
+        }
     }
 
     /// The merge that made the delivery at `position`.

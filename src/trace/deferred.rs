@@ -10,8 +10,9 @@ use super::stretches::Stretch;
 use super::*;
 use crate::collections::{Buffer, Index};
 
-/// A document's next chunk is as large as all those before it, within these bounds.
-const CHUNK: Range<usize> = 192..16 << 10;
+/// A document's next chunk is as large as all those before it, within these bounds. Larger ones
+/// would leave the cache before they are filled.
+const CHUNK: Range<usize> = 192..1024;
 /// A chunk starts with the range that is filled of the one before it.
 const LINK: usize = 16;
 /// A stretch starts with the number of its first event and how many it has.
@@ -61,9 +62,10 @@ impl DeferredRecords {
             self.add_chunk(waiting, HEADER + len);
         }
         let (start, end) = (waiting.filled.end, waiting.filled.end + HEADER + len);
-        let (header, body) = self.0[start..end].split_at_mut(HEADER);
+        let (header, body) =
+            self.0[start..end].split_first_chunk_mut().expect("it has room for a header");
         let [a, b, c, d] = (at.ix() as u32).to_le_bytes();
-        header.copy_from_slice(&[a, b, c, d, stretch.records.len() as u8]);
+        *header = [a, b, c, d, stretch.records.len() as u8];
         body.copy_from_slice(&packed[..len]);
         match (claim, repeated) {
             (_, Some(_)) => body[len - 1] = REPEAT,

@@ -74,6 +74,7 @@ impl Packer<'_> {
             self.ops(Some(payload.ops));
         }
         let (extra, is_state) = (&self.batch.extras[record.extra?], record.kind == Kind::State);
+
         self.extra(extra, is_state);
         is_state.then(|| {
             let start = self.out.len();
@@ -83,6 +84,7 @@ impl Packer<'_> {
         })
     }
 
+    #[inline(always)]
     fn extra(&mut self, extra: &Extra, is_state: bool) {
         let Extra { seq, deps, ranges, edits, flag, .. } = *extra;
         let has_lists = deps.or(ranges).is_some() || edits.is_some() || flag.is_some();

@@ -67,10 +67,10 @@ impl Stretches {
     #[inline(always)]
     pub fn begin(&mut self, batch: &Batch, record: &Record, number: u32) {
         let start = self.bytes.len();
-        let doc = record.doc.map(|name| {
+        if let Some(name) = record.doc {
             batch.padded(name).append_to(&mut self.bytes);
-            Span::new(start..self.bytes.len())
-        });
+        }
+        let doc = record.doc.and(Some(Span::new(start..self.bytes.len())));
         let (end, shapes) = (self.bytes.len() as u32, self.shapes.len());
         self.all.push(Stretch {
             doc,

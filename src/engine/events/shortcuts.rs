@@ -88,7 +88,7 @@ impl Run {
         let (network, replica) = (&mut execution.network, &execution.replicas[history]);
         execution.snapshots.joined.entry(prefix).or_insert_with(|| {
             let (states, stop) = (replica.states.clone(), replica.stop);
-            Joined { view: network.share_view_of(history), states, stop, is_irregular }
+            Box::new(Joined { view: network.share_view_of(history), states, stop, is_irregular })
         });
     }
 
@@ -104,7 +104,7 @@ impl Run {
             if len == prefix.len || len.is_multiple_of(STRIDE) {
                 let view = self.execution.network.share(&mut joined.view);
                 let kept = Joined { view, states: joined.states.clone(), ..Joined::default() };
-                self.execution.snapshots.joined.insert(Prefix { len, ..prefix }, kept);
+                self.execution.snapshots.joined.insert(Prefix { len, ..prefix }, Box::new(kept));
             }
         }
         Some(joined)
