@@ -103,6 +103,53 @@ pub(crate) enum Part {
     String(Vec<u8>),
 }
 
+/// A part of an id as it is stored.
+enum RawPart<'a> {
+    Integer(i128),
+    /// A string, with each byte one higher.
+    Raised(&'a [u8]),
+}
+
+fn raw_parts(id: &[u8]) -> impl Iterator<Item = RawPart<'_>> {
+    let mut rest = id.strip_prefix(&[ARRAY]).unwrap_or(id);
+    let number = |bytes: &[u8]| bytes.iter().fold(0, |sum, &byte| sum << 8 | u64::from(byte));
+    std::iter::from_fn(move || {
+        let (&tag, body) = rest.split_first()?;
+        let (part, used) = match tag {
+            NEGATIVE => (RawPart::Integer(i128::from(number(&body[..8]) as i64)), 8),
+            STRING => {
+                let len = body.iter().position(|&byte| byte == 0)?;
+                (RawPart::Raised(&body[..len]), len + 1)
+            }
+            _ => {
+                let used = usize::from(tag - NATURAL);
+                (RawPart::Integer(i128::from(number(&body[..used]))), used)
+            }
+        };
+        rest = &body[used..];
+        Some(part)
+    })
+}
+
+/// Pushes each part of an id as bare text, followed by `end`.
+pub(crate) fn push_parts(id: &[u8], end: u8, out: &mut Vec<u8>) {
+    for part in raw_parts(id) {
+        match part {
+            RawPart::Integer(value) => {
+                out.extend((value < 0).then_some(b'-'));
+                let (start, mut rest) = (out.len(), value.unsigned_abs() as u64);
+                while rest > 0 || out.len() == start {
+                    out.push(b'0' + (rest % 10) as u8);
+                    rest /= 10;
+                }
+                out[start..].reverse();
+            }
+            RawPart::Raised(text) => text.iter().for_each(|byte| out.push(byte - 1)),
+        }
+        out.push(end);
+    }
+}
+
 /// An id taken apart.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Id {
@@ -112,25 +159,11 @@ pub(crate) struct Id {
 
 impl Id {
     pub fn decode(bytes: &[u8]) -> Self {
-        let mut rest = bytes.strip_prefix(&[ARRAY]).unwrap_or(bytes);
-        let mut id = Self { is_array: rest.len() < bytes.len(), parts: Vec::new() };
-        let number = |bytes: &[u8]| bytes.iter().fold(0, |sum, &byte| sum << 8 | u64::from(byte));
-        while let Some((&tag, body)) = rest.split_first() {
-            let (part, used) = match tag {
-                NEGATIVE => (Part::Integer(i128::from(number(&body[..8]) as i64)), 8),
-                STRING => {
-                    let text = body.iter().map_while(|byte| byte.checked_sub(1));
-                    (Part::String(text.clone().collect()), text.count() + 1)
-                }
-                _ => {
-                    let used = usize::from(tag - NATURAL);
-                    (Part::Integer(i128::from(number(&body[..used]))), used)
-                }
-            };
-            id.parts.push(part);
-            rest = &body[used..];
-        }
-        id
+        let parts = raw_parts(bytes).map(|part| match part {
+            RawPart::Integer(value) => Part::Integer(value),
+            RawPart::Raised(text) => Part::String(text.iter().map(|byte| byte - 1).collect()),
+        });
+        Self { is_array: bytes.starts_with(&[ARRAY]), parts: parts.collect() }
     }
 
     pub fn encode(&self) -> Vec<u8> {
