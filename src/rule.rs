@@ -75,6 +75,7 @@ rules! {
 }
 
 impl Rule {
+    #[inline]
     pub(crate) fn is_axiom(self) -> bool {
         self <= Rule::BroadcastOnlyValidMsgs
     }
@@ -131,6 +132,7 @@ impl Default for Levels {
 }
 
 impl Levels {
+    #[inline]
     pub fn of(&self, rule: Rule) -> Level {
         self.0[rule as usize]
     }

@@ -114,7 +114,8 @@ impl Checker {
     ) -> Vec<Finding> {
         let (doc, terms) = (&self.trace.docs[index], self.options.terms(self.trace.settings));
         let mut findings_of = |run: Run, is_certain: &dyn Fn(&Violation) -> bool| {
-            let mut roots = fold(&run.execution, &run.violations, doc, &self.options.levels);
+            let levels = &self.options.levels;
+            let mut roots = fold(&run.execution, &run.violations, doc, levels, usize::MAX).roots;
             roots.retain(|root| {
                 let violation = &run.violations[root.violation];
                 let has_room = announced.len() < self.options.max_findings;

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use super::{Checker, LARGE, Options};
 use crate::collections::{HashMap, Index, Interner, Sort};
 use crate::diagnose::{JudgedDoc, quote};
-use crate::engine::{Outcome, Root, RuleStatus, RuleStatuses, Run};
+use crate::engine::{Folding, Outcome, Root, RuleStatus, RuleStatuses, Run};
 use crate::error::Result;
 use crate::input::FileOrders;
 use crate::network::HistoryIx;
@@ -90,8 +90,7 @@ impl<'a> Share<'a> {
             self.stops.extend(judged.stops().into_iter().map(|stop| (judged.index, stop)));
         }
         if !judged.violations.is_empty() {
-            let roots = judged.roots(levels);
-            self.add_findings(&mut judged, &roots);
+            self.add_findings(&mut judged);
         }
         let most = self.options.max_findings;
         if self.report.lagging.len() + self.report.findings.len() > most.saturating_mul(2).max(4096)
@@ -101,19 +100,19 @@ impl<'a> Share<'a> {
         judged.into_outcome()
     }
 
-    fn add_findings(&mut self, judged: &mut JudgedDoc, roots: &[Root]) {
+    fn add_findings(&mut self, judged: &mut JudgedDoc) {
+        let Folding { roots, mut errors, mut warnings } =
+            judged.folding(&self.options.levels, self.options.max_findings);
         let rank =
             |root: &Root| (root.level < Level::Deny, judged.violations[root.violation].kind.rule());
         let kept = select(roots.iter().map(rank), self.options.max_findings);
         let mut findings = Vec::from_iter(kept.iter().map(|&index| judged.finding(&roots[index])));
-        let mut errors = roots.iter().filter(|root| root.level == Level::Deny).count();
-        let mut warnings = roots.len() - errors;
+        self.report.omitted_findings += (errors + warnings - kept.len()) as u64;
         for twin in fold_same_culprit(&mut findings) {
             *if twin.is_error() { &mut errors } else { &mut warnings } -= 1;
         }
         self.report.counts.errors += errors as u64;
         self.report.counts.warnings += warnings as u64;
-        self.report.omitted_findings += (roots.len() - kept.len()) as u64;
         self.report.findings.extend(findings);
     }
 

@@ -5,13 +5,13 @@ use std::hash::BuildHasher;
 use unicode_normalization::UnicodeNormalization;
 
 use super::JudgedDoc;
+use super::buckets::Buckets;
 use crate::collections::{Index, Sort};
 use crate::datatype::Evidence;
 use crate::engine::{Cause, Stop, Violation, ViolationKind};
 use crate::report::{Finding, PointKind};
 use crate::rule::Rule;
-use crate::trace::id::{Id, Part};
-use crate::trace::{NodeIx, ObjectIx, SlotIx, Step};
+use crate::trace::{NodeIx, ObjectIx, SendIx, Sending, SlotIx, Step, id};
 
 /// How many events before a fault a note may stand and still be shown with it.
 const NOTE_REACH: usize = 20;
@@ -21,11 +21,7 @@ impl JudgedDoc<'_> {
         match violation.kind {
             ViolationKind::NeverBroadcast { message } => {
                 let id = self.doc.ids.get(self.execution.network.messages[message].id);
-                let by_looks = self.sends_by_looks.get_or_init(|| {
-                    let sends = self.doc.sends.iter().rev();
-                    sends.map(|(index, send)| (looks(self.doc.ids.get(send.id)), index)).collect()
-                });
-                if let Some(send) = by_looks.get(&looks(id)).map(|&send| self.doc.sends[send]) {
+                if let Some(send) = self.lookalike_send(id) {
                     let (sent, delivered) = (self.doc.spell_id(send.id), self.msg(message));
                     finding.help = format!(
                         "{sent} was broadcast but {delivered} delivered, and those are different \
@@ -58,6 +54,20 @@ impl JudgedDoc<'_> {
         }
         self.add_lookalike_node(violation, finding);
         self.add_gap(violation, finding);
+    }
+
+    /// The first broadcast whose id looks like `id`.
+    fn lookalike_send(&self, id: &[u8]) -> Option<Sending> {
+        let (doc, mut room) = (self.doc, Vec::new());
+        let wanted = looks(id, &mut room);
+        let mut looks_of = |send: SendIx| looks(doc.ids.get(doc.sends[send].id), &mut room);
+        let by_looks = self
+            .sends_by_looks
+            .get_or_init(|| Buckets::new(doc.sends.len(), |send| Some(looks_of(send))));
+        by_looks
+            .candidates(wanted)
+            .find(|&send| looks_of(send) == wanted)
+            .map(|send| doc.sends[send])
     }
 
     /// Names are exact, so one node spelled in two ways is two nodes with half a history each.
@@ -107,10 +117,13 @@ impl JudgedDoc<'_> {
         slot: SlotIx,
         finding: &mut Finding,
     ) {
-        let wanted = looks(self.doc.slot_id(object, slot));
+        let mut room = Vec::new();
+        let wanted = looks(self.doc.slot_id(object, slot), &mut room);
         let mut created =
             self.doc.objects[object].slots.iter().filter_map(|(s, held)| Some((s, held.creator?)));
-        match created.find(|&(other, _)| looks(self.doc.slot_id(object, other)) == wanted) {
+        match created
+            .find(|&(other, _)| looks(self.doc.slot_id(object, other), &mut room) == wanted)
+        {
             Some((other, op)) => {
                 finding.help = format!(
                     "{} was inserted but {} is referred to, and those are different ids: write \
@@ -192,12 +205,13 @@ impl JudgedDoc<'_> {
 }
 
 /// A hash of an id with types and punctuation rubbed off, so that `5`, `"5"` and `[5]` look alike.
-fn looks(id: &[u8]) -> u64 {
-    let parts = Id::decode(id).parts.into_iter().flat_map(|part| match part {
-        Part::Integer(value) => format!("{value},").into_bytes(),
-        Part::String(text) => [&text[..], b","].concat(),
-    });
-    let parts = parts.filter(|byte| !b"[]()\" ".contains(byte));
-    let plain = Vec::from_iter(parts.map(|byte| if b"@:".contains(&byte) { b',' } else { byte }));
-    foldhash::quality::FixedState::default().hash_one(plain)
+fn looks(id: &[u8], room: &mut Vec<u8>) -> u64 {
+    room.clear();
+    id::push_parts(id, b',', room);
+    let mut len = 0;
+    for at in 0..room.len() {
+        room[len] = if matches!(room[at], b'@' | b':') { b',' } else { room[at] };
+        len += usize::from(!matches!(room[len], b'[' | b']' | b'(' | b')' | b'"' | b' '));
+    }
+    foldhash::quality::FixedState::default().hash_one(&room[..len])
 }

@@ -2,10 +2,10 @@
 
 use std::cell::OnceCell;
 
+use super::buckets::Buckets;
 use super::deliveries::Deliveries;
-use crate::collections::HashMap;
 use crate::datatype::{Evidence, LastMerge, Misread};
-use crate::engine::{Execution, Outcome, Root, Tally, Versions, Violation, fold};
+use crate::engine::{Execution, Folding, Outcome, Root, Tally, Versions, Violation, fold};
 use crate::network::{HistoryIx, Link, MsgIx, Reason};
 use crate::report::{ChainStep, Cited, Finding, Point, PointKind, Site};
 use crate::rule::Levels;
@@ -23,13 +23,11 @@ pub(crate) struct JudgedDoc<'a> {
     pub tally: Tally,
     pub(super) deliveries: Deliveries,
     pub(super) versions: OnceCell<Versions>,
-    /// The first broadcast with each look of an id, once a hint has needed it.
-    pub(super) sends_by_looks: OnceCell<HashMap<u64, SendIx>>,
-    /// The reads, sorted by their set of messages and their object, once a finding has needed them.
-    pub(super) reads_by_set: OnceCell<Vec<(SetAndObject, ReadIx)>>,
+    /// The broadcasts by the looks of their ids, once a hint has needed them.
+    pub(super) sends_by_looks: OnceCell<Buckets<SendIx>>,
+    /// The reads by their set of messages and their object, once a finding has needed them.
+    pub(super) reads_by_set: OnceCell<Buckets<ReadIx>>,
 }
-
-type SetAndObject = ([u64; 2], ObjectIx);
 
 impl<'a> JudgedDoc<'a> {
     pub fn new(trace: &'a Trace, (index, doc): (DocIx, &'a Doc), run: impl Into<Outcome>) -> Self {
@@ -54,7 +52,12 @@ impl<'a> JudgedDoc<'a> {
 
     /// The violations that follow from no other.
     pub fn roots(&self, levels: &Levels) -> Vec<Root> {
-        fold(&self.execution, &self.violations, self.doc, levels)
+        self.folding(levels, usize::MAX).roots
+    }
+
+    /// Likewise, but at `most` so many of each rule and level.
+    pub fn folding(&self, levels: &Levels, most: usize) -> Folding {
+        fold(&self.execution, &self.violations, self.doc, levels, most)
     }
 
     pub fn msg(&self, message: MsgIx) -> String {

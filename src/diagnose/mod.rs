@@ -1,6 +1,7 @@
 //! From violations to findings that explain themselves, and the questions users ask next.
 
 mod axioms;
+mod buckets;
 mod came_early;
 mod causes;
 mod compare;

@@ -1,7 +1,8 @@
 //! Finding the reads that bear on a read: its history's earlier ones, and others on the same messages.
 
 use super::JudgedDoc;
-use crate::collections::{HashSet, Sort};
+use super::buckets::Buckets;
+use crate::collections::{HashSet, Index};
 use crate::datatype::Evidence;
 use crate::engine::ReadSite;
 use crate::network::HistoryIx;
@@ -118,21 +119,20 @@ impl<'a> JudgedDoc<'a> {
 
     /// The other reads of the same object on the same messages.
     pub(super) fn peers(&self, read: ReadIx) -> impl Iterator<Item = Placed> {
-        let by_set = self.reads_by_set.get_or_init(|| {
-            let reads = self.execution.reads.iter();
-            let mut all =
-                Vec::from_iter(reads.filter_map(|(read, site)| {
-                    Some(((site.set?, self.doc.reads[read].object), read))
-                }));
-            all.order();
-            all
-        });
-        let set = self.execution.reads[read].and_then(|site| site.set);
-        let wanted = set.map(|set| (set, self.doc.reads[read].object));
-        let alike = by_set[by_set.partition_point(|&(key, _)| Some(key) < wanted)..].iter();
-        let alike = alike.take_while(move |&&(key, _)| Some(key) == wanted);
-        let others = alike.filter(move |&&(_, other)| other != read);
-        others.filter_map(|&(_, other)| Some((other, self.execution.reads[other]?)))
+        let key =
+            |read: ReadIx| Some((self.execution.reads[read]?.set?, self.doc.reads[read].object));
+        // A set is a hash already.
+        let hash =
+            |(set, object): ([u64; 2], ObjectIx)| set[0].wrapping_mul(2 * object.ix() as u64 + 1);
+        let by_set = self
+            .reads_by_set
+            .get_or_init(|| Buckets::new(self.doc.reads.len(), |read| key(read).map(hash)));
+        let wanted = key(read);
+        let candidates = by_set.candidates(wanted.map_or(0, hash));
+        candidates.filter_map(move |other| {
+            let site = self.execution.reads[other]?;
+            (other != read && wanted.is_some() && key(other) == wanted).then_some((other, site))
+        })
     }
 
     /// Whether two reads agree, if they have something to compare.

@@ -1,9 +1,17 @@
 //! One fault makes one finding: what merely follows from a fault is folded under it.
+//!
+//! There can be millions of violations, so they are taken in the order in which they were found.
+//! Only what will be shown is sorted.
 
-use super::{Cause, Ending, Execution, Violation, ViolationKind};
-use crate::collections::{HashMap, Index, Sort};
+use std::collections::BinaryHeap;
+
+use super::{Cause, Execution, Violation, ViolationKind};
+use crate::collections::{HashMap, Index, Sort, Table, index};
+use crate::network::HistoryIx;
 use crate::rule::{Level, Levels, Rule};
 use crate::trace::Doc;
+
+index!(ViolationIx;);
 
 /// A fault that follows from no other.
 #[derive(Clone, Debug)]
@@ -15,20 +23,45 @@ pub(crate) struct Root {
     pub folded: Vec<(Rule, u64, usize)>,
 }
 
+/// The faults to report. No fault hides under one that counts for less.
+pub(crate) struct Folding {
+    /// The first few of each rule and level, in input order.
+    pub roots: Vec<Root>,
+    /// How many there are in all.
+    pub errors: usize,
+    pub warnings: usize,
+}
+
+/// Keeps at `most` so many roots of each rule and level.
+pub(crate) fn fold(
+    execution: &Execution,
+    violations: &[Violation],
+    doc: &Doc,
+    levels: &Levels,
+    most: usize,
+) -> Folding {
+    let firsts = Firsts::of(violations, doc, levels);
+    let folder = Folder { execution, violations, doc, levels, firsts, most };
+    let mut forest = folder.forest(None);
+    // The order decides only where a circle of causes is cut.
+    if forest.has_cut_circle {
+        let mut in_order = Vec::from_iter(0..violations.len());
+        in_order.order_by_number(|index| violations[index].place());
+        forest = folder.forest(Some(&in_order));
+    }
+    let roots = folder.roots(&mut forest);
+    Folding { roots, errors: forest.errors, warnings: forest.warnings }
+}
+
 impl Violation {
-    pub fn level(&self, levels: &Levels) -> Level {
-        let level = levels.of(self.kind.rule());
-        match self.kind {
-            _ if self.is_doubtful => level.min(Level::Warn),
-            // The node may simply not have got that far.
-            ViolationKind::NotDeliveredLocally { ending, .. } if ending != Ending::Log => {
-                level.min(Level::Warn)
-            }
-            _ => level,
-        }
+    /// Sorts as the input does.
+    #[inline]
+    fn place(&self) -> u64 {
+        (self.at.ix() as u64) << 8 | self.rule as u64
     }
 
     /// The cause that this violation is an instance of.
+    #[inline(always)]
     fn cause(&self, doc: &Doc) -> Option<Cause> {
         use ViolationKind::*;
         Some(match self.kind {
@@ -38,15 +71,13 @@ impl Violation {
             }
             NotDeliveredLocally { message, .. } => Cause::Undelivered(message),
             TooEarly { message, .. } | BeforeSendersEarlier { message, .. } => {
-                Cause::Early(self.history, message)
+                Cause::Early(message)
             }
-            BeforeDep { dep, .. } => Cause::Dep(self.history, dep),
+            BeforeDep { dep, .. } => Cause::Dep(dep),
             WrongRead { twin, .. } => Cause::Misread(twin),
-            OfOp { op, .. } if self.kind.is_advice() => {
-                Cause::Habit(self.kind.rule(), self.history, doc.ops[op].object)
-            }
+            OfOp { op, .. } if self.is_advice() => Cause::Habit(self.rule, doc.ops[op].object),
             NeverDelivered { message, .. } | OthersHave { message, .. } => {
-                Cause::Lost(self.kind.rule(), message)
+                Cause::Lost(self.rule, message)
             }
             SharedAuthor { state, .. } => Cause::Author(doc.states[state].edits_as?),
             LastVersionsDiffer { .. } | VersionDiffers { .. } | Jumped { .. } => return None,
@@ -60,139 +91,216 @@ impl Violation {
             ReadsDiffer { .. } | StatesDiffer { .. } | EditLost { .. } => return None,
         })
     }
+
+    #[inline]
+    fn line(&self, doc: &Doc) -> Option<Cause> {
+        doc.has_ranges.then_some(Cause::Line(self.rule, self.at))
+    }
 }
 
-/// The violation that stands for each cause.
+/// The violation that stands for each cause: the first in the input of those that count most.
 struct Firsts<'a> {
     violations: &'a [Violation],
     /// The causes that can be on every line, by their message or read. Neighbouring lines then
     /// stay neighbours in memory, which hashing would undo.
-    dense: [Vec<Option<u32>>; 4],
-    others: HashMap<Cause, usize>,
+    dense: [Vec<Option<ViolationIx>>; 4],
+    others: HashMap<(Cause, Option<HistoryIx>), Option<ViolationIx>>,
 }
 
-impl Firsts<'_> {
+impl<'a> Firsts<'a> {
+    fn of(violations: &'a [Violation], doc: &Doc, levels: &Levels) -> Self {
+        let mut firsts = Self { violations, dense: Default::default(), others: HashMap::default() };
+        for (index, violation) in violations.iter().enumerate() {
+            if let Some(cause) = violation.cause(doc) {
+                firsts.offer(cause, index, levels);
+            }
+            if let Some(cause @ Cause::Recording(_)) = violation.follows {
+                firsts.offer(cause, index, levels);
+            }
+            if let Some(cause) = violation.line(doc) {
+                firsts.offer(cause, index, levels);
+            }
+        }
+        firsts
+    }
+
     /// The place of a cause in `dense`, unless another history has taken that.
-    fn place(&self, cause: Cause) -> Option<(usize, usize)> {
+    #[inline(always)]
+    fn place(&self, cause: Cause, history: HistoryIx) -> Option<(usize, usize)> {
         match cause {
             Cause::Unknown(message) => Some((0, message.ix())),
             Cause::Undelivered(message) => Some((1, message.ix())),
             Cause::Misread(read) => Some((2, read.ix())),
-            Cause::Early(history, message) => {
-                let holder = self.at((3, message.ix())).map(|first| self.violations[first].history);
-                holder.is_none_or(|holder| holder == history).then_some((3, message.ix()))
-            }
+            Cause::Early(message) => match self.dense[3].get(message.ix()) {
+                Some(Some(holder)) if self.violations[holder.ix()].history != history => None,
+                _ => Some((3, message.ix())),
+            },
             _ => None,
         }
     }
 
-    fn at(&self, (table, index): (usize, usize)) -> Option<usize> {
-        self.dense[table].get(index)?.map(|first| first as usize)
-    }
-
-    fn get(&self, cause: Cause) -> Option<usize> {
-        match (cause, self.place(cause)) {
-            (Cause::Violation(index), _) => Some(index as usize),
-            (_, Some(place)) => self.at(place),
-            (_, None) => self.others.get(&cause).copied(),
-        }
-    }
-
-    fn set(&mut self, cause: Cause, violation: usize) {
-        let Some((table, index)) = self.place(cause) else {
-            self.others.insert(cause, violation);
-            return;
+    #[inline(always)]
+    fn get(&self, cause: Cause, history: HistoryIx) -> Option<usize> {
+        let first = match (cause, self.place(cause, history)) {
+            (Cause::Violation(index), _) => return Some(index as usize),
+            (_, Some((table, index))) => self.dense[table].get(index),
+            (_, None) => self.others.get(&cause.within(history)),
         };
-        let table = &mut self.dense[table];
-        table.resize(table.len().max(index + 1), None);
-        table[index] = Some(violation as u32);
+        Some((*first?)?.ix())
+    }
+
+    #[inline(always)]
+    fn offer(&mut self, cause: Cause, index: usize, levels: &Levels) {
+        let violation = &self.violations[index];
+        let first = match self.place(cause, violation.history) {
+            Some((table, at)) => {
+                let table = &mut self.dense[table];
+                if table.len() <= at {
+                    table.resize(at + at / 8 + 1, None);
+                }
+                &mut table[at]
+            }
+            None => self.others.entry(cause.within(violation.history)).or_default(),
+        };
+        let is_better = |other: &Violation| {
+            (violation.level(levels), other.place()) > (other.level(levels), violation.place())
+        };
+        if first.is_none_or(|first| is_better(&self.violations[first.ix()])) {
+            *first = Some(ViolationIx::new(index));
+        }
     }
 }
 
-/// The faults to report, in input order. No fault hides under one that counts for less.
-pub(crate) fn fold(
-    execution: &Execution,
-    violations: &[Violation],
-    doc: &Doc,
-    levels: &Levels,
-) -> Vec<Root> {
-    let level_of_each = Vec::from_iter(violations.iter().map(|violation| violation.level(levels)));
-    let level = |index: usize| level_of_each[index];
-    // Each history's violations are mostly in order already, which a stable sort makes use of.
-    let mut in_order = Vec::from_iter(0..violations.len());
-    in_order.order_by_number(|index| {
-        (violations[index].at.ix() as u64) << 8 | violations[index].kind.rule() as u64
-    });
-
-    let line = |index: usize| {
-        doc.has_ranges.then(|| Cause::Line(violations[index].kind.rule(), violations[index].at))
-    };
-    let mut firsts = Firsts { violations, dense: Default::default(), others: HashMap::default() };
-    for &index in &in_order {
-        let recording =
-            violations[index].follows.filter(|cause| matches!(cause, Cause::Recording(_)));
-        for cause in violations[index].cause(doc).into_iter().chain(recording).chain(line(index)) {
-            if firsts.get(cause).is_none_or(|first| level(index) > level(first)) {
-                firsts.set(cause, index);
-            }
-        }
-    }
-    let resolve = |mut cause| loop {
-        match (cause, firsts.get(cause)) {
-            // A history that joined from a snapshot took over its source's debts.
-            (Cause::Early(history, message), None) => {
-                cause = Cause::Early(execution.network.histories[history].base?.history, message);
-            }
-            (_, first) => return first,
-        }
-    };
-
-    // A forest in which each fault points towards its root.
-    let mut parents = Vec::from_iter(0..violations.len());
-    for &index in in_order.iter().filter(|&&index| level(index) > Level::Allow) {
-        let violation = &violations[index];
-        let is_axiom = |index: usize| violations[index].kind.rule().is_axiom();
-        let covers =
-            |&cause: &usize| level(cause) >= level(index) && (is_axiom(cause) || !is_axiom(index));
-        for cause in [violation.follows, violation.cause(doc), line(index)]
-            .into_iter()
-            .flatten()
-            .filter_map(resolve)
-        {
-            let root = root_of(&mut parents, cause);
-            if root != index && covers(&cause) {
-                parents[index] = root;
-                break;
-            }
-        }
-    }
-
-    let (mut roots, mut places) = (Vec::new(), vec![0_u32; violations.len()]);
-    in_order.retain(|&index| level(index) > Level::Allow);
-    for &index in in_order.iter().filter(|&&index| parents[index] == index) {
-        places[index] = roots.len() as u32;
-        roots.push(Root { violation: index, level: level(index), folded: Vec::new() });
-    }
-    for &index in &in_order {
-        let root = root_of(&mut parents, index);
-        let weight = u64::from(root != index) + u64::from(violations[index].kind.more());
-        if weight == 0 {
-            continue;
-        }
-        let (folded, rule) =
-            (&mut roots[places[root] as usize].folded, violations[index].kind.rule());
-        match folded.iter_mut().find(|(known, ..)| *known == rule) {
-            Some((_, count, _)) => *count += weight,
-            None => folded.push((rule, weight, index)),
-        }
-    }
-    roots
+/// Each fault points towards its root.
+struct Forest {
+    parents: Table<ViolationIx, ViolationIx>,
+    /// For each rule, of its warnings and of its errors: the event and index of the first roots.
+    first_roots: [[BinaryHeap<u64>; 2]; Rule::ALL.len()],
+    errors: usize,
+    warnings: usize,
+    has_cut_circle: bool,
 }
 
-fn root_of(parents: &mut [usize], mut index: usize) -> usize {
-    while parents[index] != index {
-        parents[index] = parents[parents[index]];
-        index = parents[index];
+impl Forest {
+    #[inline(always)]
+    fn root_of(&mut self, index: usize) -> usize {
+        let (parents, mut at) = (&mut self.parents, ViolationIx::new(index));
+        while parents[at] != at {
+            parents[at] = parents[parents[at]];
+            at = parents[at];
+        }
+        at.ix()
     }
-    index
+
+    #[inline]
+    fn add_root(&mut self, index: usize, violation: &Violation, level: Level, most: usize) {
+        let is_error = level == Level::Deny;
+        *if is_error { &mut self.errors } else { &mut self.warnings } += 1;
+        let kept = &mut self.first_roots[violation.rule as usize][usize::from(is_error)];
+        let root = (violation.at.ix() as u64) << 32 | index as u64;
+        if kept.len() < most {
+            kept.push(root);
+        } else if kept.peek().is_some_and(|&last| root < last) {
+            kept.pop();
+            kept.push(root);
+        }
+    }
+}
+
+struct Folder<'a> {
+    execution: &'a Execution,
+    violations: &'a [Violation],
+    doc: &'a Doc,
+    levels: &'a Levels,
+    firsts: Firsts<'a>,
+    most: usize,
+}
+
+impl Folder<'_> {
+    /// Takes the violations in `order`, or else as they were found.
+    fn forest(&self, order: Option<&[usize]>) -> Forest {
+        let (parents, first_roots) = Default::default();
+        let mut forest =
+            Forest { parents, first_roots, errors: 0, warnings: 0, has_cut_circle: false };
+        for index in 0..self.violations.len() {
+            forest.parents.push(ViolationIx::new(index));
+        }
+        for turn in 0..self.violations.len() {
+            let index = order.map_or(turn, |order| order[turn]);
+            let violation = &self.violations[index];
+            let level = violation.level(self.levels);
+            let is_root = level > Level::Allow
+                && !self.put_under(violation.follows, index, &mut forest)
+                && !self.put_under(violation.cause(self.doc), index, &mut forest)
+                && !self.put_under(violation.line(self.doc), index, &mut forest);
+            if is_root {
+                forest.add_root(index, violation, level, self.most);
+            }
+        }
+        forest
+    }
+
+    /// Folds a violation under the one that stands for `cause`, if that may hide it.
+    #[inline(always)]
+    fn put_under(&self, cause: Option<Cause>, index: usize, forest: &mut Forest) -> bool {
+        let (Some(cause), violation) = (cause, &self.violations[index]) else { return false };
+        let Some(first) = self.resolve(cause, violation.history) else { return false };
+        let cover = &self.violations[first];
+        let covers = first != index
+            && cover.level(self.levels) >= violation.level(self.levels)
+            && (cover.rule.is_axiom() || !violation.rule.is_axiom());
+        if !covers {
+            return false;
+        }
+        let root = forest.root_of(first);
+        forest.parents[ViolationIx::new(index)] = ViolationIx::new(root);
+        forest.has_cut_circle |= root == index;
+        root != index
+    }
+
+    #[inline(always)]
+    fn resolve(&self, cause: Cause, mut history: HistoryIx) -> Option<usize> {
+        loop {
+            match (cause, self.firsts.get(cause, history)) {
+                // A history that joined from a snapshot took over its source's debts.
+                (Cause::Early(_), None) => {
+                    history = self.execution.network.histories[history].base?.history;
+                }
+                (_, first) => return first,
+            }
+        }
+    }
+
+    /// The roots that are kept, with what is folded under each.
+    fn roots(&self, forest: &mut Forest) -> Vec<Root> {
+        let place = |index: usize| (self.violations[index].place(), index);
+        let kept = forest.first_roots.iter().flatten().flatten();
+        let mut kept = Vec::from_iter(kept.map(|&root| root as u32 as usize));
+        kept.order_by_key(|&index| place(index));
+        // Counting from 1, so that the table starts as untouched memory.
+        let (mut roots, mut numbers) = (Vec::new(), vec![0_u32; self.violations.len()]);
+        for violation in kept {
+            let level = self.violations[violation].level(self.levels);
+            roots.push(Root { violation, level, folded: Vec::new() });
+            numbers[violation] = roots.len() as u32;
+        }
+        for (index, violation) in self.violations.iter().enumerate() {
+            let root = forest.root_of(index);
+            let Some(number) = (numbers[root] as usize).checked_sub(1) else { continue };
+            let weight = u64::from(root != index) + u64::from(violation.kind.more());
+            let folded = &mut roots[number].folded;
+            match folded.iter_mut().find(|(rule, ..)| *rule == violation.rule) {
+                _ if weight == 0 => {}
+                Some((_, count, first)) => {
+                    *count += weight;
+                    *first = place(index).min(place(*first)).1;
+                }
+                None => folded.push((violation.rule, weight, index)),
+            }
+        }
+        for root in &mut roots {
+            root.folded.order_by_key(|&(.., first)| place(first));
+        }
+        roots
+    }
 }

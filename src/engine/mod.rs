@@ -26,7 +26,7 @@ mod versions;
 mod violation;
 
 pub(crate) use execution::Execution;
-pub(crate) use fold::{Root, fold};
+pub(crate) use fold::{Folding, Root, fold};
 pub(crate) use progress::Readiness;
 pub(crate) use reads::ReadSite;
 pub(crate) use replica::Stop;
@@ -251,12 +251,12 @@ impl Run {
     /// Keeps a violation that showed at the event `at`, after the deliveries of `prefix`.
     #[cold]
     fn report_after(&mut self, doc: &Doc, prefix: Prefix, at: EventIx, kind: ViolationKind) {
-        let Prefix { history, len: seen } = prefix;
-        let mut violation =
-            Violation { at, history, seen, kind, follows: None, is_doubtful: false };
+        let mut violation = Violation::new(prefix, at, kind);
         violation.follows = self.blame.trace(doc, &self.execution, &self.violations, &violation);
-        violation.is_doubtful =
-            self.execution.terms.was_stopped && violation.more_lines_could_excuse();
+        if self.execution.terms.was_stopped {
+            violation.doubt();
+        }
+        self.tally.is_broken[violation.rule as usize] = true;
         self.violations.push(violation);
     }
 }

@@ -1,6 +1,6 @@
 //! What one history holds besides its delivered messages: its reference state, and what it awaits.
 
-use std::collections::BTreeMap;
+use std::collections::VecDeque;
 
 use crate::collections::Bits;
 use crate::datatype::States;
@@ -47,7 +47,8 @@ pub(crate) struct Replica {
     pub set_unknown: bool,
     /// Own broadcasts that are not delivered yet. The latest stands apart, as it is usually the only.
     latest_pending: Option<(MsgIx, EventIx)>,
-    older_pending: BTreeMap<MsgIx, EventIx>,
+    /// Sorted. One that is delivered stays, without its broadcast, until it is the first.
+    older_pending: VecDeque<(MsgIx, Option<EventIx>)>,
     pub storage: Option<Box<Storage>>,
     pub(super) last_read: Option<ReadIx>,
     pub(super) edit: Option<Box<PendingEdit>>,
@@ -57,7 +58,7 @@ impl Replica {
     #[inline]
     pub(super) fn expect_locally(&mut self, message: MsgIx, at: EventIx) {
         if let Some((older, at)) = self.latest_pending.replace((message, at)) {
-            self.older_pending.insert(older, at);
+            self.add_older(older, at);
         }
     }
 
@@ -65,12 +66,39 @@ impl Replica {
     pub(super) fn note_delivery(&mut self, message: MsgIx) {
         self.latest_pending.take_if(|(pending, _)| *pending == message);
         if !self.older_pending.is_empty() {
-            self.older_pending.remove(&message);
+            self.remove_older(message);
+        }
+    }
+
+    /// Where a message is, or belongs, among the older ones. A new one is nearly always the last.
+    fn find_older(&self, message: MsgIx) -> Result<usize, usize> {
+        match self.older_pending.back() {
+            Some(&(last, _)) if last < message => Err(self.older_pending.len()),
+            _ => self.older_pending.binary_search_by_key(&message, |&(older, _)| older),
+        }
+    }
+
+    fn add_older(&mut self, message: MsgIx, at: EventIx) {
+        match self.find_older(message) {
+            Ok(place) => self.older_pending[place].1 = Some(at),
+            Err(place) => self.older_pending.insert(place, (message, Some(at))),
+        }
+    }
+
+    fn remove_older(&mut self, message: MsgIx) {
+        let Ok(place) = self.find_older(message) else { return };
+        self.older_pending[place].1 = None;
+        while let Some((_, None)) = self.older_pending.front() {
+            self.older_pending.pop_front();
         }
     }
 
     /// Its own messages that it has not delivered, and their broadcasts.
+    #[inline]
     pub(super) fn pending(&self) -> impl Iterator<Item = (MsgIx, EventIx)> {
-        self.older_pending.iter().map(|(&message, &at)| (message, at)).chain(self.latest_pending)
+        self.older_pending
+            .iter()
+            .filter_map(|&(message, at)| Some((message, at?)))
+            .chain(self.latest_pending)
     }
 }

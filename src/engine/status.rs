@@ -31,6 +31,7 @@ pub(crate) struct Tally {
     pub(super) uncompared_reads: u64,
     pub(super) uncompared_states: u64,
     pub(super) unknown_merges: u64,
+    pub(super) is_broken: [bool; Rule::ALL.len()],
     /// Why datatypes' own rules left something unjudged.
     pub(super) gaps: Vec<(Rule, &'static str)>,
 }
@@ -53,16 +54,11 @@ const OPAQUE: &str = "operations are opaque";
 
 impl Run {
     pub fn statuses(&self, doc: &Doc, levels: &Levels) -> RuleStatuses {
-        let mut statuses = Rule::ALL.map(|rule| match levels.of(rule) {
+        Rule::ALL.map(|rule| match levels.of(rule) {
             Level::Allow => RuleStatus::Idle("the rule is off"),
+            _ if self.tally.is_broken[rule as usize] => RuleStatus::Violated,
             _ => self.unless_broken(doc, rule),
-        });
-        for violation in
-            self.violations.iter().filter(|violation| violation.level(levels) > Level::Allow)
-        {
-            statuses[violation.kind.rule() as usize] = RuleStatus::Violated;
-        }
-        statuses
+        })
     }
 
     fn unless_broken(&self, doc: &Doc, rule: Rule) -> RuleStatus {

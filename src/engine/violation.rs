@@ -5,8 +5,8 @@ use std::rc::Rc;
 
 use super::Wait;
 use crate::datatype::{Failure, Objection};
-use crate::network::{HistoryIx, MsgIx};
-use crate::rule::{Level, Rule};
+use crate::network::{HistoryIx, MsgIx, Prefix};
+use crate::rule::{Level, Levels, Rule};
 use crate::trace::*;
 
 #[derive(Clone)]
@@ -16,22 +16,53 @@ pub(crate) struct Violation {
     /// How many messages the history had delivered when the fault showed.
     pub seen: u32,
     pub kind: ViolationKind,
+    /// That of `kind`.
+    pub rule: Rule,
     /// What this merely follows from, if that turns out to be a fault.
     pub follows: Option<Cause>,
     /// The logs were cut off, and lines that were not flushed yet could excuse it.
     pub is_doubtful: bool,
+    /// The most that it can count for.
+    ceiling: Level,
 }
 
+const _: () = assert!(size_of::<Violation>() <= 48);
+
 impl Violation {
-    pub(super) fn more_lines_could_excuse(&self) -> bool {
+    #[inline(always)]
+    pub(super) fn new(after: Prefix, at: EventIx, kind: ViolationKind) -> Self {
+        let ceiling = match kind {
+            // The node may simply not have got that far.
+            ViolationKind::NotDeliveredLocally { ending, .. } if ending != Ending::Log => {
+                Level::Warn
+            }
+            _ => Level::Deny,
+        };
+        let (Prefix { history, len: seen }, rule) = (after, kind.rule());
+        Self { at, history, seen, kind, rule, follows: None, is_doubtful: false, ceiling }
+    }
+
+    #[inline]
+    pub fn level(&self, levels: &Levels) -> Level {
+        levels.of(self.rule).min(self.ceiling)
+    }
+
+    /// Whether it only points out a risk. Nothing is put down to such a one.
+    pub(super) fn is_advice(&self) -> bool {
+        self.rule.default_level() < Level::Deny
+    }
+
+    /// For logs that were cut off: makes it a warning if more lines could excuse it.
+    pub(super) fn doubt(&mut self) {
         // What seems to be missing may have come in a snapshot that is logged later.
         let follows_snapshot = matches!(self.follows, Some(Cause::Snapshot(_)));
-        let is_a_lack = matches!(
-            self.kind.rule(),
-            Rule::CausalDelivery | Rule::DeclaredOrder | Rule::HbConsistent
-        );
-        !self.kind.is_final() && self.kind.rule() != Rule::SecConvergence
+        let is_a_lack =
+            matches!(self.rule, Rule::CausalDelivery | Rule::DeclaredOrder | Rule::HbConsistent);
+        if !self.kind.is_final() && self.rule != Rule::SecConvergence
             || follows_snapshot && is_a_lack
+        {
+            (self.is_doubtful, self.ceiling) = (true, Level::Warn);
+        }
     }
 }
 
@@ -98,7 +129,6 @@ pub(crate) enum ViolationKind {
     },
     /// The operation's datatype objects to its broadcast.
     OfOp {
-        message: MsgIx,
         op: OpIx,
         objection: Rc<dyn Objection>,
     },
@@ -185,7 +215,7 @@ pub(crate) enum ViolationKind {
     Jumped {
         read: ReadIx,
         previous: ReadIx,
-        ops: Box<[OpIx]>,
+        ops: Rc<Vec<OpIx>>,
     },
     /// At `loaded`, the message and `more` others are gone that the node had saved.
     NotDurable {
@@ -198,6 +228,7 @@ pub(crate) enum ViolationKind {
 }
 
 impl ViolationKind {
+    #[inline]
     pub fn rule(&self) -> Rule {
         use ViolationKind::*;
         match self {
@@ -225,11 +256,6 @@ impl ViolationKind {
         }
     }
 
-    /// Whether it only points out a risk. Nothing is put down to such a one.
-    pub(super) fn is_advice(&self) -> bool {
-        self.rule().default_level() < Level::Deny
-    }
-
     /// Whether no further event can undo it, as a broadcast that is logged late would.
     pub fn is_final(&self) -> bool {
         use ViolationKind::*;
@@ -250,6 +276,7 @@ impl ViolationKind {
     }
 
     /// How many more violations of its rule this one stands for.
+    #[inline]
     pub(super) fn more(&self) -> u32 {
         use ViolationKind::*;
         if let NeverDelivered { more, .. } | OthersHave { more, .. } = *self { more } else { 0 }
@@ -279,7 +306,8 @@ impl ViolationKind {
 
 /// A name for a fault that may not be known yet, or that several events share.
 ///
-/// Of the faults that have a cause, the first in the input stands for all.
+/// Of the faults that have a cause, the first in the input stands for all. "The history" is that of
+/// the violation which names the cause.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) enum Cause {
     /// The fault with this index.
@@ -290,13 +318,13 @@ pub(crate) enum Cause {
     Undelivered(MsgIx),
     Snapshot(SnapshotIx),
     /// The history delivered this message too early.
-    Early(HistoryIx, MsgIx),
+    Early(MsgIx),
     /// The history ran ahead of this entry of `deps`.
-    Dep(HistoryIx, IdIx),
+    Dep(IdIx),
     /// The same wrong value, read on the same messages.
     Misread(ReadIx),
     /// The history keeps ignoring the advice of a rule on this object.
-    Habit(Rule, HistoryIx, ObjectIx),
+    Habit(Rule, ObjectIx),
     /// Some node lacks the message, which breaks this rule.
     Lost(Rule, MsgIx),
     /// Two nodes edit under this id.
@@ -305,4 +333,11 @@ pub(crate) enum Cause {
     Line(Rule, EventIx),
     /// A mistake in how the run was recorded, which shows on many lines.
     Recording(Rule),
+}
+
+impl Cause {
+    /// Its full name, when a violation of `history` names it.
+    pub(super) fn within(self, history: HistoryIx) -> (Self, Option<HistoryIx>) {
+        (self, matches!(self, Self::Early(_) | Self::Dep(_) | Self::Habit(..)).then_some(history))
+    }
 }

@@ -13,7 +13,7 @@ use super::{Awaited, Cause, Execution, Violation, ViolationKind};
 use crate::collections::{HashMap, Table};
 use crate::network::{HistoryIx, MsgIx, Prefix};
 use crate::rule::Rule;
-use crate::trace::{Doc, NodeIx, ObjectIx, ReadIx, SnapshotIx, StateIx};
+use crate::trace::{Doc, NodeIx, ObjectIx, OpIx, ReadIx, SnapshotIx, StateIx};
 
 #[derive(Default)]
 pub(super) struct Blame {
@@ -50,6 +50,7 @@ struct Case<'a> {
 }
 
 impl Case<'_> {
+    #[inline]
     fn own(self) -> Cause {
         Cause::Violation(self.earlier.len() as u32)
     }
@@ -64,7 +65,12 @@ impl Case<'_> {
         first.map(|(index, _)| Cause::Violation(index as u32))
     }
 
+    fn message_with(self, op: OpIx) -> Option<MsgIx> {
+        self.execution.message(self.doc.sent(op).id)
+    }
+
     /// The cause for a message whose id is shared.
+    #[inline]
     fn shared(self, message: MsgIx) -> Option<Cause> {
         let id = self.execution.network.messages[message].id;
         self.execution.resends.is_shared(id).then_some(Cause::Unknown(message))
@@ -73,6 +79,7 @@ impl Case<'_> {
 
 impl Blame {
     /// What a new violation follows from. It stands after `earlier`.
+    #[inline(always)]
     pub fn trace(
         &mut self,
         doc: &Doc,
@@ -86,6 +93,7 @@ impl Blame {
         follows
     }
 
+    #[inline(always)]
     fn cause(&self, case: Case) -> Option<Cause> {
         use ViolationKind::*;
         let (Case { doc, execution, violation, .. }, history) = (case, case.violation.history);
@@ -125,7 +133,7 @@ impl Blame {
                     || flawed(message).or(flawed(missing)).filter(|_| execution.has_cycle);
                 let unsent = || sender.is_none().then_some(Cause::Unknown(missing));
                 let own = || (sender == Some(history)).then_some(Cause::Undelivered(missing));
-                let earlier = also_missed_by.map(|earlier| Cause::Early(history, earlier));
+                let earlier = also_missed_by.map(Cause::Early);
                 let cause =
                     self.inherited(case).or(earlier).or_else(on_cycle).or_else(unsent).or_else(own);
                 // In a window, both deliveries are logged, and nothing else is to blame.
@@ -137,7 +145,7 @@ impl Blame {
                 early.or(self.inherited(case)).filter(|_| !execution.terms.partial)
             }
             TooLate { by_cycle: true, .. } => self.first_cycle,
-            TooLate { overtaken_by, .. } => Some(Cause::Early(history, overtaken_by)),
+            TooLate { overtaken_by, .. } => Some(Cause::Early(overtaken_by)),
             Cycle { ref waits } => {
                 (waits.len() == 1).then_some(Cause::Recording(Rule::CausalDelivery))
             }
@@ -148,12 +156,14 @@ impl Blame {
                 let first = self.first(history).filter(|cause| matches!(cause, Cause::Unknown(_)));
                 case.shared(message).or(first)
             }
-            OfOp { op, ref objection, .. } if objection.rule().is_axiom() => {
+            OfOp { op, .. } if violation.rule.is_axiom() => {
                 let is_invalid =
                     |kind: &ViolationKind| matches!(kind, OfOp { .. }) && kind.rule().is_axiom();
                 case.sibling(is_invalid).or(self.suspicion(execution, history, doc.ops[op].object))
             }
-            OfOp { message, .. } => flawed(message).or(case.shared(message)),
+            OfOp { op, .. } => {
+                case.message_with(op).and_then(|sent| flawed(sent).or(case.shared(sent)))
+            }
             OfObject { .. } | Error { .. } => self.first(history),
             Stuck { message, op, .. } => {
                 let suspicion = self.suspicion(execution, history, doc.ops[op].object);
@@ -176,6 +186,7 @@ impl Blame {
     }
 
     /// Makes a new violation a suspect of whatever it can explain.
+    #[inline(always)]
     fn suspect(&mut self, case: Case, follows: Option<Cause>) {
         use ViolationKind::*;
         let (Case { doc, execution, violation, .. }, own) = (case, case.own());
@@ -192,8 +203,10 @@ impl Blame {
             Misnamed { message, .. } | ReusedId { message, .. } => {
                 self.flawed.entry(message).or_insert(own);
             }
-            OfOp { message, .. } if !violation.kind.is_advice() => {
-                self.flawed.entry(message).or_insert(own);
+            OfOp { op, .. } if !violation.is_advice() => {
+                if let Some(message) = case.message_with(op) {
+                    self.flawed.entry(message).or_insert(own);
+                }
             }
             Cycle { ref waits } => {
                 self.first_cycle.get_or_insert(own);
@@ -260,11 +273,13 @@ impl Blame {
         }
     }
 
+    #[inline]
     fn first(&self, history: HistoryIx) -> Option<Cause> {
         self.histories.get(history)?.first
     }
 
     /// What trouble with `object` would follow from.
+    #[inline]
     fn suspicion(
         &self,
         execution: &Execution,
@@ -277,11 +292,13 @@ impl Blame {
     }
 
     /// Why the history may have more than it is known to.
+    #[inline]
     fn unknown_content(&self, Case { execution, violation, .. }: Case) -> Option<Cause> {
         self.first(violation.history).filter(|_| execution.replicas[violation.history].set_unknown)
     }
 
     /// Disorder in a merge is its source's, and what seems missing may have come unnoticed.
+    #[inline]
     fn inherited(&self, case: Case) -> Option<Cause> {
         self.merging.or(self.unknown_content(case))
     }

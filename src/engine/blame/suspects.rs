@@ -16,14 +16,17 @@ pub(super) struct Suspects {
 }
 
 impl Suspects {
+    #[inline]
     pub fn note(&mut self, cause: Cause) {
         self.several |= *self.first.get_or_insert(cause) != cause;
     }
 
+    #[inline]
     pub fn on(&self, object: ObjectIx) -> Option<Cause> {
         self.by_object.as_ref()?.get(&object).copied()
     }
 
+    #[inline]
     pub fn set(&mut self, object: ObjectIx, cause: Cause) {
         if self.on(object).is_none() {
             Rc::make_mut(self.by_object.get_or_insert_default()).insert(object, cause);

@@ -185,7 +185,7 @@ pub(in crate::engine) fn broadcast_only_valid_msgs(
         let Some(reference) = execution.references.prepare(doc, object) else { continue };
         let state = execution.replicas[history].states.of(object);
         reference.valid_msg(doc, state, ops, &mut |op, objection| {
-            broken.push(ViolationKind::OfOp { message, op, objection });
+            broken.push(ViolationKind::OfOp { op, objection });
         });
     }
     broken
