@@ -89,8 +89,8 @@ impl Checker {
             _ => None,
         });
         let ((first, id), again) = (sends.next()?, sends.next_back()?);
-        let has_restarted = steps.clone().any(|step| matches!(step, Step::Restart));
-        Some(again == (index, id) && index > first + 1 && !has_restarted)
+        let has_restarted = || steps.clone().any(|step| matches!(step, Step::Restart));
+        Some(again == (index, id) && index > first + 1 && !has_restarted())
     }
 
     /// A checker that has read the same input, if that can be had again.

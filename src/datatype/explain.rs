@@ -1,5 +1,7 @@
 //! How a datatype words its findings, and the view of a judged run that it gets for that.
 
+use std::hash::Hash;
+
 use super::Objects;
 use super::reference::Reference;
 use crate::collections::{HashMap, HashSet, Index};
@@ -32,6 +34,9 @@ pub(super) trait Explain: Reference {
     fn listed(&self, _: &Objects, _: &Self::State) -> Vec<Listed> {
         Vec::new()
     }
+
+    /// Whether any order of the same operations gives the same state, and not only a causal one.
+    const IGNORES_ORDER: bool = false;
 
     /// Whether the read is what the last `ops` give if each simply replaces what it finds. Only a
     /// datatype whose reference does not depend on the order needs to answer.
@@ -200,7 +205,7 @@ pub(crate) struct Misread<'a> {
     pub at: EventIx,
     pub shown: &'a [u8],
     /// The operations on the object that its history had applied, in order.
-    pub applied: Vec<OpIx>,
+    pub applied: &'a [OpIx],
     /// How many of those came before its last correct read.
     pub vouched: usize,
 }
@@ -213,7 +218,7 @@ impl<'a> Misread<'a> {
         (history, at): (HistoryIx, EventIx),
         object: ObjectIx,
         shown: &'a [u8],
-        applied: Vec<OpIx>,
+        applied: &'a [OpIx],
     ) -> Self {
         Self {
             evidence,
@@ -299,7 +304,7 @@ impl<'a> Misread<'a> {
 
     /// Says so if the read repeats every element equally often, or every one of a merged snapshot.
     /// `is_from` tells whether an item of `expected` comes from one of some operations.
-    pub(super) fn add_repetition<T: AsRef<[u8]>>(
+    pub(super) fn add_repetition<T: Eq + Hash>(
         &self,
         [expected, shown]: [&[T]; 2],
         is_from: impl Fn(usize, &HashSet<OpIx>) -> bool,
@@ -309,11 +314,11 @@ impl<'a> Misread<'a> {
         let copies_of = |places: Vec<usize>| {
             let copies = (places.len() > 1 && surplus % places.len() == 0)
                 .then(|| surplus / places.len())?;
-            let mut balance = HashMap::<&[u8], isize>::default();
+            let mut balance = HashMap::<&T, isize>::default();
             let again = places.iter().map(|&at| (&expected[at], copies as isize));
             let items = expected.iter().map(|item| (item, 1)).chain(again);
             for (item, times) in items.chain(shown.iter().map(|item| (item, -1))) {
-                *balance.entry(item.as_ref()).or_default() += times;
+                *balance.entry(item).or_default() += times;
             }
             balance.values().all(|&left| left == 0).then_some(copies + 1)
         };

@@ -23,7 +23,7 @@ fn paired<'a>(one: Option<Entries<'a>>, other: Option<Entries<'a>>) -> Option<Ve
 
 /// Whether two reads of `object` differ only in how they spell its children.
 pub(crate) fn children_agree(doc: &Doc, object: ObjectIx, values: [&[u8]; 2]) -> bool {
-    within(doc, &[object], values, 0)
+    !doc.objects[object].children.is_empty() && within(doc, &[object], values, 0)
 }
 
 /// Whether the `values` of two reads agree, if they are those of a datatype that has such a thing.

@@ -82,10 +82,10 @@ impl JudgedDoc<'_> {
                 return self.add_non_commuting(pair, [sender.unwrap_or(history), history], finding);
             }
         }
-        let later = self.execution.reads.iter().filter(|&(read, site)| {
+        let later = self.reads_of(history).filter(|&(read, site)| {
             let is_later = site.at > finding.site.event.unwrap_or(site.at) || site.after.len > seen;
             let is_touched = objects.is_empty() || objects.contains(&self.doc.reads[read].object);
-            site.after.history == history && site.after.len >= seen && is_later && is_touched
+            site.after.len >= seen && is_later && is_touched
         });
         let later = Vec::from_iter(later.filter_map(|(_, site)| site.right));
         let node = self.node(history);
@@ -115,8 +115,14 @@ impl JudgedDoc<'_> {
     }
 
     /// Two operations in `prefix` whose order matters.
-    fn clash(&self, prefix: Prefix, object: ObjectIx) -> Option<[OpIx; 2]> {
-        self.execution.references.get(object)?.clash(self.doc, &self.ops_in(prefix, object))
+    fn clash(&mut self, prefix: Prefix, object: ObjectIx) -> Option<[OpIx; 2]> {
+        if let Some(&known) = self.clashes.get(&(prefix, object)) {
+            return known;
+        }
+        let reference = self.execution.references.get(object)?;
+        let clash = reference.clash(self.doc, &self.ops_in(prefix, object));
+        self.clashes.insert((prefix, object), clash);
+        clash
     }
 
     /// For a user's datatype: two messages that give different states in the two orders.

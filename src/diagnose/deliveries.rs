@@ -2,6 +2,8 @@
 //! each is passed once.
 
 use std::cell::RefCell;
+use std::ops::Deref;
+use std::rc::Rc;
 
 use super::JudgedDoc;
 use crate::collections::{HashMap, Table};
@@ -10,32 +12,45 @@ use crate::trace::{EventIx, ObjectIx, OpIx};
 
 #[derive(Default)]
 pub(super) struct Deliveries {
-    ops: RefCell<HashMap<(HistoryIx, ObjectIx), Applied>>,
+    ops: RefCell<HashMap<HistoryIx, Applied>>,
     events: RefCell<HashMap<HistoryIx, Table<MsgIx, Option<EventIx>>>>,
 }
 
-/// The operations on one object among a history's first `passed` deliveries.
+/// The operations among a history's first `passed` deliveries.
 #[derive(Default)]
 struct Applied {
-    ops: Vec<OpIx>,
-    /// The position of the delivery of each.
-    positions: Vec<u32>,
+    /// In order for each object, with the position of the delivery of each.
+    by_object: HashMap<ObjectIx, (Rc<Vec<OpIx>>, Vec<u32>)>,
     passed: u32,
+}
+
+/// The start of a list that is not copied.
+pub(crate) struct Ops(Rc<Vec<OpIx>>, usize);
+
+impl Deref for Ops {
+    type Target = [OpIx];
+
+    fn deref(&self) -> &[OpIx] {
+        &self.0[..self.1]
+    }
 }
 
 impl JudgedDoc<'_> {
     /// The operations on `object` that `prefix` delivers, in order.
-    pub fn ops_in(&self, prefix: Prefix, object: ObjectIx) -> Vec<OpIx> {
+    pub fn ops_in(&self, prefix: Prefix, object: ObjectIx) -> Ops {
         let mut known = self.deliveries.ops.borrow_mut();
-        let Applied { ops, positions, passed } = known.entry((prefix.history, object)).or_default();
-        for (position, message) in (*passed..).zip(self.execution.network.log_from(prefix, *passed))
-        {
-            let own = self.execution.ops_of(self.doc, message).iter();
-            ops.extend(own.filter(|&op| self.doc.ops[op].object == object));
-            positions.resize(ops.len(), position);
+        let Applied { by_object, passed } = known.entry(prefix.history).or_default();
+        for message in self.execution.network.log_from(prefix, *passed) {
+            for op in self.execution.ops_of(self.doc, message).iter() {
+                let own = self.doc.ops[op].object;
+                let (ops, positions) = by_object.entry(own).or_default();
+                Rc::make_mut(ops).push(op);
+                positions.push(*passed);
+            }
+            *passed += 1;
         }
-        *passed = prefix.len.max(*passed);
-        ops[..positions.partition_point(|&position| position < prefix.len)].to_vec()
+        let (ops, positions) = by_object.entry(object).or_default();
+        Ops(ops.clone(), positions.partition_point(|&position| position < prefix.len))
     }
 
     /// The event by which `history` first gets `message`: a delivery, a merge, or its own broadcast.

@@ -210,6 +210,11 @@ impl JudgedDoc<'_> {
 
     /// The last deliveries, if the reference gives the read when it applies them backwards.
     fn reversed(&mut self, recent: &Recent) -> Option<Vec<MsgIx>> {
+        let reference = self.execution.references.get(recent.object);
+        let is_alone = self.doc.objects[recent.object].children.is_empty();
+        if is_alone && reference.is_some_and(|own| own.ignores_order()) {
+            return None;
+        }
         let blank = States::default();
         let starts = [(recent.offset(), &recent.start), (0, &blank)].into_iter();
         let starts = starts.take(if recent.offset() == 0 { 1 } else { 2 });
@@ -226,7 +231,7 @@ impl JudgedDoc<'_> {
     /// Likewise for a datatype that takes no notice of the order.
     pub(super) fn reversed_in_turn(&self, misread: &Misread, state: &State) -> Option<Vec<MsgIx>> {
         let reference = self.execution.references.get(misread.object)?;
-        let tails = [&misread.applied[misread.vouched..], &misread.applied[..]].into_iter();
+        let tails = [&misread.applied[misread.vouched..], misread.applied].into_iter();
         tails.filter(|ops| ops.len() <= MAX_REORDERED).find_map(|ops| {
             let batches = ops.chunk_by(|&one, &next| self.doc.share_message(one, next));
             let batches = Vec::from_iter(batches.rev());

@@ -4,9 +4,10 @@ use std::cell::OnceCell;
 
 use super::buckets::Buckets;
 use super::deliveries::Deliveries;
+use crate::collections::HashMap;
 use crate::datatype::{Evidence, LastMerge, Misread};
 use crate::engine::{Execution, Folding, Outcome, Root, Tally, Versions, Violation, fold};
-use crate::network::{HistoryIx, Link, MsgIx, Reason};
+use crate::network::{HistoryIx, Link, MsgIx, Prefix, Reason};
 use crate::report::{ChainStep, Cited, Finding, Point, PointKind, Site};
 use crate::rule::Levels;
 use crate::trace::*;
@@ -27,6 +28,10 @@ pub(crate) struct JudgedDoc<'a> {
     pub(super) sends_by_looks: OnceCell<Buckets<SendIx>>,
     /// The reads by their set of messages and their object, once a finding has needed them.
     pub(super) reads_by_set: OnceCell<Buckets<ReadIx>>,
+    /// Likewise by their history.
+    pub(super) reads_by_history: OnceCell<Buckets<ReadIx>>,
+    /// What was found out about the order of the operations on an object in a prefix.
+    pub(super) clashes: HashMap<(Prefix, ObjectIx), Option<[OpIx; 2]>>,
 }
 
 impl<'a> JudgedDoc<'a> {
@@ -43,6 +48,8 @@ impl<'a> JudgedDoc<'a> {
             versions: OnceCell::new(),
             sends_by_looks: OnceCell::new(),
             reads_by_set: OnceCell::new(),
+            reads_by_history: OnceCell::new(),
+            clashes: HashMap::default(),
         }
     }
 

@@ -117,6 +117,18 @@ impl<'a> JudgedDoc<'a> {
         self.point(PointKind::Since, text, &Vec::from_iter(events))
     }
 
+    /// All the reads of a history.
+    pub(super) fn reads_of(&self, history: HistoryIx) -> impl Iterator<Item = Placed> {
+        let hash = |history: HistoryIx| (history.ix() as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+        let by_history = self.reads_by_history.get_or_init(|| {
+            let reads = &self.execution.reads;
+            Buckets::new(self.doc.reads.len(), |read| Some(hash(reads[read]?.after.history)))
+        });
+        by_history.candidates(hash(history)).filter_map(move |read| {
+            Some((read, self.execution.reads[read].filter(|site| site.after.history == history)?))
+        })
+    }
+
     /// The other reads of the same object on the same messages.
     pub(super) fn peers(&self, read: ReadIx) -> impl Iterator<Item = Placed> {
         let key =

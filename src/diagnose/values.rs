@@ -25,14 +25,8 @@ impl<'a> JudgedDoc<'a> {
         let recent = self.recent((read, site), shown, true);
         let states = self.replayed(object, &recent.start, &recent.messages).unwrap_or_default();
         let objects = &self.execution.references.objects(doc, &states);
-        let misread = Misread::of_whole(
-            self,
-            objects,
-            (history, site.at),
-            object,
-            shown,
-            self.ops_in(site.after, object),
-        );
+        let applied = self.ops_in(site.after, object);
+        let misread = Misread::of_whole(self, objects, (history, site.at), object, shown, &applied);
         let reference = self.execution.references.get(object);
         let expected =
             reference.and_then(|own| own.wrong_values(&misread, states.of(object), finding));

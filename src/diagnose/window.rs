@@ -29,8 +29,7 @@ impl JudgedDoc<'_> {
         finding.related.push(self.site(then, "the read before"));
         let states = States::default();
         let objects = &self.execution.references.objects(doc, &states);
-        let misread =
-            Misread::of_whole(self, objects, (history, site.at), object, after, ops.to_vec());
+        let misread = Misread::of_whole(self, objects, (history, site.at), object, after, ops);
         let stretch = Stretch { doc, object, before, ops, after, others: &[] };
         doc.objects[object]
             .seen_as()?

@@ -48,7 +48,7 @@ impl JudgedDoc<'_> {
                     (site.after.history, site.at),
                     inner,
                     part,
-                    applied,
+                    &applied,
                 );
                 let misread = Misread { root: object, pointer, vouched, ..whole };
                 reference.wrong_read(&misread, states.of(inner), finding);
@@ -137,22 +137,24 @@ impl JudgedDoc<'_> {
 
     fn who_is_right(&self, read: ReadIx) -> Option<Point> {
         let history = self.execution.reads[read]?.after.history;
-        let sites = |right| {
-            let peers = self.peers(read).filter(move |(_, site)| site.right == Some(right));
-            peers.filter(move |&(other, site)| {
-                right
-                    || site.after.history != history && self.reads_agree(read, other) == Some(true)
-            })
-        };
-        let (kind, (names, mut events), verdict) = match sites(true).next() {
-            Some(_) => (
+        let (mut right, mut wrong) = (Vec::new(), Vec::new());
+        for (other, site) in self.peers(read) {
+            match site.right {
+                Some(true) => right.push(site),
+                Some(false) if site.after.history != history => wrong.push((other, site)),
+                _ => {}
+            }
+        }
+        let alike = wrong.into_iter().filter(|peer| self.reads_agree(read, peer.0) == Some(true));
+        let (kind, (names, mut events), verdict) = match right.is_empty() {
+            false => (
                 PointKind::RightReplica,
-                self.readers(sites(true).map(|p| p.1)),
+                self.readers(right.into_iter()),
                 "read the right value on the same messages",
             ),
-            None => (
+            true => (
                 PointKind::AllWrong,
-                self.readers(sites(false).map(|p| p.1)),
+                self.readers(alike.map(|(_, site)| site)),
                 "read the same wrong value on the same messages, so comparing replicas would not show it",
             ),
         };
@@ -175,8 +177,8 @@ impl JudgedDoc<'_> {
         let merge = network.histories[history].merges.iter().rfind(|merge| merge.at == at)?;
         let held = self.ops_in(self.snapshot_merged(at)?, misread.object);
         let had = self.ops_in(Prefix { history, len: merge.positions.start }, misread.object);
-        let had = HashSet::from_iter(had);
-        let (known, new) = held.into_iter().partition(|op| had.contains(op));
+        let had = HashSet::from_iter(had.iter().copied());
+        let (known, new) = held.iter().partition(|&op| had.contains(op));
         Some(LastMerge { at, known, new })
     }
 

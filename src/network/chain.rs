@@ -22,7 +22,7 @@ pub(crate) struct Link {
     pub reason: Reason,
 }
 
-/// A breadth-first walk into the past.
+/// A breadth-first walk into the past. Its tables begin at `floor`.
 struct Walk<'a> {
     network: &'a Network,
     /// For each message reached, the one that it was reached from, and how.
@@ -48,7 +48,7 @@ impl<'a> Walk<'a> {
         let sent = self.network.messages[later];
         let Some(history) = sent.origin else { return Some(()) };
         let mut own = later;
-        while !std::mem::replace(self.passed.reach(own), true)
+        while !std::mem::replace(self.passed.reach(above(self.floor, own)), true)
             && let Some(previous) = self.network.messages[own].previous
             && previous >= self.floor
         {
@@ -66,7 +66,7 @@ impl<'a> Walk<'a> {
 
     fn reach(&mut self, earlier: MsgIx, later: MsgIx, reason: Reason) {
         if earlier >= self.floor
-            && let entry @ None = self.reached.reach(earlier)
+            && let entry @ None = self.reached.reach(above(self.floor, earlier))
         {
             *entry = Some((later, reason));
             self.queue.push_back(earlier);
@@ -74,17 +74,22 @@ impl<'a> Walk<'a> {
     }
 }
 
+#[inline]
+fn above(floor: MsgIx, message: MsgIx) -> MsgIx {
+    MsgIx::new(message.ix() - floor.ix())
+}
+
 impl Network {
     /// A shortest chain from `earlier` to `later`, if `earlier` ≺ `later`.
     pub fn chain(&self, earlier: MsgIx, later: MsgIx) -> Option<Vec<Link>> {
         let floor = if self.has_cycle { MsgIx::new(0) } else { earlier };
-        let mut walk = Walk::new(self, floor, later);
-        while walk.reached.reach(earlier).is_none() {
+        let mut walk = (later >= floor).then(|| Walk::new(self, floor, later))?;
+        while walk.reached.reach(above(floor, earlier)).is_none() {
             walk.step()?;
         }
         let (mut chain, mut at) = (Vec::new(), earlier);
         while chain.is_empty() || at != later {
-            let (next, reason) = walk.reached[at]?;
+            let (next, reason) = walk.reached[above(floor, at)]?;
             let history = self.messages[next].origin?;
             chain.push(Link { earlier: at, later: next, history, reason });
             at = next;

@@ -46,6 +46,8 @@ const EARLY: Theory = Theory {
 };
 
 impl Explain for Sum {
+    const IGNORES_ORDER: bool = true;
+
     fn wrong_read(&self, misread: &Misread, &expected: &i128, finding: &mut Finding) {
         let Some(shown) = whole_number(misread.shown) else {
             return misread.wrong_shape("an integer", finding);

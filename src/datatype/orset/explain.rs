@@ -6,7 +6,7 @@ use smallvec::SmallVec;
 
 use super::reference::{OrSet, State};
 use super::{Operation, wrong_members};
-use crate::collections::{HashMap, HashSet, Span};
+use crate::collections::{Bits, HashMap, HashSet, Span};
 use crate::datatype::explain::{Explain, MAX_DIFFERENCES};
 use crate::datatype::reference::Reference;
 use crate::datatype::{Evidence, Misread, Objection};
@@ -70,7 +70,7 @@ impl Explain for OrSet {
         let doc = misread.evidence.doc();
         let adds = OnceCell::new();
         let is_from = |at: usize, ops: &HashSet<OpIx>| {
-            let adds = adds.get_or_init(|| adds_by_value(doc, &misread.applied));
+            let adds = adds.get_or_init(|| adds_by_value(doc, misread.applied));
             adds.get(expected[at]).is_some_and(|adds| adds.iter().any(|add| ops.contains(add)))
         };
         if misread.add_repetition([&expected, &shown], is_from, finding) {
@@ -114,7 +114,7 @@ impl Explain for OrSet {
 
     /// A remove ahead of its add.
     fn clash(&self, doc: &Doc, applied: &[OpIx]) -> Option<[OpIx; 2]> {
-        let (mut removed, mut gone) = (HashSet::default(), HashMap::default());
+        let (mut removed, mut gone) = (Bits::default(), HashMap::default());
         applied.iter().enumerate().find_map(|(done, &op)| match Operation::of(doc.ops[op].action) {
             Operation::Add { id, value } => {
                 let takes = |&&remove: &&OpIx| {
@@ -122,13 +122,13 @@ impl Explain for OrSet {
                         && matches!(Operation::of(doc.ops[remove].action), Operation::Remove { .. })
                         && self.removed_tags(doc, remove).is_some_and(|all| all.contains(id))
                 };
-                removed.get(&(id, value))?;
+                removed.contains(id).then_some(())?;
                 Some([*applied[..done].iter().rfind(takes)?, op])
             }
             Operation::Remove { value, .. } => {
                 let tags = self.removed_tags(doc, op).filter(|_| !self.cancels_late_adds)?;
                 let new = tags.beyond(|| gone.entry(value).or_default());
-                removed.extend(new.iter().map(|&tag| (tag, value)));
+                new.iter().for_each(|&tag| _ = removed.insert(tag));
                 None
             }
         })

@@ -19,7 +19,7 @@ impl Explain for Rga {
         let doc = misread.evidence.doc();
         let Some(sides) = align(misread, self.elements(doc, state), finding) else { return };
         let Some((first, second)) = sides.swapped() else {
-            return add_differences(misread, &sides, Some(&self.all_elements()), finding);
+            return add_differences(misread, &sides, Some(&|| self.all_elements()), finding);
         };
         let pair = [sides.slots[first], sides.slots[second]];
         let [one, other] = pair.map(|slot| brief(doc.slot_value(misread.object, slot)));

@@ -57,8 +57,8 @@ impl Rga {
         let shown =
             (0..sides.shown.len()).filter(|&at| sources[at].map_or(extra.contains(&at), is_kept));
         Some(Projection {
-            expected: sides.read(expected.map(|at| &sides.expected[at][..]))?,
-            shown: sides.read(shown.map(|at| &sides.shown[at][..]))?,
+            expected: sides.read(expected.map(|at| sides.expected[at]))?,
+            shown: sides.read(shown.map(|at| sides.shown[at]))?,
             elements,
         })
     }

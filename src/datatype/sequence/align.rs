@@ -4,9 +4,8 @@ use std::ops::Range;
 
 use similar::DiffTag;
 use similar::algorithms::{Capture, Compact, Replace, myers};
-use smallvec::SmallVec;
 
-use crate::collections::{HashMap, HashSet, Sort, common_ends};
+use crate::collections::{HashSet, Index, Interner, common_ends, index};
 use crate::datatype::array;
 use crate::json::{self, Scanner};
 use crate::trace::SlotIx;
@@ -14,8 +13,10 @@ use crate::trace::SlotIx;
 /// How many items of each side are aligned, from the first that differs.
 const MAX_ALIGNED: usize = 2000;
 
-/// The JSON of an element or a character. A long text must not take an allocation for each.
-pub(in crate::datatype) type Item = SmallVec<[u8; 16]>;
+index! {
+    /// An element's value or a character. Equal ones have the same number.
+    Item;
+}
 
 /// A read and the reference in the same units: elements, or the characters of a text.
 pub(in crate::datatype) struct Sides {
@@ -24,53 +25,87 @@ pub(in crate::datatype) struct Sides {
     pub expected: Vec<Item>,
     /// The element that each item of `expected` belongs to.
     pub slots: Vec<SlotIx>,
+    items: Items,
 }
 
-/// The canonical JSON of each character of a JSON string.
-pub(super) fn letters(text: &[u8]) -> Option<Vec<Item>> {
-    let text = Scanner::new(text).string().ok()?.text();
-    Some(Vec::from_iter(json::letters(&text).map(|letter| match *letter {
-        [plain] if is_plain(plain) => Item::from_slice(&[b'"', plain, b'"']),
-        _ => Item::from_slice(json::quoted(letter).as_bytes()),
-    })))
+/// The canonical JSON of each item.
+struct Items {
+    texts: Interner<Item>,
+    /// The characters of one byte, so that a long text need not be hashed letter by letter.
+    ascii: [Option<Item>; 128],
 }
 
-fn is_plain(letter: u8) -> bool {
-    matches!(letter, b' '..=b'~') && !matches!(letter, b'"' | b'\\')
+impl Items {
+    #[inline]
+    fn letter(&mut self, letter: &[u8]) -> Item {
+        let mut intern = || self.texts.intern(json::quoted(letter).as_bytes());
+        match *letter {
+            [byte @ ..128] => *self.ascii[usize::from(byte)].get_or_insert_with(intern),
+            _ => intern(),
+        }
+    }
+
+    /// Pushes each character of a JSON string.
+    fn push_letters(&mut self, string: &[u8], to: &mut Vec<Item>) -> Option<()> {
+        let text = Scanner::new(string).string().ok()?.text();
+        json::letters(&text).for_each(|letter| to.push(self.letter(letter)));
+        Some(())
+    }
 }
 
 impl Sides {
-    pub fn new(shown: &[u8], elements: Vec<(SlotIx, &[u8])>) -> Option<Self> {
-        let is_text = shown.starts_with(b"\"");
-        let shown = match is_text {
-            true => letters(shown)?,
-            false => Vec::from_iter(json::elements(shown)?.into_iter().map(Item::from_slice)),
-        };
-        let (mut expected, mut slots) = (Vec::with_capacity(elements.len()), Vec::new());
+    pub fn new(read: &[u8], elements: Vec<(SlotIx, &[u8])>) -> Option<Self> {
+        let mut items = Items { texts: Interner::default(), ascii: [None; 128] };
+        let (is_text, len) = (read.starts_with(b"\""), elements.len());
+        let (mut shown, mut expected) = (Vec::with_capacity(len), Vec::with_capacity(len));
+        match is_text {
+            true => items.push_letters(read, &mut shown)?,
+            false => shown.extend(json::elements(read)?.iter().map(|&it| items.texts.intern(it))),
+        }
+        let mut slots = Vec::with_capacity(len);
         for (slot, value) in elements {
             match *value {
-                _ if !is_text => expected.push(Item::from_slice(value)),
-                [b'"', letter, b'"'] if is_plain(letter) => {
-                    expected.push(Item::from_slice(&[b'"', letter, b'"']))
-                }
-                _ => expected.extend(letters(value)?),
+                _ if !is_text => expected.push(items.texts.intern(value)),
+                [b'"', letter, b'"'] => expected.push(items.letter(&[letter])),
+                _ => items.push_letters(value, &mut expected)?,
             }
-            slots.resize(expected.len(), slot);
+            while slots.len() < expected.len() {
+                slots.push(slot);
+            }
         }
-        Some(Self { is_text, shown, expected, slots })
+        Some(Self { is_text, shown, expected, slots, items })
+    }
+
+    /// The items of an element's value, with `None` for those that neither side has.
+    pub fn items_in(&self, value: &[u8]) -> Vec<Option<Item>> {
+        let find = |text: &[u8]| self.items.texts.find(text);
+        match Scanner::new(value).string().ok().filter(|_| self.is_text) {
+            Some(string) => Vec::from_iter(
+                json::letters(&string.text()).map(|letter| find(json::quoted(letter).as_bytes())),
+            ),
+            None => vec![find(value)],
+        }
+    }
+
+    /// Whether an element's value is `item`, or begins with it.
+    pub fn starts_with(&self, value: &[u8], item: Item) -> bool {
+        let may_be_longer = self.is_text && value.len() > br#""a""#.len();
+        value == self.items.texts.get(item)
+            || may_be_longer && self.items_in(value).first() == Some(&Some(item))
     }
 
     /// Some items as one value.
     pub fn value(&self, items: &[Item]) -> Vec<u8> {
-        match items {
-            [only] => only.to_vec(),
-            _ => self.read(items.iter().map(Item::as_slice)).unwrap_or_default(),
+        match *items {
+            [only] => self.items.texts.get(only).to_vec(),
+            _ => self.read(items.iter().copied()).unwrap_or_default(),
         }
     }
 
     /// Some items, spelled as the read is.
-    pub fn read<'a>(&self, items: impl Iterator<Item = &'a [u8]>) -> Option<Vec<u8>> {
-        if self.is_text { json::joined(items) } else { Some(array(items)) }
+    pub fn read(&self, items: impl Iterator<Item = Item>) -> Option<Vec<u8>> {
+        let texts = items.map(|item| self.items.texts.get(item));
+        if self.is_text { json::joined(texts) } else { Some(array(texts)) }
     }
 
     /// The stretches of `expected` and `shown` that differ.
@@ -105,25 +140,19 @@ impl Sides {
     /// How many items the read lacks and how many it has too many, whatever their order.
     pub fn totals(&self) -> (usize, usize) {
         let (start, end) = common_ends(&self.expected, &self.shown);
-        let mut balance = HashMap::<&[u8], isize>::default();
+        let mut balance = vec![0_isize; self.items.texts.len()];
         for (items, sign) in [(&self.expected, 1), (&self.shown, -1)] {
-            for item in &items[start..items.len() - end] {
-                *balance.entry(item).or_default() += sign;
-            }
+            items[start..items.len() - end].iter().for_each(|item| balance[item.ix()] += sign);
         }
-        let sum = |sign: isize| balance.values().map(|left| (left * sign).max(0) as usize).sum();
+        let sum = |sign: isize| balance.iter().map(|left| (left * sign).max(0) as usize).sum();
         (sum(1), sum(-1))
     }
 
     /// Two items of `expected`, the earlier first, that the read has the other way round.
     pub fn swapped(&self) -> Option<(usize, usize)> {
+        (self.expected.len() == self.shown.len() && self.totals() == (0, 0)).then_some(())?;
         let (start, end) = common_ends(&self.expected, &self.shown);
-        let [old, new] = [&self.expected, &self.shown].map(|items| {
-            let mut middle = Vec::from_iter(&items[start..items.len() - end]);
-            middle.order();
-            middle
-        });
-        let early = self.shown.get(start).filter(|_| old == new)?;
+        let early = self.shown.get(start)?;
         // Of equal items, the one that starts the longest run of the read is the one that moved.
         let run = |&at: &usize| {
             self.expected[at..]

@@ -1,10 +1,10 @@
 //! Tracing each difference in a list or text to its inserts and deletes.
 
+use std::cell::LazyCell;
 use std::ops::Range;
 
-use super::align::letters;
 use super::{Operation, Sides};
-use crate::collections::{HashMap, HashSet};
+use crate::collections::{Bits, HashMap, HashSet};
 use crate::datatype::explain::MAX_DIFFERENCES;
 use crate::datatype::{Attempt, Evidence, Misread, Objection};
 use crate::network::HistoryIx;
@@ -47,8 +47,9 @@ impl Objection for NoElement {
 
 /// Two inserts with one id, the only ones that do not commute.
 pub(in crate::datatype) fn reused_id(doc: &Doc, applied: &[OpIx]) -> Option<[OpIx; 2]> {
-    let mut inserted = HashMap::default();
-    applied.iter().find_map(|&op| Some([inserted.insert(doc.ops[op].action.creates()?, op)?, op]))
+    let (mut inserted, id) = (Bits::default(), |op: OpIx| doc.ops[op].action.creates());
+    let again = *applied.iter().find(|&&op| id(op).is_some_and(|id| !inserted.insert(id)))?;
+    Some([*applied.iter().find(|&&op| id(op) == id(again))?, again])
 }
 
 /// Names a delete that had taken what one of the attempted operations refers to, if there is one.
@@ -117,10 +118,10 @@ pub(in crate::datatype) fn align(
         has_children.then(|| elements.iter().map(content).collect::<Option<Vec<_>>>()).flatten();
     let spelled = contents
         .map(|contents| super::children::spelled_like(misread.objects, &contents, misread.shown));
-    let value = |index: usize, plain| spelled.as_ref().map_or(plain, |values| &values[index][..]);
-    let elements = Vec::from_iter(
-        (0..).zip(elements).map(|(index, (slot, plain))| (slot, value(index, plain))),
-    );
+    let mut elements = elements;
+    for ((_, value), spelled) in elements.iter_mut().zip(spelled.iter().flatten()) {
+        *value = spelled;
+    }
     let sides = Sides::new(misread.shown, elements);
     if sides.is_none() {
         misread.wrong_shape("an array, or a string if all elements are strings", finding);
@@ -128,11 +129,11 @@ pub(in crate::datatype) fn align(
     sides
 }
 
-/// `order` has all elements, deleted or not, if the datatype fixes their order.
+/// `order` gives all elements, deleted or not, if the datatype fixes their order.
 pub(in crate::datatype) fn add_differences(
     misread: &Misread,
     sides: &Sides,
-    order: Option<&[SlotIx]>,
+    order: Option<&dyn Fn() -> Vec<SlotIx>>,
     finding: &mut Finding,
 ) {
     let doc = misread.evidence.doc();
@@ -145,6 +146,7 @@ pub(in crate::datatype) fn add_differences(
         return;
     }
     let (differences, reader) = (sides.differences(order.is_some()), misread.reader());
+    let all = LazyCell::new(|| order.map(|order| order()).unwrap_or_default());
     // Last first, so that the message ends up being about the first.
     for (missing, extra) in differences.iter().take(MAX_DIFFERENCES).cloned().rev() {
         let at = finding.explanation.len();
@@ -155,7 +157,7 @@ pub(in crate::datatype) fn add_differences(
         if !extra.is_empty() {
             let value = sides.value(&sides.shown[extra.clone()]);
             finding.message = format!("{reader} has {}, which should not be there", brief(&value));
-            let candidates = candidates(misread, sides, order.unwrap_or_default(), missing, extra);
+            let candidates = candidates(misread, sides, &all, missing, extra);
             extra_element(misread, sides, &value, candidates, finding);
         }
         let added = finding.explanation.len() - at;
@@ -186,10 +188,12 @@ fn missing_elements(
     let right = (missing.end..items.len()).take_while(|&at| items[at] == items[at - len]);
     let right = right.map(|at| at + 1 - len);
     let mut starts = Vec::from_iter([missing.start].into_iter().chain(left).chain(right));
-    let recent = misread.applied[misread.vouched..].iter();
-    let recent = HashSet::from_iter(recent.filter_map(|&op| doc.ops[op].action.creates()));
+    let mut recent = Bits::default();
+    for &op in &misread.applied[misread.vouched..] {
+        doc.ops[op].action.creates().map(|slot| recent.insert(slot));
+    }
     let is_recent = |&start: &usize| {
-        recent.contains(&sides.slots[start]) && recent.contains(&sides.slots[start + len - 1])
+        recent.contains(sides.slots[start]) && recent.contains(sides.slots[start + len - 1])
     };
     if starts.iter().any(is_recent) {
         starts.retain(is_recent);
@@ -221,10 +225,7 @@ fn candidates(
 ) -> Option<Vec<SlotIx>> {
     let stretch = &sides.shown[extra];
     let (doc, object, item) = (misread.evidence.doc(), misread.object, &stretch[0]);
-    let starts_with_item = |&slot: &SlotIx| {
-        let value = doc.slot_value(object, slot);
-        *value == **item || sides.is_text && letters(value).is_some_and(|l| l.first() == Some(item))
-    };
+    let starts_with_item = |&slot: &SlotIx| sides.starts_with(doc.slot_value(object, slot), *item);
     // Many elements have the same value, but few lie between the same two neighbours.
     let rank = |at: Option<usize>| {
         order.iter().position(|slot| Some(slot) == at.and_then(|at| sides.slots.get(at)))
@@ -239,11 +240,9 @@ fn candidates(
         let around = order.get(from..rank(Some(at + stretch.len())).unwrap_or(order.len()));
         let visible = HashSet::from_iter(&sides.slots[at.saturating_sub(1)..at + stretch.len()]);
         let hidden = around.unwrap_or_default().iter().filter(|slot| !visible.contains(slot));
-        let items = hidden.map(|&slot| doc.slot_value(object, slot)).flat_map(|value| {
-            letters(value).filter(|_| sides.is_text).unwrap_or_else(|| vec![value.into()])
-        });
+        let items = hidden.flat_map(|&slot| sides.items_in(doc.slot_value(object, slot)));
         let items = HashSet::from_iter(items);
-        if !stretch.iter().all(|item| items.contains(item)) {
+        if !stretch.iter().all(|item| items.contains(&Some(*item))) {
             return Some(vec![sides.slots[at]]);
         }
     }
@@ -273,7 +272,7 @@ fn extra_element(
             format!("{shown} is there, though no element with that value belongs in this place");
         return misread.add_difference((PointKind::Unexplained, text, &[]), value, None, finding);
     };
-    let deletes = (0..).zip(&misread.applied);
+    let deletes = (0..).zip(misread.applied);
     let deletes = deletes.filter_map(|(at, &op)| Some((doc.ops[op].action.target()?, (at, op))));
     let deletes = HashMap::from_iter(deletes);
     let deleted = candidates.iter().filter_map(|slot| Some((*deletes.get(slot)?, *slot))).max();

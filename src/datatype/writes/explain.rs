@@ -9,6 +9,8 @@ use crate::text::{brief, count};
 use crate::trace::{Doc, OpIx};
 
 impl Explain for Map {
+    const IGNORES_ORDER: bool = true;
+
     fn wrong_read(&self, misread: &Misread, state: &State, finding: &mut Finding) {
         let objects = misread.objects;
         let Some(entries) = self.entries(objects.doc, state, misread.shown) else {

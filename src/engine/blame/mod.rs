@@ -6,7 +6,7 @@
 
 mod suspects;
 
-use suspects::Suspects;
+use suspects::{ByObject, Suspects};
 
 use super::versions::Divergences;
 use super::{Awaited, Cause, Execution, Violation, ViolationKind};
@@ -25,7 +25,7 @@ pub(super) struct Blame {
     /// What a disagreement with each read is put down to.
     reads: Table<ReadIx, Option<Cause>>,
     /// The first disagreement of each history's reads of an object with another's.
-    diverged: HashMap<(HistoryIx, ObjectIx), Cause>,
+    diverged: Table<HistoryIx, ByObject>,
     /// The first suspect of the snapshot that is being merged.
     merging: Option<Cause>,
     first_cycle: Option<Cause>,
@@ -178,10 +178,12 @@ impl Blame {
                 self.disagreement(case, [other, read])
             }
             StatesDiffer { object, other } => {
-                let on = |history| self.histories.get(history)?.on(object);
+                let on = |history| self.histories.get(history)?.by_object.on(object);
                 on(history).or(on(other)).or(self.first(history)).or(self.first(other))
             }
-            EditLost { read, .. } => self.histories.get(history)?.on(doc.reads[read].object),
+            EditLost { read, .. } => {
+                self.histories.get(history)?.by_object.on(doc.reads[read].object)
+            }
         }
     }
 
@@ -219,16 +221,16 @@ impl Blame {
             WrongRead { read, .. } | WrongValues { read } => {
                 let (suspects, object) = (self.histories.reach(history), doc.reads[read].object);
                 if follows.is_none() {
-                    suspects.clear(object);
+                    suspects.by_object.clear(object);
                 }
-                suspects.set(object, own);
+                suspects.by_object.set(object, own);
                 *self.reads.reach(read) = Some(own);
             }
             ReadsDiffer { read, other, .. } | ValuesDiffer { read, other } => {
-                for site in [other, read].into_iter().filter_map(|read| execution.reads[read]) {
-                    self.diverged
-                        .entry((site.after.history, doc.reads[read].object))
-                        .or_insert(own);
+                for side in [other, read] {
+                    let Some(site) = &execution.reads[side] else { continue };
+                    let diverged = self.diverged.reach(site.after.history);
+                    diverged.set(doc.reads[read].object, own);
                 }
             }
             Jumped { read, .. } => *self.reads.reach(read) = Some(own),
@@ -264,11 +266,11 @@ impl Blame {
         let suspects = self.histories.reach(history);
         suspects.note(cause);
         for op in &doc.ops[execution.ops_of(doc, message)] {
-            suspects.set(op.object, cause);
+            suspects.by_object.set(op.object, cause);
             if !doc.objects[op.object].named_by.is_empty() {
                 doc.with_ancestors(op.object)
                     .into_iter()
-                    .for_each(|parent| suspects.set(parent, cause));
+                    .for_each(|parent| suspects.by_object.set(parent, cause));
             }
         }
     }
@@ -288,7 +290,10 @@ impl Blame {
     ) -> Option<Cause> {
         let undelivered =
             || Some(Cause::Undelivered(execution.replicas[history].pending().next()?.0));
-        self.histories.get(history).and_then(|suspects| suspects.on(object)).or_else(undelivered)
+        self.histories
+            .get(history)
+            .and_then(|suspects| suspects.by_object.on(object))
+            .or_else(undelivered)
     }
 
     /// Why the history may have more than it is known to.
@@ -319,14 +324,11 @@ impl Blame {
                 .is_some_and(|site| [site.right, site.right_values].contains(&Some(false)))
         };
         let streak = |read: ReadIx| {
-            self.diverged
-                .get(&(execution.reads[read]?.after.history, doc.reads[read].object))
-                .copied()
+            self.diverged.get(execution.reads[read]?.after.history)?.on(doc.reads[read].object)
         };
         // A streak comes before a suspicion, which may turn out to be no fault.
-        let cause =
-            reads.into_iter().find(is_wrong).and_then(of).or(streak(late)).or(streak(early));
-        cause.or(of(late)).or(of(early))
+        let cause = reads.into_iter().find(is_wrong).and_then(of);
+        cause.or_else(|| streak(late).or(streak(early)).or(of(late)).or(of(early)))
     }
 
     /// Whether `cause` is the history's one fault, and the messages that it delivered twice or out

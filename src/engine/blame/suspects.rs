@@ -1,8 +1,7 @@
 //! A history's suspects, and how they travel with events that break no rule.
 
-use std::rc::Rc;
-
 use super::*;
+use crate::collections::{Index, Sparse};
 
 /// The faults that a history's later trouble is put down to.
 #[derive(Clone, Default)]
@@ -11,8 +10,8 @@ pub(super) struct Suspects {
     pub first: Option<Cause>,
     /// There was more than one.
     pub several: bool,
-    /// By object, since its last correct read.
-    by_object: Option<Rc<HashMap<ObjectIx, Cause>>>,
+    /// Since the object's last correct read.
+    pub by_object: ByObject,
 }
 
 impl Suspects {
@@ -21,26 +20,47 @@ impl Suspects {
         self.several |= *self.first.get_or_insert(cause) != cause;
     }
 
-    #[inline]
+    fn is_empty(&self) -> bool {
+        self.first.is_none() && self.by_object.0.is_none()
+    }
+}
+
+/// The first cause that is set for each object. It is cheap to clone.
+#[derive(Clone, Default)]
+pub(super) struct ByObject(Option<Sparse<Option<Cause>>>);
+
+impl ByObject {
+    #[inline(always)]
     pub fn on(&self, object: ObjectIx) -> Option<Cause> {
-        self.by_object.as_ref()?.get(&object).copied()
+        *self.0.as_ref()?.get(object.ix())?
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn set(&mut self, object: ObjectIx, cause: Cause) {
         if self.on(object).is_none() {
-            Rc::make_mut(self.by_object.get_or_insert_default()).insert(object, cause);
+            self.put(object, Some(cause));
         }
     }
 
     pub fn clear(&mut self, object: ObjectIx) {
         if self.on(object).is_some() {
-            Rc::make_mut(self.by_object.get_or_insert_default()).remove(&object);
+            self.put(object, None);
         }
     }
 
-    fn is_empty(&self) -> bool {
-        self.first.is_none() && self.by_object.is_none()
+    fn put(&mut self, object: ObjectIx, cause: Option<Cause>) {
+        let causes = self.0.get_or_insert_default();
+        *causes.get_mut(object.ix()) = cause;
+        if cause.is_none() {
+            causes.prune(object.ix());
+        }
+    }
+
+    fn add_all(&mut self, other: &Self) {
+        let Some(causes) = &other.0 else { return };
+        causes.for_each(|object, &cause| {
+            cause.into_iter().for_each(|cause| self.set(ObjectIx::new(object), cause));
+        });
     }
 }
 
@@ -84,7 +104,7 @@ impl Blame {
         };
         *self.reads.reach(read) = Some(cause);
         if site.right.or(site.right_values) == Some(true) && site.right_values != Some(false) {
-            self.histories.reach(history).clear(object);
+            self.histories.reach(history).by_object.clear(object);
         }
     }
 
@@ -114,9 +134,7 @@ impl Blame {
         let ours = self.histories.reach(history);
         ours.several |= theirs.several;
         theirs.first.into_iter().for_each(|cause| ours.note(cause));
-        for (&object, &cause) in theirs.by_object.iter().flat_map(|causes| causes.iter()) {
-            ours.set(object, cause);
-        }
+        ours.by_object.add_all(&theirs.by_object);
     }
 
     /// `history` starts where the one stood that first joined from `prefix`.
