@@ -215,6 +215,15 @@ mod tests {
         }
         assert!(ids.iter().map(Id::encode).is_sorted_by(|low, high| low < high));
         assert!(ids.iter().all(|id| Id::decode(&id.encode()) == *id));
+        for id in ids {
+            let bare = id.parts.iter().map(|part| match part {
+                Part::Integer(value) => format!("{value},").into_bytes(),
+                Part::String(text) => [&text[..], b","].concat(),
+            });
+            let mut pushed = Vec::new();
+            push_parts(&id.encode(), b',', &mut pushed);
+            assert_eq!(pushed, Vec::from_iter(bare).concat());
+        }
     }
 
     #[test]
