@@ -6,7 +6,7 @@ use super::Objects;
 use super::reference::Reference;
 use crate::collections::{HashMap, HashSet, Index};
 use crate::network::HistoryIx;
-use crate::report::{Finding, Focus, Point, PointKind, Site};
+use crate::report::{Diff, Finding, Focus, Point, PointKind, Site};
 use crate::rule::Rule;
 use crate::text::{brief, count, grouped, listed};
 use crate::trace::{Doc, EventIx, ObjectIx, OpIx, ReadIx, SlotIx};
@@ -15,7 +15,7 @@ use crate::trace::{Doc, EventIx, ObjectIx, OpIx, ReadIx, SlotIx};
 pub(super) const MAX_DIFFERENCES: usize = 3;
 
 pub(super) trait Explain: Reference {
-    /// Says why a read does not show `state`.
+    /// Says why a read does not show `state`. The finding gets a `diff` unless this gives it one.
     fn wrong_read(&self, misread: &Misread, state: &Self::State, finding: &mut Finding);
 
     /// Likewise for a read's `values`, if the datatype has such a thing. Returns the right ones.
@@ -140,6 +140,9 @@ pub(crate) trait Evidence {
 
     /// Names a merge between `undo` and the read, of a snapshot that holds `original` but not `undo`.
     fn add_stale_merge(&self, misread: &Misread, original: OpIx, undo: OpIx, to: &mut Finding);
+
+    /// A read beside the value that it should show.
+    fn read_diff(&self, misread: &Misread, expected: &[u8]) -> Diff;
 
     /// The reader's last merge, unless it has read the object correctly since.
     fn last_merge(&self, misread: &Misread) -> Option<LastMerge>;

@@ -6,7 +6,8 @@ use std::ops::Deref;
 use std::rc::Rc;
 
 use super::JudgedDoc;
-use crate::collections::{HashMap, Table};
+use super::buckets::{Buckets, scatter};
+use crate::collections::{HashMap, Index, Table, index};
 use crate::network::{HistoryIx, MsgIx, Prefix};
 use crate::trace::{EventIx, ObjectIx, OpIx};
 
@@ -16,13 +17,16 @@ pub(super) struct Deliveries {
     events: RefCell<HashMap<HistoryIx, Table<MsgIx, Option<EventIx>>>>,
 }
 
-/// The operations among a history's first `passed` deliveries.
-#[derive(Default)]
+/// The operations that a history applies, in order.
 struct Applied {
-    /// In order for each object, with the position of the delivery of each.
-    by_object: HashMap<ObjectIx, (Rc<Vec<OpIx>>, Vec<u32>)>,
-    passed: u32,
+    /// Each with the position of its delivery.
+    all: Table<AppliedIx, (OpIx, u32)>,
+    by_object: Buckets<AppliedIx>,
+    /// Those on each object that was asked about, and their positions.
+    listed: HashMap<ObjectIx, (Rc<Vec<OpIx>>, Vec<u32>)>,
 }
+
+index!(AppliedIx;);
 
 /// The start of a list that is not copied.
 pub(crate) struct Ops(Rc<Vec<OpIx>>, usize);
@@ -39,18 +43,31 @@ impl JudgedDoc<'_> {
     /// The operations on `object` that `prefix` delivers, in order.
     pub fn ops_in(&self, prefix: Prefix, object: ObjectIx) -> Ops {
         let mut known = self.deliveries.ops.borrow_mut();
-        let Applied { by_object, passed } = known.entry(prefix.history).or_default();
-        for message in self.execution.network.log_from(prefix, *passed) {
-            for op in self.execution.ops_of(self.doc, message).iter() {
-                let own = self.doc.ops[op].object;
-                let (ops, positions) = by_object.entry(own).or_default();
-                Rc::make_mut(ops).push(op);
-                positions.push(*passed);
+        let Applied { all, by_object, listed } =
+            known.entry(prefix.history).or_insert_with(|| self.applied(prefix.history));
+        let (ops, positions) = listed.entry(object).or_insert_with(|| {
+            let (mut ops, mut positions) = (Vec::new(), Vec::new());
+            for (op, position) in by_object.candidates(scatter(object)).map(|at| all[at]) {
+                if self.doc.ops[op].object == object {
+                    ops.push(op);
+                    positions.push(position);
+                }
             }
-            *passed += 1;
-        }
-        let (ops, positions) = by_object.entry(object).or_default();
+            (Rc::new(ops), positions)
+        });
         Ops(ops.clone(), positions.partition_point(|&position| position < prefix.len))
+    }
+
+    fn applied(&self, history: HistoryIx) -> Applied {
+        let (network, mut all) = (&self.execution.network, Table::<_, (OpIx, u32)>::default());
+        for (position, &message) in network.log_from(network.whole(history), 0).iter().enumerate() {
+            for op in network.ops_of(self.doc, message).range() {
+                all.push((OpIx::new(op), position as u32));
+            }
+        }
+        let by_object =
+            Buckets::new(all.len(), |at: AppliedIx| Some(scatter(self.doc.ops[all[at].0].object)));
+        Applied { all, by_object, listed: HashMap::default() }
     }
 
     /// The event by which `history` first gets `message`: a delivery, a merge, or its own broadcast.

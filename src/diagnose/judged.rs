@@ -8,7 +8,7 @@ use crate::collections::HashMap;
 use crate::datatype::{Evidence, LastMerge, Misread};
 use crate::engine::{Execution, Folding, Outcome, Root, Tally, Versions, Violation, fold};
 use crate::network::{HistoryIx, Link, MsgIx, Prefix, Reason};
-use crate::report::{ChainStep, Cited, Finding, Point, PointKind, Site};
+use crate::report::{ChainStep, Cited, Diff, Finding, Point, PointKind, Site};
 use crate::rule::Levels;
 use crate::trace::*;
 
@@ -184,6 +184,11 @@ impl Evidence for JudgedDoc<'_> {
         to: &mut Finding,
     ) {
         self.find_element(history, object, slot, to);
+    }
+
+    fn read_diff(&self, misread: &Misread, expected: &[u8]) -> Diff {
+        let reader = self.node(misread.history);
+        self.diff(misread.object, [("reference", expected), (&reader, misread.shown)])
     }
 
     fn last_merge(&self, misread: &Misread) -> Option<LastMerge> {

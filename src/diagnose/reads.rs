@@ -1,8 +1,8 @@
 //! Finding the reads that bear on a read: its history's earlier ones, and others on the same messages.
 
 use super::JudgedDoc;
-use super::buckets::Buckets;
-use crate::collections::{HashSet, Index};
+use super::buckets::{Buckets, scatter};
+use crate::collections::HashSet;
 use crate::datatype::Evidence;
 use crate::engine::ReadSite;
 use crate::network::HistoryIx;
@@ -119,12 +119,11 @@ impl<'a> JudgedDoc<'a> {
 
     /// All the reads of a history.
     pub(super) fn reads_of(&self, history: HistoryIx) -> impl Iterator<Item = Placed> {
-        let hash = |history: HistoryIx| (history.ix() as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15);
         let by_history = self.reads_by_history.get_or_init(|| {
             let reads = &self.execution.reads;
-            Buckets::new(self.doc.reads.len(), |read| Some(hash(reads[read]?.after.history)))
+            Buckets::new(self.doc.reads.len(), |read| Some(scatter(reads[read]?.after.history)))
         });
-        by_history.candidates(hash(history)).filter_map(move |read| {
+        by_history.candidates(scatter(history)).filter_map(move |read| {
             Some((read, self.execution.reads[read].filter(|site| site.after.history == history)?))
         })
     }
@@ -134,8 +133,7 @@ impl<'a> JudgedDoc<'a> {
         let key =
             |read: ReadIx| Some((self.execution.reads[read]?.set?, self.doc.reads[read].object));
         // A set is a hash already.
-        let hash =
-            |(set, object): ([u64; 2], ObjectIx)| set[0].wrapping_mul(2 * object.ix() as u64 + 1);
+        let hash = |(set, object): ([u64; 2], ObjectIx)| set[0] ^ scatter(object);
         let by_set = self
             .reads_by_set
             .get_or_init(|| Buckets::new(self.doc.reads.len(), |read| key(read).map(hash)));

@@ -102,3 +102,25 @@ impl Replica {
             .chain(self.latest_pending)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::collections::Index;
+
+    #[test]
+    fn own_messages_are_pending_in_order_until_each_is_delivered() {
+        let mut replica = Replica::default();
+        let pending = |replica: &Replica| Vec::from_iter(replica.pending().map(|own| own.0.ix()));
+        for message in [1, 5, 3, 7, 9] {
+            replica.expect_locally(MsgIx::new(message), EventIx::new(message));
+        }
+        for (message, left) in
+            [(3, &[1, 5, 7, 9][..]), (4, &[1, 5, 7, 9]), (9, &[1, 5, 7]), (1, &[5, 7])]
+        {
+            replica.note_delivery(MsgIx::new(message));
+            assert_eq!(pending(&replica), left);
+        }
+        assert_eq!(replica.older_pending.len(), 2);
+    }
+}

@@ -55,9 +55,15 @@ impl MissingPredecessors {
                 }
             }
         }
+        // Left there, delivered messages would pile up. All that this one lacks is marked now,
+        // unless it lies on a cycle and its broadcast is still to come.
+        if self.frontier.peek() == Some(&message) && past.messages[message].origin.is_some() {
+            self.frontier.pop();
+        }
         disorder.missing.or(overtaken_by).map(|_| disorder)
     }
 
+    #[inline]
     fn needer(&self, message: MsgIx) -> Option<MsgIx> {
         self.needed_by.get(message.ix()).copied().flatten()
     }
@@ -67,6 +73,7 @@ impl MissingPredecessors {
         self.frontier.push(message);
     }
 
+    #[inline]
     fn mark_down_to(&mut self, floor: Option<MsgIx>, past: Past, delivered: &Bits<MsgIx>) {
         while let Some(&lacked) = self.frontier.peek().filter(|&&lacked| Some(lacked) > floor) {
             self.frontier.pop();

@@ -18,6 +18,12 @@ impl Explain for Rga {
     fn wrong_read(&self, misread: &Misread, state: &State, finding: &mut Finding) {
         let doc = misread.evidence.doc();
         let Some(sides) = align(misread, self.elements(doc, state), finding) else { return };
+        // The text is at hand, and a long one costs much to spell anew.
+        let is_whole = misread.root == self.object && doc.objects[self.object].children.is_empty();
+        if is_whole && sides.is_text {
+            let text = sides.read(sides.expected.iter().copied());
+            finding.diff = text.map(|text| misread.evidence.read_diff(misread, &text));
+        }
         let Some((first, second)) = sides.swapped() else {
             return add_differences(misread, &sides, Some(&|| self.all_elements()), finding);
         };

@@ -7,6 +7,7 @@ use super::timeline::Spot;
 use crate::collections::{HashMap, Sort};
 use crate::datatype::{Evidence, States};
 use crate::diagnose::JudgedDoc;
+use crate::diagnose::diff::text_of;
 use crate::network::{HistoryIx, Prefix};
 use crate::report::diagram::{Excerpt, Mark, MarkState, Role};
 use crate::text::shorten;
@@ -99,7 +100,7 @@ pub(super) fn object_of(doc: &Doc, step: Step) -> Option<ObjectIx> {
 }
 
 fn excerpt(value: &[u8]) -> Excerpt {
-    Excerpt([shorten(&String::from_utf8_lossy(value), SHOWN).into(), String::new(), String::new()])
+    Excerpt([shorten(&text_of(value), SHOWN).into(), String::new(), String::new()])
 }
 
 /// The state of one object of one history, as far as it was needed.

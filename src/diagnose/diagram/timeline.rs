@@ -170,7 +170,7 @@ impl Timeline {
     pub fn pasts(&self, spots: &[Spot]) -> Vec<Vec<bool>> {
         let ranks = Vec::from_iter(spots.iter().map(|&spot| self.rank(spot)));
         let mut pasts = vec![Vec::with_capacity(spots.len()); spots.len()];
-        for sought in ranks.chunks(u128::BITS as usize) {
+        for sought in ranks.chunks(u32::BITS as usize) {
             for (past, mask) in pasts.iter_mut().zip(self.spread(sought, &ranks)) {
                 past.extend((0..sought.len()).map(|bit| mask >> bit & 1 == 1));
             }
@@ -180,15 +180,15 @@ impl Timeline {
     }
 
     /// Gives each of `sought` a bit, carries those along lanes and arrows, and reads them at `ranks`.
-    fn spread(&self, sought: &[u32], ranks: &[u32]) -> Vec<u128> {
+    fn spread(&self, sought: &[u32], ranks: &[u32]) -> Vec<u32> {
         let cycles = self.cycles.iter().flat_map(|cycles| [*cycles.start(), *cycles.end()]);
         let (first, last) = (ranks.iter().copied().chain(cycles))
             .fold((u32::MAX, 0), |(first, last), rank| (first.min(rank), last.max(rank)));
         let parents = &self.parents[first as usize..=last as usize];
-        let mut masks = vec![0_u128; parents.len()];
+        let mut masks = vec![0_u32; parents.len()];
         (0..).zip(sought).for_each(|(bit, rank)| masks[(rank - first) as usize] = 1 << bit);
         for _ in 0..MAX_ROUNDS {
-            let (mut latest, mut grew) = (Table::<NodeIx, u128>::default(), false);
+            let (mut latest, mut grew) = (Table::<NodeIx, u32>::default(), false);
             for (at, &(node, from)) in parents.iter().enumerate() {
                 let latest = latest.reach(node);
                 let sent = |rank: u32| masks.get(rank.checked_sub(first)? as usize).copied();
