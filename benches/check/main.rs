@@ -5,12 +5,15 @@
 //! cargo bench -- typing counter           some shapes
 //! cargo bench -- --against PROGRAM        another build of crdtcheck takes its turn too
 //! cargo bench -- --growth                 each shape at one and ten times the size
+//! cargo bench -- --failing                failing runs beside passing ones
+//! cargo bench -- --plant TRACE FAULT N    one of those failing traces on standard output
 //! cargo bench -- --automerge              the cost of replaying the same edits in Automerge
 //! cargo bench -- --pipe 100000000         that many events of typing through a pipe
 //! cargo bench -- --write SHAPE EVENTS     a shape's trace on standard output
 //! ```
 
 mod documents;
+mod failing;
 mod network;
 mod replay;
 mod shapes;
@@ -56,6 +59,8 @@ fn main() {
         ["--write", name, events] => print(named(&[name])[0], events.parse().unwrap()),
         ["--pipe", events] => pipe(events.parse().unwrap()),
         ["--growth", ref names @ ..] => growth(&named(names), &file),
+        ["--failing", ref names @ ..] => failing::table(names, &file),
+        ["--plant", trace, fault, count] => failing::print(trace, fault, count.parse().unwrap()),
         ["--automerge"] => against_automerge(&file),
         ["--against", other, ref names @ ..] => against_program(other, &named(names), &file),
         ref names => ratios(&named(names), &file),

@@ -87,12 +87,23 @@ impl Text {
     }
 }
 
-fn typing(out: &mut Out) {
+pub fn typing(out: &mut Out) {
     let (mut text, mut rng) = (Text::new(), Rng::with_seed(1));
     while out.has_room() {
         text.keystroke(out, rng.usize(..NODES), &mut rng);
     }
     text.settle(out);
+}
+
+/// All four nodes read the whole text thirty times.
+pub fn typing_with_reads(out: &mut Out) {
+    let (mut text, mut rng) = (Text::new(), Rng::with_seed(1));
+    for part in 1..=30 {
+        while out.written < out.wanted * part / 30 {
+            text.keystroke(out, rng.usize(..NODES), &mut rng);
+        }
+        text.settle(out);
+    }
 }
 
 /// A hundred events each, and all open at once.
@@ -121,7 +132,7 @@ fn node_after_node(out: &mut Out) {
     }
 }
 
-fn orset(out: &mut Out) {
+pub fn orset(out: &mut Out) {
     type Set = BTreeMap<String, Vec<Id>>;
     fn apply(set: &mut Set, id: Id, (value, removed): &(String, Option<Vec<Id>>)) {
         let tags = set.entry(value.clone()).or_default();
@@ -171,7 +182,7 @@ fn count(out: &mut Out, id: Id) {
     out.send(id, format_args!(r#"{{"type":"{kind}","by":{by}}}"#));
 }
 
-fn counter(out: &mut Out) {
+pub fn counter(out: &mut Out) {
     let (mut network, mut rng, mut sums) = (Network::new(NODES), Rng::with_seed(4), [0; NODES]);
     while out.has_room() {
         let node = rng.usize(..NODES);
