@@ -8,7 +8,7 @@ use crate::engine::ReadSite;
 use crate::network::{Merged, MsgIx, Prefix};
 use crate::report::{Finding, Point, PointKind};
 use crate::text::{count, grouped};
-use crate::trace::{EventIx, ObjectIx, Step};
+use crate::trace::{EventIx, MAX_NESTING, ObjectIx, Step};
 
 /// The most messages that are replayed in another order.
 const MAX_REORDERED: usize = 20_000;
@@ -70,10 +70,17 @@ impl JudgedDoc<'_> {
 
     /// Whether `message` can change what a read of `object` shows.
     pub(super) fn touches(&self, message: MsgIx, object: ObjectIx) -> bool {
-        let is_shown = |own: ObjectIx| {
-            own == object
-                || !self.doc.objects[own].named_by.is_empty()
-                    && self.doc.with_ancestors(own).contains(&object)
+        let is_shown = |mut own: ObjectIx| {
+            // Nearly every child has one parent, and then there is nothing to search.
+            for _ in 0..MAX_NESTING {
+                match self.doc.objects[own].named_by[..] {
+                    _ if own == object => return true,
+                    [] => return false,
+                    [only] => own = self.doc.ops[only].object,
+                    _ => break,
+                }
+            }
+            self.doc.with_ancestors(own).contains(&object)
         };
         self.doc.ops[self.execution.ops_of(self.doc, message)].iter().any(|op| is_shown(op.object))
     }
@@ -210,6 +217,11 @@ impl JudgedDoc<'_> {
 
     /// The last deliveries, if the reference gives the read when it applies them backwards.
     fn reversed(&mut self, recent: &Recent) -> Option<Vec<MsgIx>> {
+        let reference = self.execution.references.get(recent.object);
+        let is_alone = self.doc.objects[recent.object].children.is_empty();
+        if is_alone && reference.is_some_and(|own| own.ignores_order()) {
+            return None;
+        }
         let blank = States::default();
         let starts = [(recent.offset(), &recent.start), (0, &blank)].into_iter();
         let starts = starts.take(if recent.offset() == 0 { 1 } else { 2 });
@@ -226,7 +238,7 @@ impl JudgedDoc<'_> {
     /// Likewise for a datatype that takes no notice of the order.
     pub(super) fn reversed_in_turn(&self, misread: &Misread, state: &State) -> Option<Vec<MsgIx>> {
         let reference = self.execution.references.get(misread.object)?;
-        let tails = [&misread.applied[misread.vouched..], &misread.applied[..]].into_iter();
+        let tails = [&misread.applied[misread.vouched..], misread.applied].into_iter();
         tails.filter(|ops| ops.len() <= MAX_REORDERED).find_map(|ops| {
             let batches = ops.chunk_by(|&one, &next| self.doc.share_message(one, next));
             let batches = Vec::from_iter(batches.rev());

@@ -2,12 +2,13 @@
 
 use std::cell::OnceCell;
 
+use super::buckets::Buckets;
 use super::deliveries::Deliveries;
 use crate::collections::HashMap;
 use crate::datatype::{Evidence, LastMerge, Misread};
-use crate::engine::{Execution, Outcome, Root, Tally, Versions, Violation, fold};
-use crate::network::{HistoryIx, Link, MsgIx, Reason};
-use crate::report::{ChainStep, Cited, Finding, Point, PointKind, Site};
+use crate::engine::{Execution, Folding, Outcome, Root, Tally, Versions, Violation, fold};
+use crate::network::{HistoryIx, Link, MsgIx, Prefix, Reason};
+use crate::report::{ChainStep, Cited, Diff, Finding, Point, PointKind, Site};
 use crate::rule::Levels;
 use crate::trace::*;
 
@@ -23,13 +24,15 @@ pub(crate) struct JudgedDoc<'a> {
     pub tally: Tally,
     pub(super) deliveries: Deliveries,
     pub(super) versions: OnceCell<Versions>,
-    /// The first broadcast with each look of an id, once a hint has needed it.
-    pub(super) sends_by_looks: OnceCell<HashMap<u64, SendIx>>,
-    /// The reads, sorted by their set of messages and their object, once a finding has needed them.
-    pub(super) reads_by_set: OnceCell<Vec<(SetAndObject, ReadIx)>>,
+    /// The broadcasts by the looks of their ids, once a hint has needed them.
+    pub(super) sends_by_looks: OnceCell<Buckets<SendIx>>,
+    /// The reads by their set of messages and their object, once a finding has needed them.
+    pub(super) reads_by_set: OnceCell<Buckets<ReadIx>>,
+    /// Likewise by their history.
+    pub(super) reads_by_history: OnceCell<Buckets<ReadIx>>,
+    /// What was found out about the order of the operations on an object in a prefix.
+    pub(super) clashes: HashMap<(Prefix, ObjectIx), Option<[OpIx; 2]>>,
 }
-
-type SetAndObject = ([u64; 2], ObjectIx);
 
 impl<'a> JudgedDoc<'a> {
     pub fn new(trace: &'a Trace, (index, doc): (DocIx, &'a Doc), run: impl Into<Outcome>) -> Self {
@@ -45,6 +48,8 @@ impl<'a> JudgedDoc<'a> {
             versions: OnceCell::new(),
             sends_by_looks: OnceCell::new(),
             reads_by_set: OnceCell::new(),
+            reads_by_history: OnceCell::new(),
+            clashes: HashMap::default(),
         }
     }
 
@@ -54,7 +59,12 @@ impl<'a> JudgedDoc<'a> {
 
     /// The violations that follow from no other.
     pub fn roots(&self, levels: &Levels) -> Vec<Root> {
-        fold(&self.execution, &self.violations, self.doc, levels)
+        self.folding(levels, usize::MAX).roots
+    }
+
+    /// Likewise, but at `most` so many of each rule and level.
+    pub fn folding(&self, levels: &Levels, most: usize) -> Folding {
+        fold(&self.execution, &self.violations, self.doc, levels, most)
     }
 
     pub fn msg(&self, message: MsgIx) -> String {
@@ -174,6 +184,11 @@ impl Evidence for JudgedDoc<'_> {
         to: &mut Finding,
     ) {
         self.find_element(history, object, slot, to);
+    }
+
+    fn read_diff(&self, misread: &Misread, expected: &[u8]) -> Diff {
+        let reader = self.node(misread.history);
+        self.diff(misread.object, [("reference", expected), (&reader, misread.shown)])
     }
 
     fn last_merge(&self, misread: &Misread) -> Option<LastMerge> {

@@ -7,11 +7,11 @@ use super::JudgedDoc;
 use super::guesses::Recent;
 use super::reads::Placed;
 use crate::collections::HashSet;
-use crate::datatype::{Evidence, LastMerge, Misread};
+use crate::datatype::{Evidence, LastMerge, Misread, States};
 use crate::engine::ReadSite;
 use crate::network::Prefix;
 use crate::report::{Finding, Point, PointKind};
-use crate::trace::{OpIx, Read, ReadIx, Step};
+use crate::trace::{ObjectIx, OpIx, Read, ReadIx, Step};
 
 fn is_right(site: ReadSite, are_values: bool) -> bool {
     (if are_values { site.right_values } else { site.right }) == Some(true)
@@ -33,10 +33,8 @@ impl JudgedDoc<'_> {
         );
         let recent = self.recent((read, site), shown, false);
         let (vouched, mut in_turn) = (recent.vouched(), None);
-        let states = self.replayed(object, &recent.start, &recent.messages).unwrap_or_default();
+        let states = self.states_of_read(site, object);
         let objects = &self.execution.references.objects(doc, &states);
-        let expected = objects.nearest(object, shown);
-        finding.diff = Some(self.diff(object, [("reference", &expected), (&node, shown)]));
         let (pointer, inner, part) = objects.innermost(object, shown);
         match self.execution.references.get(inner) {
             Some(reference) => {
@@ -48,7 +46,7 @@ impl JudgedDoc<'_> {
                     (site.after.history, site.at),
                     inner,
                     part,
-                    applied,
+                    &applied,
                 );
                 let misread = Misread { root: object, pointer, vouched, ..whole };
                 reference.wrong_read(&misread, states.of(inner), finding);
@@ -68,6 +66,10 @@ impl JudgedDoc<'_> {
                 finding.help = "give operations and reads the same `doc` and `object`".into();
             }
         }
+        if finding.diff.is_none() {
+            let expected = objects.nearest(object, shown);
+            finding.diff = Some(self.diff(object, [("reference", &expected), (&node, shown)]));
+        }
         self.add_restart(site, recent.last_right.is_some(), finding);
         finding.explanation.push(self.since(site, recent.last_right, "correct read"));
         finding.explanation.extend(self.who_is_right(read));
@@ -78,6 +80,13 @@ impl JudgedDoc<'_> {
                             correct read"
                 .into();
         }
+    }
+
+    /// The reference state of `object` at a read that was held to it.
+    pub(super) fn states_of_read(&mut self, site: ReadSite, object: ObjectIx) -> States {
+        let (from, start) = self.execution.nearest_states(site.after, object);
+        let rest = self.execution.network.log_from(site.after, from);
+        self.replayed(object, &start, &rest).unwrap_or_default()
     }
 
     /// `shown` is the read's value, or else its `values`.
@@ -137,22 +146,24 @@ impl JudgedDoc<'_> {
 
     fn who_is_right(&self, read: ReadIx) -> Option<Point> {
         let history = self.execution.reads[read]?.after.history;
-        let sites = |right| {
-            let peers = self.peers(read).filter(move |(_, site)| site.right == Some(right));
-            peers.filter(move |&(other, site)| {
-                right
-                    || site.after.history != history && self.reads_agree(read, other) == Some(true)
-            })
-        };
-        let (kind, (names, mut events), verdict) = match sites(true).next() {
-            Some(_) => (
+        let (mut right, mut wrong) = (Vec::new(), Vec::new());
+        for (other, site) in self.peers(read) {
+            match site.right {
+                Some(true) => right.push(site),
+                Some(false) if site.after.history != history => wrong.push((other, site)),
+                _ => {}
+            }
+        }
+        let alike = wrong.into_iter().filter(|peer| self.reads_agree(read, peer.0) == Some(true));
+        let (kind, (names, mut events), verdict) = match right.is_empty() {
+            false => (
                 PointKind::RightReplica,
-                self.readers(sites(true).map(|p| p.1)),
+                self.readers(right.into_iter()),
                 "read the right value on the same messages",
             ),
-            None => (
+            true => (
                 PointKind::AllWrong,
-                self.readers(sites(false).map(|p| p.1)),
+                self.readers(alike.map(|(_, site)| site)),
                 "read the same wrong value on the same messages, so comparing replicas would not show it",
             ),
         };
@@ -175,8 +186,8 @@ impl JudgedDoc<'_> {
         let merge = network.histories[history].merges.iter().rfind(|merge| merge.at == at)?;
         let held = self.ops_in(self.snapshot_merged(at)?, misread.object);
         let had = self.ops_in(Prefix { history, len: merge.positions.start }, misread.object);
-        let had = HashSet::from_iter(had);
-        let (known, new) = held.into_iter().partition(|op| had.contains(op));
+        let had = HashSet::from_iter(had.iter().copied());
+        let (known, new) = held.iter().partition(|&op| had.contains(op));
         Some(LastMerge { at, known, new })
     }
 
