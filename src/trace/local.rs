@@ -35,8 +35,8 @@ pub(crate) struct LocalNames {
     records: Vec<Numbered>,
     /// A copy of the records that are not bare, so that the others need not be fetched.
     others: Vec<Record>,
-    /// Of the ids that the document is unlikely to have looked up lately.
-    cold_hashes: Vec<u64>,
+    /// Of the ids that the document will look up.
+    id_hashes: Vec<u64>,
     snapshot_hashes: Vec<u64>,
 }
 
@@ -46,7 +46,7 @@ impl LocalNames {
         self.ids.clear();
         self.records.clear();
         self.others.clear();
-        self.cold_hashes.clear();
+        self.id_hashes.clear();
         self.snapshot_hashes.clear();
     }
 
@@ -78,16 +78,17 @@ impl LocalNames {
                 }
                 _ => None,
             };
-            if let (Kind::Broadcast, Some(id)) = (record.kind, message) {
-                self.cold_hashes.push(self.ids.hash(id));
-            }
+
             self.records.push(Numbered { node: node.1, message, is_bare });
             if !is_bare {
                 self.others.push(*record);
             }
         }
+        for id in 0..self.ids.len() {
+            self.id_hashes.push(self.ids.hash(LocalIdIx::new(id)));
+        }
         for &id in batch.lists.values() {
-            self.cold_hashes.push(hash_of(batch.padded(id)));
+            self.id_hashes.push(hash_of(batch.padded(id)));
         }
         Some(())
     }
@@ -118,7 +119,7 @@ impl Trace {
         warm(&local.others, |record| record.kind as u8);
         warm(batch.ops.values().as_slice(), |op| op.kind.number);
         warm(&batch.bytes, |&byte| byte);
-        doc.ids.warm(&local.cold_hashes);
+        doc.ids.warm(&local.id_hashes);
         doc.snapshot_ids.warm(&local.snapshot_hashes);
         let mut nodes = Vec::with_capacity(local.nodes.len());
         for name in 0..local.nodes.len() {
