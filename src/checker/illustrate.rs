@@ -1,7 +1,5 @@
 //! Adding diagrams to a report while its trace is at hand.
 
-use std::collections::BTreeMap;
-
 use super::Checker;
 use crate::diagnose::{Effort, quote_marks};
 use crate::report::diagram::Diagram;
@@ -20,10 +18,13 @@ impl Checker {
     /// Gives the findings of this checker's report their diagrams, and returns those of documents.
     pub(crate) fn illustrate(&self, report: &mut Report) -> Vec<Diagram> {
         let most = (MAX_MARKS / report.findings.len().clamp(1, MAX_DIAGRAMS)).min(MAX_MARKS_EACH);
-        let mut by_doc = BTreeMap::<DocIx, Vec<&mut Finding>>::new();
+        let mut by_doc = Vec::<(DocIx, Vec<&mut Finding>)>::new();
         for finding in report.findings.iter_mut().take(MAX_DIAGRAMS) {
             if let Some((doc, _)) = finding.origin {
-                by_doc.entry(doc).or_default().push(finding);
+                match by_doc.binary_search_by_key(&doc, |known| known.0) {
+                    Ok(at) => by_doc[at].1.push(finding),
+                    Err(at) => by_doc.insert(at, (doc, vec![finding])),
+                }
             }
         }
         if by_doc.is_empty() {

@@ -180,6 +180,9 @@ pub(super) fn require_node(checker: &Checker, name: &str) -> Result<()> {
         return Ok(());
     }
     let nodes = docs().flat_map(|doc| doc.logs.keys().map(|node| doc.spell_node(node)));
-    let nodes = listed(std::collections::BTreeSet::from_iter(nodes), 8);
+    let mut nodes = Vec::from_iter(nodes);
+    nodes.order();
+    nodes.dedup();
+    let nodes = listed(nodes, 8);
     Err(Error::new(format!("there is no node {name:?}; the trace has {nodes}")))
 }

@@ -80,7 +80,7 @@ fn find(doc: &Doc, word: &str) -> Option<IdIx> {
     let creating = || {
         let mut slots = doc.objects.values().flat_map(|object| object.slots.values());
         let op = slots.find_map(|slot| slot.creator.filter(|_| ids.contains(&slot.id)))?;
-        Some(doc.sends[doc.send_with(op)].id)
+        Some(doc.sent(op).id)
     };
     sent.or_else(creating).or(ids.first().copied())
 }

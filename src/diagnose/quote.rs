@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::collections::Index;
+use crate::collections::{HashMap, Index};
 use crate::json::Scanner;
 use crate::report::{Finding, Focus, Site};
 use crate::trace::{OpIx, Position, Trace, Verbatim};
@@ -14,7 +14,7 @@ const WIDTH: usize = 110;
 pub(crate) fn quote(
     findings: &mut [Finding],
     trace: &Trace,
-    fetch: impl FnOnce(&[Position]) -> std::collections::BTreeMap<Position, String>,
+    fetch: impl FnOnce(&[Position]) -> HashMap<Position, String>,
 ) {
     let position = |site: &Site| site.event.map(|event| trace.positions.get(event));
     let texts =

@@ -11,7 +11,7 @@ use super::parse::{Aside, Parsed};
 use super::pipeline::{blocks, stopped};
 use super::source::{Evidence, record_text};
 use super::{Doubt, FileOrder, Plan, Reading, Source};
-use crate::collections::{Sort, Table};
+use crate::collections::{HashMap, Sort, Table};
 use crate::error::Result;
 use crate::text::{count, listed};
 use crate::trace::{Batch, Doc, Event, FileIx, Place, Position, Trace};
@@ -288,11 +288,11 @@ impl Loader {
     }
 
     /// The source text of the events at `positions`, where it can still be had.
-    pub fn quote(&self, positions: &[Position]) -> BTreeMap<Position, String> {
+    pub fn quote(&self, positions: &[Position]) -> HashMap<Position, String> {
         let mut positions = positions.to_vec();
         positions.order();
         positions.dedup();
-        let mut quotes = BTreeMap::new();
+        let mut quotes = HashMap::default();
         for group in positions.chunk_by(|one, next| one.file == next.file) {
             let offsets = Vec::from_iter(group.iter().map(|position| position.place.offset));
             let mut wanted = group.iter();

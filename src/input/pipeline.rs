@@ -123,16 +123,22 @@ pub(crate) fn read(
         spares: Mutex::default(),
     });
     let (to_checker, queue) = sync_channel(QUEUE);
+    let (to_helpers, from_helpers): (Vec<_>, Vec<_>) =
+        (0..(jobs - 2).min(MAX_HELPERS)).map(|_| shared.helper()).unzip();
     let reader = shared.clone();
     thread::spawn(move || {
-        let outcome = reader.feed(&sources, (jobs - 2).min(MAX_HELPERS), &to_checker);
+        let outcome = reader.feed(&sources, &to_helpers, &to_checker);
         to_checker.send(Work::End(outcome))
     });
+    let mut next = &queue;
     loop {
-        let parsed = match queue.recv().map_err(|_| stopped())? {
+        let parsed = match std::mem::replace(&mut next, &queue).recv().map_err(|_| stopped())? {
             Work::Unparsed(block) => shared.parse(block),
             Work::Parsed(parsed) => *parsed,
-            Work::Promised(promise) => promise.recv().map_err(|_| stopped())?,
+            Work::WithHelper(helper) => {
+                next = &from_helpers[helper];
+                continue;
+            }
             Work::End(outcome) => return outcome,
         };
         let spare = loader.take_parsed(parsed, trace)?;
@@ -147,7 +153,8 @@ pub(crate) fn read(
 enum Work {
     Unparsed(Block),
     Parsed(Box<Parsed>),
-    Promised(Receiver<Parsed>),
+    /// The next block is the next that this helper parses.
+    WithHelper(usize),
     End(Result<()>),
 }
 
@@ -169,38 +176,41 @@ impl Shared {
         )
     }
 
+    /// Starts a thread that parses the blocks which it is sent.
+    fn helper(self: &Arc<Self>) -> (SyncSender<Work>, Receiver<Work>) {
+        let ((to_helper, blocks), (done, parsed)) = (sync_channel(1), sync_channel(QUEUE));
+        let shared = self.clone();
+        thread::spawn(move || {
+            while let Ok(Work::Unparsed(block)) = blocks.recv()
+                && done.send(Work::Parsed(Box::new(shared.parse(block)))).is_ok()
+            {}
+        });
+        (to_helper, parsed)
+    }
+
     /// Reads the sources. Each block is parsed by whoever has time: a helper, the checker, or us.
     fn feed(
-        self: &Arc<Self>,
+        &self,
         sources: &[Arc<Source>],
-        helpers: usize,
+        helpers: &[SyncSender<Work>],
         to_checker: &SyncSender<Work>,
     ) -> Result<()> {
-        let helpers = Vec::from_iter((0..helpers).map(|_| {
-            let ((to_helper, jobs), shared) =
-                (sync_channel::<(Block, SyncSender<Parsed>)>(1), self.clone());
-            thread::spawn(move || {
-                jobs.iter().all(|(block, done)| done.send(shared.parse(block)).is_ok())
-            });
-            to_helper
-        }));
-        let mut sink = |block| {
+        blocks(sources, &self.reading, &mut |block| {
             // With only the block in its hands, the checker would be idle before we had parsed this.
             let is_idle = self.queued.fetch_add(1, Ordering::Relaxed) < 2;
-            let (done, promise) = sync_channel(1);
-            let unwanted =
-                helpers.iter().try_fold((block, done), |job, helper| match helper.try_send(job) {
-                    Err(TrySendError::Full(job) | TrySendError::Disconnected(job)) => Some(job),
-                    Ok(()) => None,
-                });
-            let work = match unwanted {
-                None => Work::Promised(promise),
-                Some((block, _)) if is_idle => Work::Unparsed(block),
-                Some((block, _)) => Work::Parsed(Box::new(self.parse(block))),
+            let mut work = Work::Unparsed(block);
+            for (number, helper) in helpers.iter().enumerate() {
+                match helper.try_send(work) {
+                    Ok(()) => return hand_over(Work::WithHelper(number), to_checker),
+                    Err(TrySendError::Full(back) | TrySendError::Disconnected(back)) => work = back,
+                }
+            }
+            let work = match work {
+                Work::Unparsed(block) if !is_idle => Work::Parsed(Box::new(self.parse(block))),
+                work => work,
             };
             hand_over(work, to_checker)
-        };
-        blocks(sources, &self.reading, &mut sink)
+        })
     }
 }
 

@@ -1,7 +1,6 @@
 //! Replacing names and values, so that a trace can leave the building.
 
 use std::cell::RefCell;
-use std::collections::BTreeMap;
 
 use super::symbols::Symbols;
 use super::view::View;
@@ -19,7 +18,7 @@ pub(super) struct Redacted<'a> {
     /// The reference state at each read that has one.
     states: HashMap<ReadIx, States>,
     /// Names and the strings inside ids. RGA compares ids, so the new ones sort as the old did.
-    names: BTreeMap<Vec<u8>, String>,
+    names: HashMap<Vec<u8>, String>,
     /// Places and values, in the order that they are first met.
     values: RefCell<HashMap<[Vec<u8>; 2], usize>>,
     /// The values that operations put under each key of an object that has children.
@@ -38,12 +37,12 @@ impl<'a> Redacted<'a> {
         let nodes = doc.logs.keys().map(|node| doc.node_names.get(node));
         let objects = doc.objects.keys().filter_map(|object| doc.object_bytes(object));
         let others = nodes.chain(objects).chain(doc.name.as_deref()).map(<[u8]>::to_vec);
-        let mut names =
-            BTreeMap::from_iter(strings.chain(others).map(|name| (name, String::new())));
-        let digits = names.len().to_string().len();
-        for (number, name) in (1..).zip(names.values_mut()) {
-            *name = format!("n{number:0digits$}");
-        }
+        let mut sorted = Vec::from_iter(strings.chain(others));
+        sorted.order();
+        sorted.dedup();
+        let digits = sorted.len().to_string().len();
+        let names = (1..).zip(sorted).map(|(number, name)| (name, format!("n{number:0digits$}")));
+        let names = HashMap::from_iter(names);
         let (states, symbols) = (states_at_reads(doc, &mut execution), Symbols::new(doc));
         let ops = doc.ops.values().filter(|op| !doc.objects[op.object].children.is_empty());
         let plain =

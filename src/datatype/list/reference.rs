@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use super::split::Split;
 use crate::collections::{Bits, Sort, Table};
-use crate::datatype::reference::{Objections, Reference};
+use crate::datatype::reference::{Objections, Reference, WrongChild};
 use crate::datatype::sequence::{Operation, children, valid_rga_msg};
 use crate::datatype::{Failure, Objects, Shows, array};
 use crate::json;
@@ -105,7 +105,7 @@ impl Reference for List {
         objects: &Objects<'a>,
         state: &State,
         read: &'a [u8],
-    ) -> Option<(String, ObjectIx, &'a [u8])> {
+    ) -> Option<WrongChild<'a>> {
         children::wrong_child(objects, &self.with_children(objects.doc, state)?, read)
     }
 

@@ -10,7 +10,7 @@ use std::rc::Rc;
 use super::explain::IdBelow;
 use super::order::{Ids, Order};
 use crate::collections::{Bits, HashMap, Index, Sort};
-use crate::datatype::reference::{Objections, Reference};
+use crate::datatype::reference::{Objections, Reference, WrongChild};
 use crate::datatype::sequence::{Operation, children, valid_rga_msg};
 use crate::datatype::{Failure, Objects, Shows, array};
 use crate::json;
@@ -326,7 +326,7 @@ impl Reference for Rga {
         objects: &Objects<'a>,
         state: &State,
         read: &'a [u8],
-    ) -> Option<(String, ObjectIx, &'a [u8])> {
+    ) -> Option<WrongChild<'a>> {
         children::wrong_child(objects, &self.with_children(objects.doc, state)?, read)
     }
 

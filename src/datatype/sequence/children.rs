@@ -1,8 +1,9 @@
 //! Sequences whose elements may be other objects. Such a one is always read as an array.
 
+use crate::datatype::reference::WrongChild;
 use crate::datatype::{Objects, Shows, array};
 use crate::json;
-use crate::trace::{Content, ObjectIx};
+use crate::trace::Content;
 
 /// Holds a read to `elements`, which are in their order.
 pub(in crate::datatype) fn shows(objects: &Objects, elements: &[Content], read: &[u8]) -> Shows {
@@ -55,7 +56,7 @@ pub(in crate::datatype) fn wrong_child<'a>(
     objects: &Objects,
     elements: &[Content],
     read: &'a [u8],
-) -> Option<(String, ObjectIx, &'a [u8])> {
+) -> Option<WrongChild<'a>> {
     let shown = json::elements(read).filter(|shown| shown.len() == elements.len())?;
     let index =
         (0..shown.len()).find(|&index| !objects.could_show(elements[index], shown[index]))?;

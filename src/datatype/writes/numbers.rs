@@ -10,7 +10,6 @@ const SPREAD: usize = 8;
 
 /// Broadcasts are mostly delivered soon after they are sent. A list in their order keeps what is
 /// needed together, where a hash table would miss the cache each time.
-
 pub(super) struct Numbers<T = (KeyIx, Brief)> {
     /// By operation, from `first` on.
     listed: Vec<Option<T>>,

@@ -11,7 +11,7 @@ use super::numbers::Numbers;
 use super::objections::{stamp_order, stamp_unique};
 use super::{Operation, object};
 use crate::collections::{Bits, HashMap, HashSet, Index, Sort, Sparse, Table, index};
-use crate::datatype::reference::{Objections, Reference};
+use crate::datatype::reference::{Objections, Reference, WrongChild};
 use crate::datatype::{Failure, Objects, Shows, array};
 use crate::json;
 use crate::trace::{Content, Doc, ObjectIx, OpIx, ValueIx};
@@ -386,7 +386,7 @@ impl Reference for Map {
         objects: &Objects<'a>,
         state: &State,
         read: &'a [u8],
-    ) -> Option<(String, ObjectIx, &'a [u8])> {
+    ) -> Option<WrongChild<'a>> {
         let mut entries = self
             .entries(objects.doc, state, read)?
             .into_iter()

@@ -2,11 +2,10 @@
 
 mod replicas;
 
-use std::collections::BTreeMap;
 use std::rc::Rc;
 
 use fastrand::Rng;
-use serde::de::IgnoredAny;
+
 use serde_json::value::RawValue;
 
 use crate::datatype::is_blank;
@@ -159,8 +158,8 @@ impl Editor for Users {
     fn see(&mut self, node: NodeNumber, value: &str) -> Option<()> {
         self.present[node] = [false; TOPICS];
         if self.writing.has_keys && value != "null" && !is_blank(value.as_bytes()) {
-            let shown: BTreeMap<String, IgnoredAny> = serde_json::from_str(value).ok()?;
-            self.present[node] = KEYS.map(|key| shown.contains_key(key));
+            let shown: JsonObject = serde_json::from_str(value).ok()?;
+            self.present[node] = KEYS.map(|key| shown.get(key).is_some());
         }
         Some(())
     }

@@ -5,15 +5,13 @@ mod states;
 mod timeline;
 mod wording;
 
-use std::collections::BTreeMap;
-
 use choice::{Choice, event_count, is_small};
 pub(crate) use states::Effort;
 use states::{Prefixes, Wanted, object_of};
 use timeline::{Spot, Timeline};
 
 use super::JudgedDoc;
-use crate::collections::{Index, Sort};
+use crate::collections::{HashMap, Index, Sort};
 use crate::network::Prefix;
 use crate::report::Finding;
 use crate::report::diagram::{Arrow, Diagram, Lane, Mark, Role};
@@ -149,7 +147,7 @@ fn natural(name: &[u8]) -> (&[u8], usize, &[u8]) {
 pub(crate) fn quote_marks(
     mut diagrams: Vec<&mut Diagram>,
     trace: &Trace,
-    fetch: impl FnOnce(&[Position]) -> BTreeMap<Position, String>,
+    fetch: impl FnOnce(&[Position]) -> HashMap<Position, String>,
 ) {
     let position = |mark: &Mark| mark.cited.event.map(|event| trace.positions.get(event));
     let marks = diagrams.iter().flat_map(|diagram| &diagram.marks);

@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 use std::collections::{BTreeSet, BinaryHeap};
 use std::ops::RangeInclusive;
 
-use crate::collections::{Index, Sort, Table};
+use crate::collections::{HashSet, Index, Sort, Table};
 use crate::diagnose::JudgedDoc;
 use crate::trace::*;
 
@@ -158,7 +158,7 @@ impl Timeline {
 
     /// When every node waits, following the waits leads into a cycle.
     fn wait_on_cycle(&self, doc: &Doc, mut wait: (Spot, Spot)) -> (Spot, Spot) {
-        let mut passed = BTreeSet::new();
+        let mut passed = HashSet::default();
         while passed.insert(wait.1) {
             let next = Spot { index: self.ranks[wait.0.node].len() as u32, ..wait.0 };
             wait = self.source(doc, next).map_or(wait, |source| (source, next));

@@ -1,6 +1,5 @@
 //! Which files are followed: all of a folder, and beside a named file the others of its log.
 
-use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 use crate::collections::{HashSet, Sort};
@@ -47,7 +46,9 @@ impl Scope {
             dotted.map_or(&name.log, |number| &number.bare).clone()
         };
         let logs = HashSet::from_iter(self.named.iter().map(|path| log_of(path)));
-        let folders = BTreeSet::from_iter(self.named.iter().filter_map(|path| path.parent()));
+        let mut folders = Vec::from_iter(self.named.iter().filter_map(|path| path.parent()));
+        folders.order();
+        folders.dedup();
         let is_sibling = |path: &PathBuf| logs.contains(&log_of(path)) && path.is_file();
         Vec::from_iter(folders.into_iter().flat_map(|folder| entries(folder, 1)).filter(is_sibling))
     }

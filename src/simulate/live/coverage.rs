@@ -1,7 +1,8 @@
 //! What the runs have exercised, so that a pass can say what it stands for.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
+use crate::collections::HashSet;
 use crate::datatype::simulate::Deed;
 use crate::simulate::features::Features;
 use crate::text::{count, grouped, listed, shorten};
@@ -12,7 +13,7 @@ const MOST_KINDS: usize = 24;
 #[derive(Clone, Default)]
 pub(super) struct Coverage {
     /// The types of the edits that were chosen from a read. The later edits of a transaction are not.
-    types: BTreeSet<&'static str>,
+    types: HashSet<&'static str>,
     /// By their type, or by the first word with which the adapter describes them.
     by_kind: BTreeMap<String, u64>,
     /// Edits for which the adapter did nothing.

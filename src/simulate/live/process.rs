@@ -60,7 +60,7 @@ fn wait_briefly(is_done: impl Fn() -> bool) {
 
 pub(super) struct Process {
     /// Dropping it closes the adapter's standard input.
-    requests: Option<Sender<String>>,
+    requests: Option<Sender<Vec<u8>>>,
     replies: Receiver<Vec<u8>>,
     tail: Arc<Mutex<VecDeque<u8>>>,
     tail_reader: JoinHandle<()>,
@@ -85,10 +85,8 @@ impl Process {
             unreachable!("all three were piped")
         };
 
-        let (requests, unwritten) = mpsc::channel::<String>();
-        thread::spawn(move || {
-            unwritten.iter().try_for_each(|line| stdin.write_all(line.as_bytes()))
-        });
+        let (requests, unwritten) = mpsc::channel::<Vec<u8>>();
+        thread::spawn(move || unwritten.iter().try_for_each(|line| stdin.write_all(&line)));
         let (lines, replies) = mpsc::sync_channel(1);
         thread::spawn(move || read_lines(stdout, &lines));
         let tail = Arc::default();
@@ -109,7 +107,7 @@ impl Process {
         if let Ok(line) = self.replies.try_recv() {
             return Err(format!("wrote a line that answers no request: {}", excerpt(&line)));
         }
-        self.requests.iter().for_each(|requests| _ = requests.send(format!("{request}\n")));
+        self.requests.iter().for_each(|requests| _ = requests.send(format!("{request}\n").into()));
         let start = Instant::now();
         loop {
             let left = self.timeout.saturating_sub(start.elapsed());
