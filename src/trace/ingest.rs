@@ -232,3 +232,63 @@ impl Doc {
 pub(super) fn too_many(limit: usize, what: &str) -> Error {
     Error::new(format!("the limit is {} {what}", grouped(limit as u64)))
 }
+
+#[cfg(test)]
+mod tests {
+    use std::io::Write;
+
+    use crate::{Checker, Options};
+
+    /// Counters and `state` logs, in bursts of one document, with a wrong value now and then.
+    fn lines(rng: &mut fastrand::Rng, docs: usize) -> Vec<String> {
+        let (mut counts, mut lines) = (vec![0; docs], Vec::new());
+        let burst = [1, 6, 200][rng.usize(..3)];
+        while lines.len() < 6000 {
+            let doc = rng.usize(..docs);
+            let event =
+                |node, rest: &str| format!(r#"{{"doc":"d{doc}","node":"n{node}","event":{rest}}}"#);
+            for _ in 0..rng.usize(1..=burst) {
+                counts[doc] += 1;
+                let (count, shown) = (counts[doc], counts[doc] + usize::from(rng.u16(..900) == 0));
+                if doc % 3 == 1 {
+                    let width = [1, 64, 300][count % 3];
+                    let state = |digest| {
+                        format!(r#""state","version":["{count:0width$}"],"digest":{digest}"#)
+                    };
+                    lines.extend([event(0, &state(count)), event(1, &state(shown))]);
+                } else {
+                    lines.push(event(
+                        0,
+                        &format!(r#""broadcast","id":{count},"op":{{"type":"increment"}}"#),
+                    ));
+                    lines.extend(
+                        [0, 1].map(|node| event(node, &format!(r#""deliver","id":{count}"#))),
+                    );
+                    lines.push(event(1, &format!(r#""read","value":{shown}"#)));
+                }
+            }
+        }
+        lines
+    }
+
+    #[test]
+    fn prepared_blocks_give_the_same_report_as_single_lines() {
+        let (mut rng, mut findings) = (fastrand::Rng::with_seed(1), 0);
+        for docs in [1, 2, 40, 40, 90, 90, 90] {
+            let (lines, mut file) =
+                (lines(&mut rng, docs), tempfile::NamedTempFile::new().unwrap());
+            writeln!(file, "{}", lines.join("\n")).unwrap();
+            let name = file.path().display().to_string();
+            let [mut whole, mut single] = [(); 2].map(|()| Checker::named(&name, Options::new()));
+            whole.push_file(&file).unwrap();
+            lines.iter().for_each(|line| single.push_json(line).unwrap());
+            let [whole, single] = [whole, single].map(|checker| checker.finish().unwrap());
+            assert_eq!(
+                serde_json::to_value(&whole).unwrap(),
+                serde_json::to_value(single).unwrap()
+            );
+            findings += whole.findings().len();
+        }
+        assert!(findings > 5);
+    }
+}

@@ -119,7 +119,9 @@ impl Trace {
         warm(&local.others, |record| record.kind as u8);
         warm(batch.ops.values().as_slice(), |op| op.kind.number);
         warm(&batch.bytes, |&byte| byte);
-        doc.ids.warm(&local.id_hashes);
+        if !self.ids_come_in_order {
+            doc.ids.warm(&local.id_hashes);
+        }
         doc.snapshot_ids.warm(&local.snapshot_hashes);
         let mut nodes = Vec::with_capacity(local.nodes.len());
         for name in 0..local.nodes.len() {
@@ -128,13 +130,14 @@ impl Trace {
                 self.dirty.push(index);
             }
         }
-        let (mut ids, mut others, mut bare) = (vec![None; local.ids.len()], local.others.iter(), 0);
+        let (mut ids, mut others) = (vec![None; local.ids.len()], local.others.iter());
+        let (mut bare, mut guessed) = (0, 0);
         let declared = self.settings.datatype.filter(|_| self.op_check.is_none());
         for (number, &Numbered { node, message, is_bare }) in local.records.iter().enumerate() {
             let (node, at) = (nodes[node.ix()], EventIx::new(first + number));
             let mut intern = |doc: &mut Doc, id: LocalIdIx| match &mut ids[id.ix()] {
                 Some(known) => *known,
-                slot => *slot.insert(doc.intern_from(&local.ids, id, node)),
+                slot => *slot.insert(doc.intern_from(&local.ids, id, node, &mut guessed)),
             };
             if is_bare && let Some(id) = message {
                 let id = intern(doc, id);
@@ -161,6 +164,7 @@ impl Trace {
             self.events += u64::from(record.kind != Kind::Note);
         }
         doc.events += bare;
+        self.ids_come_in_order = 2 * guessed > ids.len();
         self.events += bare as u64;
         self.has_messages |= bare > 0;
         Ok(())
@@ -168,8 +172,18 @@ impl Trace {
 }
 
 impl Doc {
+    /// Counts in `guessed` an id that follows the one which `node` delivered last.
     #[inline(never)]
-    fn intern_from(&mut self, local: &Interner<LocalIdIx>, id: LocalIdIx, node: NodeIx) -> IdIx {
-        self.ids.intern_from(local, id, self.logs[node].likely_next as usize)
+    fn intern_from(
+        &mut self,
+        local: &Interner<LocalIdIx>,
+        id: LocalIdIx,
+        node: NodeIx,
+        guessed: &mut usize,
+    ) -> IdIx {
+        let (guess, known) = (self.logs[node].likely_next as usize, self.ids.len());
+        let id = self.ids.intern_from(local, id, guess);
+        *guessed += usize::from(id.ix() == guess && guess < known);
+        id
     }
 }

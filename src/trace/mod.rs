@@ -74,6 +74,8 @@ pub(crate) struct Trace {
     has_messages: bool,
     /// Whether the last batch had records that were put aside.
     pub puts_aside: bool,
+    /// Most ids of the last batch were found without a look into their table.
+    ids_come_in_order: bool,
     /// Room to pack one record.
     stretch: stretches::Stretches,
     flags: Header,

@@ -153,12 +153,17 @@ impl Order {
     }
 
     /// The elements that `keep` accepts, in order.
+    #[inline]
     pub fn filter(&self, keep: impl Fn(u32) -> bool) -> Vec<u32> {
         let mut kept = Vec::new();
         let mut stack = Vec::from_iter(self.nodes.get(self.root as usize));
         while let Some(node) = stack.pop() {
             match node.is_leaf {
-                true => kept.extend(node.items().iter().filter(|&&element| keep(element))),
+                true => {
+                    for &element in node.items().iter().filter(|&&element| keep(element)) {
+                        kept.push(element);
+                    }
+                }
                 false => stack.extend(node.items().iter().rev().map(|&child| self.node(child))),
             }
         }

@@ -14,13 +14,15 @@ use crate::datatype::reference::{Objections, Reference, WrongChild};
 use crate::datatype::sequence::{Operation, children, valid_rga_msg};
 use crate::datatype::{Failure, Objects, Shows, array};
 use crate::json;
-use crate::trace::{Content, Doc, IdIx, ObjectIx, OpIx, Slot, SlotIx};
+use crate::trace::{Content, Doc, IdIx, ObjectIx, OpIx, Slot, SlotIx, ValueIx};
 
 pub(super) struct Rga {
     pub object: ObjectIx,
     /// Every element that some replica has inserted.
     order: Order,
     last_read: RefCell<LastRead>,
+    /// Those with their values, as of the last time that a finding asked for a whole list.
+    listed: RefCell<Vec<(SlotIx, Option<ValueIx>)>>,
 }
 
 /// The state that was read last. The next is usually the same, or a few edits away.
@@ -33,11 +35,14 @@ struct LastRead {
 }
 
 impl LastRead {
-    /// Whether `read` is a string with just the byte of each element.
-    fn is_spelled_by(&self, read: &[u8]) -> bool {
-        let [b'"', text @ .., b'"'] = read else { return false };
-        text.len() == self.in_order.len()
-            && (0..text.len()).all(|at| self.in_order[at].1 == Some(text[at]))
+    /// Whether `read` spells the elements, if it is a string and each element is one byte.
+    fn is_spelled_by(&self, read: &[u8]) -> Option<bool> {
+        let [b'"', text @ .., b'"'] = read else { return None };
+        let mut is_same = text.len() == self.in_order.len();
+        for (at, &(_, letter)) in self.in_order.iter().enumerate() {
+            is_same &= text.get(at) == Some(&letter?);
+        }
+        Some(is_same)
     }
 }
 
@@ -84,7 +89,12 @@ fn ids(doc: &Doc, object: ObjectIx, slot: impl Fn(u32) -> SlotIx) -> impl Ids {
 
 impl Rga {
     pub fn new(object: ObjectIx) -> Self {
-        Self { object, order: Order::default(), last_read: RefCell::default() }
+        Self {
+            object,
+            order: Order::default(),
+            last_read: RefCell::default(),
+            listed: RefCell::default(),
+        }
     }
 
     #[inline]
@@ -146,13 +156,15 @@ impl Rga {
         own
     }
 
+    /// A short text among many tombstones must not cost a walk past them all.
+    fn is_dense(&self, slots: &Bits<SlotIx>) -> bool {
+        slots.len() * 16 > self.order.len()
+    }
+
     fn in_order(&self, slots: &Bits<SlotIx>) -> Vec<SlotIx> {
-        // A short text among many tombstones must not cost a walk past them all.
-        if slots.len() * 16 > self.order.len() {
+        if self.is_dense(slots) {
             let words = slots.to_words();
-            let has =
-                |(word, bit): (usize, u64)| words.get(word).is_some_and(|mask| mask & bit != 0);
-            let elements = self.order.filter(|element| has(Bits::place(numbered(element))));
+            let elements = self.order.filter(|element| is_among(&words, numbered(element)));
             return Vec::from_iter(elements.into_iter().map(numbered));
         }
         let mut slots = slots.to_vec();
@@ -195,13 +207,27 @@ impl Rga {
 
     /// The visible elements with their values, in order. A child has `null`.
     pub fn elements<'a>(&self, doc: &'a Doc, state: &State) -> Vec<(SlotIx, &'a [u8])> {
-        Vec::from_iter(self.inserts(doc, state).into_iter().filter_map(|insert| {
-            let action = doc.ops[insert].action;
-            Some((
-                action.creates()?,
-                action.value().map_or(&b"null"[..], |value| doc.values.get(value)),
-            ))
-        }))
+        let text =
+            |value: Option<ValueIx>| value.map_or(&b"null"[..], |value| doc.values.get(value));
+        let element = |insert: OpIx| {
+            Some((doc.ops[insert].action.creates()?, doc.ops[insert].action.value()))
+        };
+        if state.own.is_some() || !self.is_dense(&state.visible) {
+            let elements = self.inserts(doc, state).into_iter().filter_map(element);
+            return Vec::from_iter(elements.map(|(slot, value)| (slot, text(value))));
+        }
+        let listed = &mut *self.listed.borrow_mut();
+        if listed.len() != self.order.len() {
+            let inserts =
+                self.all_elements().into_iter().filter_map(|slot| doc.creator(self.object, slot));
+            *listed = Vec::from_iter(inserts.filter_map(element));
+        }
+        let (words, mut elements) =
+            (state.visible.to_words(), Vec::with_capacity(state.visible.len()));
+        for &(slot, value) in listed.iter().filter(|element| is_among(&words, element.0)) {
+            elements.push((slot, text(value)));
+        }
+        elements
     }
 
     fn contents(&self, doc: &Doc, state: &State) -> Vec<Content> {
@@ -243,6 +269,12 @@ impl Rga {
     fn values<'a>(&self, doc: &'a Doc, state: &State) -> impl Iterator<Item = &'a [u8]> {
         self.elements(doc, state).into_iter().map(|(_, value)| value)
     }
+}
+
+#[inline(always)]
+fn is_among(words: &[u64], slot: SlotIx) -> bool {
+    let (word, bit) = Bits::place(slot);
+    words.get(word).is_some_and(|mask| mask & bit != 0)
 }
 
 #[inline]
@@ -350,8 +382,8 @@ impl Reference for Rga {
         if last.visible != state.visible {
             self.move_on(doc, last, &state.visible);
         }
-        if last.is_spelled_by(read) {
-            return Shows::Yes;
+        if let Some(is_same) = last.is_spelled_by(read) {
+            return is_same.into();
         }
         if last.value.as_ref().is_none_or(|value| value.first() != read.first()) {
             let values = last.in_order.iter().map(|&(slot, _)| doc.slot_value(self.object, slot));

@@ -86,6 +86,7 @@ impl Blame {
     }
 
     /// Whether delivering `message` makes it a suspect.
+    #[inline]
     pub fn is_flawed(&self, message: MsgIx) -> bool {
         self.flawed.contains_key(&message)
     }

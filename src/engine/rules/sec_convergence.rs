@@ -99,7 +99,8 @@ pub(in crate::engine) fn of_final_states(execution: &Execution, doc: &Doc) -> Br
             continue;
         }
         let other = *firsts.entry(execution.network.histories[history].view.set).or_insert(history);
-        let Some(last) = execution.events_of(doc, history).last() else { continue };
+        let last = execution.events_of(doc, history).last();
+        let Some(last) = last.filter(|_| other != history) else { continue };
         let (ours, theirs) =
             (&execution.replicas[history].states, &execution.replicas[other].states);
         // The same messages touch the same objects, so walking one side's states is enough.
