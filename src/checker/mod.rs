@@ -153,8 +153,9 @@ impl Checker {
         let Self { options, trace, loader, live, .. } = self;
         trace.docs.may_wait = true;
         let mut keep_up = |trace: &mut Trace| live.keep_up(trace, options, drop);
-        let outcome = input::read(paths, options.threads(), loader, trace, &mut keep_up)
-            .and_then(|()| trace.settle());
+        let jobs = (options.threads(), options.jobs.is_some());
+        let outcome =
+            input::read(paths, jobs, loader, trace, &mut keep_up).and_then(|()| trace.settle());
         self.remember(outcome)
     }
 

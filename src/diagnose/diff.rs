@@ -1,13 +1,11 @@
 //! Two values side by side, cut down to where they first differ.
 
-use std::borrow::Cow;
-
 use super::JudgedDoc;
 use crate::collections::{Sort, common_ends};
 use crate::datatype::{Evidence, agree};
 use crate::json;
 use crate::report::{Diff, DiffSide, Point, PointKind};
-use crate::text::{brief, count, shorten};
+use crate::text::{brief, count, shorten, text_of};
 use crate::trace::ObjectIx;
 
 /// Characters of context on each side of a difference.
@@ -80,11 +78,6 @@ impl JudgedDoc<'_> {
         }
         points
     }
-}
-
-/// Like [`String::from_utf8_lossy`], which is ten times as slow on a valid text.
-pub(super) fn text_of(value: &[u8]) -> Cow<'_, str> {
-    str::from_utf8(value).map_or_else(|_| String::from_utf8_lossy(value), Cow::Borrowed)
 }
 
 /// Leaves out the places inside what may be one child spelled in two ways, if others remain.

@@ -21,6 +21,10 @@ use crate::trace::{Batch, Place, Trace};
 
 /// One checker thread cannot keep up with more parsing threads than these and the reader.
 const MAX_HELPERS: usize = 3;
+/// Fewer bytes than this are one block.
+const LEAST_SHARED: u64 = 64 << 10;
+/// Fewer plain bytes than this are checked before a second core has made up for its start.
+const LEAST_WORTH_SHARING: u64 = 8 << 20;
 /// How many blocks may wait for the checker.
 const QUEUE: usize = 6;
 
@@ -97,10 +101,11 @@ impl Shaper {
     }
 }
 
-/// Adds all that `paths` hold to `trace`, calling `added` after each block.
+/// Adds all that `paths` hold to `trace`, calling `added` after each block. `is_asked` says that
+/// the user has chosen the number of `jobs`.
 pub(crate) fn read(
     paths: &[PathBuf],
-    jobs: usize,
+    (jobs, is_asked): (usize, bool),
     loader: &mut Loader,
     trace: &mut Trace,
     added: &mut dyn FnMut(&mut Trace),
@@ -108,9 +113,12 @@ pub(crate) fn read(
     let reading = loader.reading.clone();
     let plan = Plan::new(paths, &reading)?;
     let size: Option<u64> = plan.files.iter().map(|file| file.found.len()).sum();
+
+    let least =
+        if is_asked || plan.has_packed_files() { LEAST_SHARED } else { LEAST_WORTH_SHARING };
     let sources = loader.expect(plan, trace)?;
     loader.remember(size.map(|_| paths.into()));
-    if jobs < 2 || size.is_some_and(|size| size < 64 << 10) {
+    if jobs < 2 || size.is_some_and(|size| size < least) {
         let mut sink = |block| loader.take(block, trace).map(|()| added(trace));
         return blocks(&sources, &reading, &mut sink);
     }

@@ -15,6 +15,7 @@ use crate::collections::{HashMap, Index, Sort};
 use crate::network::Prefix;
 use crate::report::Finding;
 use crate::report::diagram::{Arrow, Diagram, Lane, Mark, Role};
+use crate::rule::Rule;
 use crate::text::shorten;
 use crate::trace::{ObjectIx, OpIx, Position, Step, Trace, Verbatim};
 
@@ -51,8 +52,18 @@ impl JudgedDoc<'_> {
         }
         let wanted = drafts.iter_mut().enumerate().flat_map(|(index, draft)| {
             let marks = draft.diagram.marks.iter_mut().zip(&draft.moments);
+            let misread = findings.get(index).filter(|it| it.rule == Rule::ReadMatchesReference);
             marks.filter_map(move |(mark, &(step, prefix, object))| {
-                Some(Wanted { mark, is_leading: index < LEADING, step, prefix, object: object? })
+                let is_own = |it: &&&mut Finding| it.site.event == mark.cited.event;
+                let diff = misread.filter(is_own).and_then(|finding| finding.diff.as_ref());
+                Some(Wanted {
+                    mark,
+                    diff,
+                    is_leading: index < LEADING,
+                    step,
+                    prefix,
+                    object: object?,
+                })
             })
         });
         self.add_references(Vec::from_iter(wanted), effort);

@@ -7,10 +7,10 @@ use super::timeline::Spot;
 use crate::collections::{HashMap, Sort};
 use crate::datatype::{Evidence, States};
 use crate::diagnose::JudgedDoc;
-use crate::diagnose::diff::text_of;
 use crate::network::{HistoryIx, Prefix};
+use crate::report::Diff;
 use crate::report::diagram::{Excerpt, Mark, MarkState, Role};
-use crate::text::shorten;
+use crate::text::{shorten, text_of};
 use crate::trace::{Doc, NodeIx, ObjectIx, Read, Step};
 
 /// How many characters of a value are shown.
@@ -74,6 +74,8 @@ pub(super) struct Wanted<'a> {
     pub mark: &'a mut Mark,
     /// Its diagram is one of those that a reader sees first.
     pub is_leading: bool,
+    /// If it is the wrong read of a finding, what the finding shows of it.
+    pub diff: Option<&'a Diff>,
     pub step: Step,
     pub prefix: Prefix,
     pub object: ObjectIx,
@@ -190,7 +192,10 @@ impl JudgedDoc<'_> {
             state.reference = Ok(excerpt(value));
             return Some(());
         };
-        if state.is_right == Some(false) {
+        let is_plain = doc.objects[object].children.is_empty() && doc.all_values.is_empty();
+        if let Some(Diff { expected, observed, .. }) = wanted.diff.filter(|_| is_plain).cloned() {
+            (state.reference, state.observed) = (Ok(expected.into()), Some(observed.into()));
+        } else if state.is_right == Some(false) {
             // It takes no longer than the finding about this read did.
             let value = self.execution.value_in(doc, object, &replay.states);
             effort.spend(if wanted.mark.role == Role::Fault {

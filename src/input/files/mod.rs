@@ -101,6 +101,11 @@ pub(crate) struct Plan {
 }
 
 impl Plan {
+    /// By their names.
+    pub fn has_packed_files(&self) -> bool {
+        self.files.iter().any(|file| file.name.is_packed)
+    }
+
     pub fn new(paths: &[PathBuf], reading: &Reading) -> Result<Self> {
         Self::of(files(paths)?, reading, &mut Heads::default())
     }
