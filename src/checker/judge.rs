@@ -22,8 +22,11 @@ const MAX_KEPT: usize = 4;
 
 /// Finishes `live` if it stays without fault, and otherwise judges the document from the start.
 pub(super) fn finished(trace: &Trace, options: &Options, doc: &Doc, live: Option<Run>) -> Run {
-    let live =
-        live.filter(|run| Run::can_keep_up(doc) && run.execution.terms.settings == trace.settings);
+    let live = live.filter(|Run { execution, .. }| {
+        Run::can_keep_up(doc)
+            && execution.terms.settings == trace.settings
+            && !execution.reads.has_untyped_values
+    });
     let finished = live.and_then(|mut run| {
         run.finish(doc, Some(trace));
         run.violations.is_empty().then_some(run)

@@ -57,6 +57,8 @@ pub(crate) struct ReadLog {
     by_size: Vec<Option<FirstsIx>>,
     others: HashMap<Subject, FirstsIx>,
     pub(super) orders: Vec<ShownOrder>,
+    /// Some read's `values` were passed over, because nothing had shown its object's datatype yet.
+    pub has_untyped_values: bool,
 }
 
 impl ReadLog {

@@ -24,7 +24,7 @@ const MAX_HELPERS: usize = 3;
 /// Fewer bytes than this are one block.
 const LEAST_SHARED: u64 = 64 << 10;
 /// Fewer plain bytes than this are checked before a second core has made up for its start.
-const LEAST_WORTH_SHARING: u64 = 8 << 20;
+const LEAST_WORTH_SHARING: u64 = 4 << 20;
 /// How many blocks may wait for the checker.
 const QUEUE: usize = 6;
 

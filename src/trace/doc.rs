@@ -147,7 +147,9 @@ impl Doc {
     #[inline(always)]
     pub(super) fn node(&mut self, name: PaddedSlice) -> NodeIx {
         let node = self.node_names.intern(name);
-        self.logs.reach(node);
+        if node.ix() == self.logs.len() {
+            self.logs.push(Log::new());
+        }
         node
     }
 

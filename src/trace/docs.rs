@@ -119,10 +119,7 @@ impl Docs {
         let mut adder = Adder { doc: &mut doc, batch, declared: datatype, op_check: None };
         for (number, record) in batch.records.iter().enumerate() {
             let node = adder.doc.node(batch.padded(record.node));
-            let events = &mut adder.doc.logs[node].events;
-            if events.is_empty() {
-                events.reserve(numbers.len().min(32));
-            }
+
             let added = adder.add(record, node, numbers[number]);
             debug_assert!(added.is_ok(), "only records that cannot fail are put aside");
         }

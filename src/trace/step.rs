@@ -102,6 +102,11 @@ pub(crate) struct Log {
 }
 
 impl Log {
+    /// With room for a short life, which spares it the first steps of growing.
+    pub(super) fn new() -> Self {
+        Self { events: Vec::with_capacity(32), ..Self::default() }
+    }
+
     #[inline(always)]
     pub(super) fn deliver(&mut self, id: IdIx, at: EventIx) {
         self.likely_next = id.ix() as u32 + 1;

@@ -103,3 +103,18 @@ fn in_a_window_a_gap_before_saved_may_hide_a_restart() {
     };
     assert_eq!([durability(1), durability(2)], [Status::Skipped, Status::Violated]);
 }
+
+#[test]
+fn values_beside_a_value_count_once_the_datatype_is_known_however_late() {
+    let read = r#"{"node":"a","event":"read","value":null,"values":[7]}"#;
+    assert_eq!(broken(&check(read, Options::new())), []);
+    // A long run is judged while it is read.
+    for padding in [0, 5000] {
+        let mut lines = vec![read];
+        lines.extend(vec![r#"{"node":"b","event":"restart"}"#; padding]);
+        lines.push(r#"{"node":"a","event":"broadcast","id":1,"op":{"type":"set","value":7}}"#);
+        lines.push(r#"{"node":"a","event":"deliver","id":1}"#);
+        let report = check(&lines.join("\n"), Options::new());
+        assert_eq!(broken(&report), [Rule::ReadMatchesReference], "{padding}");
+    }
+}

@@ -78,7 +78,8 @@ impl Run {
         let (Read { object, value, .. }, values) = (doc.reads[read], doc.shown.get(*values));
         self.execution.references.prepare(doc, object);
         let (replica, references) = (&self.execution.replicas[history], &self.execution.references);
-        // A later operation may yet show what the object is, but it is empty here.
+        // A later operation may yet show what the object is, but it is empty here. Beside a `value`,
+        // `values` may be a logger's own field, unless the datatype is known to have them.
         let untouched =
             || (replica.states.of(object).is_none() && value.is_none()).then(|| is_blank(values));
         let right = references
@@ -86,6 +87,8 @@ impl Run {
             .shows_values(object, values)
             .or_else(untouched);
         let right = right.filter(|_| replica.stop.is_none());
+        self.execution.reads.has_untyped_values |=
+            right.is_none() && references.get(object).is_none();
         self.tally.unjudged_reads += u64::from(right.is_none() && value.is_none());
         right
     }

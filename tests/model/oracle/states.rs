@@ -229,7 +229,8 @@ impl<'a> Replay<'a> {
         );
 
         if read.values.as_ref().is_some_and(|values| !replica.has_values(object, values)) {
-            out.fault(Rule::ReadMatchesReference, line);
+            let is_surely_meant = read.value.is_none() || self.run.trace.datatype(object).is_some();
+            out.fault_if_sure(is_surely_meant, Rule::ReadMatchesReference, line);
         }
         let Some(value) = &read.value else { return };
         let mut readings = BTreeSet::from_iter(replica.readings(object, value));
