@@ -43,9 +43,11 @@ pub fn stamps(run: &Run, is_replayed: bool, out: &mut Judgement) {
         if a.object != b.object || one.key != other.key || one.stamp > other.stamp {
             continue;
         }
-        // It is not known which of the messages that share an id was delivered.
+        // It is not known which of the messages that share an id was delivered, and a list's
+        // reused id stops the reference.
+        let may_have_stopped = out.circular || out.reused && run.trace.has_lists();
         let sure = is_replayed
-            && !out.circular
+            && !may_have_stopped
             && [a, b].iter().all(|w| run.origin(w.sent.origin.message).is_some());
         if one.stamp == other.stamp && one.content != other.content {
             out.fault_if_sure(sure, Rule::StampUnique, a.line.max(b.line));
