@@ -8,7 +8,7 @@ use super::{Index, Sparse};
 /// How many words are kept at hand.
 const OPEN: usize = 8;
 
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub(crate) struct Bits<I> {
     /// The highest words, from `first_open` on. Nearly every access is to something recent.
     open: [u64; OPEN],
@@ -84,12 +84,14 @@ impl<I: Index> Bits<I> {
             return self.words.get_mut(word);
         }
         let closing = (word + 1 - OPEN - self.first_open).min(OPEN);
-        for (at, mask) in (self.first_open..).zip(&mut self.open[..closing]) {
-            if *mask != 0 {
-                *self.words.get_mut(at) = std::mem::take(mask);
+        for at in 0..closing {
+            if self.open[at] != 0 {
+                *self.words.get_mut(self.first_open + at) = self.open[at];
             }
         }
-        self.open.rotate_left(closing);
+        for at in 0..OPEN {
+            self.open[at] = if at + closing < OPEN { self.open[at + closing] } else { 0 };
+        }
         self.first_open = word + 1 - OPEN;
         &mut self.open[OPEN - 1]
     }
@@ -231,6 +233,7 @@ mod tests {
     use std::collections::BTreeSet;
 
     use super::*;
+    use crate::collections::work;
 
     crate::collections::index!(Ix;);
 
@@ -245,6 +248,23 @@ mod tests {
             most.insert(hole);
             assert!(all == most);
         }
+    }
+
+    #[test]
+    fn what_is_found_covered_is_not_compared_again_until_either_side_changes() {
+        let [mut thirds, mut most] = [3, 1].map(|step| {
+            let mut bits = Bits::default();
+            (3..200_000).step_by(step).for_each(|index| _ = bits.insert(Ix::new(index)));
+            bits
+        });
+        let steps = [(); 2].map(|()| work::of(|| assert_eq!(thirds.not_in(&most, 9), [])));
+        assert!(5 * steps[1] < steps[0], "{steps:?}");
+        most.remove(Ix::new(60_000));
+        assert_eq!(thirds.not_in(&most, 9), [60_000].map(Ix::new));
+        most.remove(Ix::new(100_000));
+        assert_eq!(thirds.not_in(&most, 9), [60_000].map(Ix::new));
+        thirds.insert(Ix::new(100_000));
+        assert_eq!(thirds.not_in(&most, 9), [60_000, 100_000].map(Ix::new));
     }
 
     #[test]

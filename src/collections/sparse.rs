@@ -3,21 +3,25 @@
 //! Replica states are made of these, so a node that joins from a snapshot costs a pointer, not a
 //! copy, and a node that has seen little of a large document stays small.
 
+use std::cell::Cell;
 use std::ops::ControlFlow;
-use std::rc::Rc;
+use std::rc::{Rc, Weak};
 
 const SHIFT: u32 = 4;
 const WIDTH: usize = 1 << SHIFT;
 
 type Link<T> = Option<Rc<Node<T>>>;
 
-#[derive(Clone, Debug)]
 enum Node<T> {
     Leaf([T; WIDTH]),
-    Branch([Link<T>; WIDTH]),
+    Branch([Link<T>; WIDTH], CoveredBy<T>),
 }
 
-#[derive(Clone, Debug)]
+/// The last node that was found to cover all of a branch. While it is named here, a change to it
+/// makes a new node.
+type CoveredBy<T> = Cell<Weak<Node<T>>>;
+
+#[derive(Clone)]
 pub(crate) struct Sparse<T> {
     root: Link<T>,
     /// How far an index is shifted to pick among the root's children; 0 if the root is a leaf.
@@ -40,7 +44,7 @@ impl<T: Clone + Default> Sparse<T> {
         loop {
             match node {
                 Node::Leaf(items) => return Some(&items[index % WIDTH]),
-                Node::Branch(links) => node = links[(index >> shift) % WIDTH].as_deref()?,
+                Node::Branch(links, _) => node = links[(index >> shift) % WIDTH].as_deref()?,
             }
             shift -= SHIFT;
         }
@@ -58,7 +62,10 @@ impl<T: Clone + Default> Sparse<T> {
             }
             match link.as_mut().and_then(Rc::get_mut).expect("it was made its own just now") {
                 Node::Leaf(items) => return &mut items[index % WIDTH],
-                Node::Branch(links) => link = &mut links[(index >> shift) % WIDTH],
+                Node::Branch(links, covered_by) => {
+                    covered_by.take();
+                    link = &mut links[(index >> shift) % WIDTH];
+                }
             }
             shift -= SHIFT;
         }
@@ -69,7 +76,7 @@ impl<T: Clone + Default> Sparse<T> {
         if let Some(root) = self.root.take() {
             let mut links = <[Link<T>; WIDTH]>::default();
             links[0] = Some(root);
-            self.root = Some(Rc::new(Node::Branch(links)));
+            self.root = Some(Rc::new(Node::Branch(links, Cell::default())));
         }
         self.shift += SHIFT;
     }
@@ -83,7 +90,8 @@ impl<T: Clone + Default> Sparse<T> {
     }
 
     /// Visits the stored items in index order. It may leave out those below `from`, and leaves out
-    /// the parts shared with `other`, and each leaf in which `other` `covers` every item.
+    /// the parts shared with `other`, and each leaf in which `other` `covers` every item. What is
+    /// covered is remembered, so `covers` must be the same for all arrays of one type.
     pub fn walk_apart<B>(
         &self,
         other: &Self,
@@ -99,7 +107,8 @@ impl<T: Clone + Default> Sparse<T> {
         for _ in (self.shift..other.shift).step_by(SHIFT as usize) {
             twin = twin.and_then(|node| node.child(0));
         }
-        walk(self.root.as_ref(), twin, self.shift, 0, from, covers, visit)
+        walk(self.root.as_ref(), twin, self.shift, 0, from, covers, visit)?;
+        ControlFlow::Continue(())
     }
 
     /// Visits the stored items in index order.
@@ -116,9 +125,17 @@ impl<T: Clone + Default> Node<T> {
     #[cold]
     fn make_own(link: &mut Link<T>, shift: u32) {
         *link = Some(Rc::new(match link.as_deref() {
-            Some(shared) => shared.clone(),
+            Some(Node::Leaf(items)) => Node::Leaf(items.clone()),
+            Some(Node::Branch(links, _)) => {
+                // A plain loop, so that the children are fetched from memory all at once.
+                let mut copies = [const { None }; WIDTH];
+                for at in 0..WIDTH {
+                    copies[at] = links[at].as_ref().map(Rc::clone);
+                }
+                Node::Branch(copies, Cell::default())
+            }
             None if shift == 0 => Node::Leaf(Default::default()),
-            None => Node::Branch(Default::default()),
+            None => Node::Branch(Default::default(), Cell::default()),
         }));
     }
 }
@@ -127,16 +144,19 @@ impl<T> Node<T> {
     fn child(&self, index: usize) -> Option<&Rc<Self>> {
         match self {
             Node::Leaf(_) => None,
-            Node::Branch(links) => links[index].as_ref(),
+            Node::Branch(links, _) => links[index].as_ref(),
         }
     }
 }
 
 fn prune<T: Clone + Default + PartialEq>(link: &mut Link<T>, shift: u32, index: usize) {
-    let empty = match link.as_mut().map(Rc::make_mut) {
+    if link.as_mut().is_some_and(|node| Rc::get_mut(node).is_none()) {
+        Node::make_own(link, shift);
+    }
+    let empty = match link.as_mut().and_then(Rc::get_mut) {
         None => return,
         Some(Node::Leaf(items)) => items.iter().all(|item| *item == T::default()),
-        Some(Node::Branch(links)) => {
+        Some(Node::Branch(links, _)) => {
             prune(&mut links[(index >> shift) % WIDTH], shift - SHIFT, index);
             links.iter().all(Option::is_none)
         }
@@ -146,6 +166,7 @@ fn prune<T: Clone + Default + PartialEq>(link: &mut Link<T>, shift: u32, index: 
     }
 }
 
+/// Tells whether `twin` was found to cover all of `node`.
 fn walk<T: Default, B>(
     node: Option<&Rc<Node<T>>>,
     twin: Option<&Rc<Node<T>>>,
@@ -154,25 +175,35 @@ fn walk<T: Default, B>(
     from: usize,
     covers: impl Fn(&T, &T) -> bool + Copy,
     visit: &mut impl FnMut(usize, &T) -> ControlFlow<B>,
-) -> ControlFlow<B> {
-    match node {
-        _ if first + (WIDTH << shift) <= from => ControlFlow::Continue(()),
-        Some(node) if !twin.is_some_and(|twin| Rc::ptr_eq(node, twin)) => match &**node {
-            Node::Leaf(items) => {
-                #[cfg(test)]
-                super::work::step();
-                if let Some(Node::Leaf(twins)) = twin.map(|twin| &**twin)
-                    && (0..WIDTH).fold(true, |all, at| all & covers(&twins[at], &items[at]))
-                {
-                    return ControlFlow::Continue(());
-                }
-                items.iter().enumerate().try_for_each(|(at, item)| visit(first + at, item))
+) -> ControlFlow<B, bool> {
+    let Some(node) = node.filter(|node| !twin.is_some_and(|twin| Rc::ptr_eq(node, twin))) else {
+        return ControlFlow::Continue(true);
+    };
+    ControlFlow::Continue(match &**node {
+        _ if first + (WIDTH << shift) <= from => false,
+        Node::Leaf(items) => {
+            #[cfg(test)]
+            super::work::step();
+            let is_covered = matches!(twin.map(|twin| &**twin), Some(Node::Leaf(twins))
+                if (0..WIDTH).fold(true, |all, at| all & covers(&twins[at], &items[at])));
+            if !is_covered {
+                items.iter().enumerate().try_for_each(|(at, item)| visit(first + at, item))?;
             }
-            Node::Branch(links) => links.iter().enumerate().try_for_each(|(at, link)| {
-                let twin = twin.and_then(|twin| twin.child(at));
-                walk(link.as_ref(), twin, shift - SHIFT, first + (at << shift), from, covers, visit)
-            }),
-        },
-        _ => ControlFlow::Continue(()),
-    }
+            is_covered
+        }
+        Node::Branch(links, covered_by) => {
+            let known = covered_by.take();
+            if twin.is_some_and(|twin| Rc::as_ptr(twin) == known.as_ptr()) {
+                covered_by.set(known);
+                return ControlFlow::Continue(true);
+            }
+            let mut is_covered = true;
+            for (at, link) in links.iter().enumerate() {
+                let (twin, first) = (twin.and_then(|twin| twin.child(at)), first + (at << shift));
+                is_covered &= walk(link.as_ref(), twin, shift - SHIFT, first, from, covers, visit)?;
+            }
+            covered_by.set(twin.filter(|_| is_covered).map_or(known, Rc::downgrade));
+            is_covered
+        }
+    })
 }
