@@ -11,30 +11,28 @@ use std::rc::Rc;
 
 use smallvec::SmallVec;
 
+use super::marks::Marks;
 use crate::collections::{Bits, Heap, Index, Table, index};
 use crate::trace::{Doc, NodeIx, OpIx};
 
 index! {
     /// A write, numbered within its key.
-        WriteIx;
+    WriteIx;
     /// A write, numbered within its map.
     StoredIx;
-
 }
 
 pub(super) type Few = SmallVec<[WriteIx; 2]>;
 
 /// With more live writes than this, a list of them costs more than bits.
 const MAX_LISTED: usize = 8;
-/// For how many senders [`Marks`] remembers the last set of bits.
-const RECENT: usize = 8;
 
 pub(super) struct Write {
     pub op: OpIx,
     pub is_set: bool,
     is_stamped: bool,
     /// The writes that were live at its sender. It observes those, and as a rule all before them.
-    replaces: Few,
+    pub replaces: Few,
     /// What only some writes need.
     more: Option<Box<More>>,
 }
@@ -48,12 +46,17 @@ struct More {
 }
 
 impl Write {
-    fn exactly(&self) -> Option<&Bits<WriteIx>> {
+    pub fn exactly(&self) -> Option<&Bits<WriteIx>> {
         self.more.as_ref()?.exactly.as_ref()
     }
 
-    fn sender(&self) -> Option<NodeIx> {
+    pub fn sender(&self) -> Option<NodeIx> {
         self.more.as_ref().map(|more| more.sender)
+    }
+
+    /// In place of `replaces`, if there are many.
+    pub fn many_replaced(&self) -> Option<&Bits<WriteIx>> {
+        self.more.as_ref().map(|more| &more.replaces)
     }
 
     /// Whether its sender had all that the writes which it replaces observe.
@@ -133,53 +136,12 @@ struct Sets {
     observed: Marks,
     /// Observed by an unset without a stamp.
     erased: Marks,
-    /// Delivered, stamped and not erased.
-    standing: Bits<WriteIx>,
-    /// Those of `standing` that are not in `ranked`, which is needed only once the best is erased.
-    unranked: Bits<WriteIx>,
-    /// The rest of `standing`, among writes that were erased since.
+    /// The stamped writes of `considered`, of which some may be erased since. It is brought up to
+    /// date only when the best is erased.
     ranked: Heap<WriteIx>,
+    considered: Bits<WriteIx>,
     /// How many writes are observed but not delivered.
     lacking: usize,
-}
-
-#[derive(Clone, Default)]
-struct Marks {
-    all: Bits<WriteIx>,
-    /// Those of which everything before them is marked too.
-    deep: Bits<WriteIx>,
-    /// The last few sets of bits that were marked. The next is usually close to one of them, and
-    /// shares with it most of what it has.
-    recent: SmallVec<[WriteIx; RECENT]>,
-}
-
-impl Marks {
-    /// Marks what `write` observes, and returns what is new.
-    fn add(&mut self, history: History, write: WriteIx) -> Few {
-        let mut new = Few::new();
-        if let Some(observed) = history[write].exactly() {
-            let sender = history[write].sender();
-            let last = self.recent.iter().position(|&last| history[last].sender() == sender);
-            let marked = last.and_then(|last| history[self.recent.remove(last)].exactly());
-            new = observed.not_in(marked.unwrap_or(&self.all), usize::MAX).into();
-            self.recent.truncate(RECENT - 1);
-            self.recent.insert(0, write);
-        } else {
-            let mut wanted = Few::from_slice(&[write]);
-            while let Some(later) = wanted.pop() {
-                let Write { replaces, more, .. } = &history[later];
-                let many = more.as_ref().map(|more| more.replaces.not_in(&self.deep, usize::MAX));
-                for &earlier in replaces.iter().chain(many.iter().flatten()) {
-                    if self.deep.insert(earlier) {
-                        wanted.push(earlier);
-                        new.push(earlier);
-                    }
-                }
-            }
-        }
-        new.retain(|earlier| self.all.insert(*earlier));
-        new
-    }
 }
 
 /// A key's writes and their stamps.
@@ -228,7 +190,7 @@ impl Writes<'_> {
     pub fn observed_by(self, write: WriteIx) -> Bits<WriteIx> {
         let mut marks = Marks::default();
         marks.add(self.history, write);
-        marks.all
+        marks.all().clone()
     }
 
     /// Whether a write takes the place of `earlier` itself, with no other write between.
@@ -357,7 +319,7 @@ impl KeyState {
             sets.replace_all(writes.erases(write));
         }
         sets.delivered.insert(write);
-        match sets.observed.all.contains(write) {
+        match sets.observed.all().contains(write) {
             true => sets.lacking -= 1,
             false => _ = sets.live.insert(write),
         }
@@ -366,16 +328,11 @@ impl KeyState {
             sets.lacking += usize::from(!sets.delivered.contains(earlier));
         }
         if writes.erases(write) {
-            for gone in sets.erased.add(writes.history, write) {
-                sets.standing.remove(gone);
-                sets.unranked.remove(gone);
-            }
-            if self.best.iter().any(|&best| !sets.standing.contains(best)) {
+            sets.erased.add(writes.history, write);
+            if self.best.iter().any(|&best| sets.erased.all().contains(best)) {
                 self.best = sets.best(writes);
             }
-        } else if writes.is_stamped(write) && !sets.erased.all.contains(write) {
-            sets.standing.insert(write);
-            sets.unranked.insert(write);
+        } else if writes.is_stamped(write) && !sets.erased.all().contains(write) {
             writes.contend(&mut self.best, write);
         }
     }
@@ -388,12 +345,9 @@ impl KeyState {
             sets.live.insert(live);
             for write in sets.observed.add(writes.history, live).into_iter().chain([live]) {
                 sets.delivered.insert(write);
-                if writes.is_stamped(write) && !sets.erased.all.contains(write) {
-                    sets.standing.insert(write);
-                }
             }
         }
-        sets.unranked = sets.standing.clone();
+        sets.considered = sets.erased.all().clone();
         sets
     }
 }
@@ -401,29 +355,32 @@ impl KeyState {
 impl Sets {
     /// Marks at one stroke what a write observes that replaces every live one.
     fn replace_all(&mut self, erases: bool) {
-        let all =
-            Marks { all: self.delivered.clone(), deep: self.delivered.clone(), ..Marks::default() };
+        let all = Marks::of(self.delivered.clone());
         if erases {
-            (self.standing, self.unranked, self.ranked) = Default::default();
+            (self.ranked, self.considered) = (Heap::default(), self.delivered.clone());
             self.erased = all.clone();
         }
         (self.observed, self.live) = (all, Bits::default());
     }
 
-    /// The standing writes with the greatest stamp, in the order of their numbers.
+    /// The writes with the greatest stamp that are not erased, in the order of their numbers.
     fn best(&mut self, writes: Writes) -> Few {
         let order = |one: WriteIx, other| writes.compare(one, other).then(other.cmp(&one));
-        for write in std::mem::take(&mut self.unranked).to_vec() {
+        let stands =
+            |&write: &WriteIx| writes.is_stamped(write) && !self.erased.all().contains(write);
+        for write in self.delivered.not_in(&self.considered, usize::MAX).into_iter().filter(stands)
+        {
             self.ranked.push(write, order);
         }
+        self.considered = self.delivered.clone();
         let mut best = Few::new();
         while let Some(top) = self.ranked.top()
             && best.first().is_none_or(|&first| writes.compare(top, first).is_eq())
         {
             self.ranked.pop(order);
-            best.extend(self.standing.contains(top).then_some(top));
+            best.extend(Some(top).filter(stands));
         }
-        best.iter().for_each(|&write| _ = self.unranked.insert(write));
+        best.iter().for_each(|&write| self.ranked.push(write, order));
         best
     }
 }

@@ -7,6 +7,7 @@
 mod crowds;
 mod explain;
 mod key;
+mod marks;
 mod numbers;
 mod objections;
 mod reference;
