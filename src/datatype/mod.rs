@@ -123,6 +123,7 @@ pub(crate) struct WholeRun<'a> {
     pub orders: &'a [ShownOrder],
     /// Elements that two operations create, in objects that are [`Definition::named_by_value`].
     pub reused: &'a HashSet<(ObjectIx, SlotIx)>,
+    /// They are noted only in a run that declares such a datatype.
     pub leaps: &'a [Leap],
 }
 
@@ -154,11 +155,13 @@ impl Datatype {
 
     #[inline]
     pub(crate) fn of_fields(kind: OpKind, roles: Roles, declared: Option<Datatype>) -> Datatype {
-        let fits = |own: &Datatype| {
+        let fits = move |own: Datatype| {
             own.definition().family == kind.family && (own.definition().owns)(roles)
         };
-        let mut candidates =
-            declared.into_iter().chain([kind.family]).chain(Self::ALL.iter().copied());
-        candidates.find(fits).unwrap_or(kind.family)
+        match declared {
+            Some(declared) if fits(declared) => declared,
+            _ if (kind.family.definition().owns)(roles) => kind.family,
+            _ => Self::ALL.iter().copied().find(|&own| fits(own)).unwrap_or(kind.family),
+        }
     }
 }

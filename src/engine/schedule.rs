@@ -77,6 +77,10 @@ impl Schedule {
         self.waiting > 0
     }
 
+    pub fn last_to_await(&self, snapshot: SnapshotIx) -> Option<NodeIx> {
+        *self.for_snapshots.get(snapshot)?
+    }
+
     /// A node that can run, the index of its next event, and the index at which it must stop.
     #[inline]
     pub fn next_turn(&mut self) -> Option<(NodeIx, usize, usize)> {

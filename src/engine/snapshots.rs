@@ -33,6 +33,8 @@ pub(crate) struct Snapshots {
     /// The next history to join starts from the nearest of these, so that ten thousand clients do
     /// not each replay the whole document.
     pub(super) joined: BTreeMap<Prefix, Box<Joined>>,
+    /// The outcome of a hub's snapshot, until the client that waited for it takes it.
+    pub(super) held: Table<SnapshotIx, Option<Box<Joined>>>,
     pub(super) leaps: Vec<Leap>,
 }
 
@@ -54,15 +56,26 @@ impl Snapshots {
         self.given_up.insert(snapshot);
     }
 
+    /// How long the longest beginning of `prefix` is whose outcome is kept under its own history.
+    pub(super) fn kept_len(&self, prefix: Prefix) -> u32 {
+        self.kept(prefix).map_or(0, |(kept, _)| kept.len)
+    }
+
+    fn kept(&self, prefix: Prefix) -> Option<(&Prefix, &Joined)> {
+        let (kept, joined) = self.joined.range(..=prefix).next_back()?;
+        (kept.history == prefix.history).then_some((kept, joined))
+    }
+
     /// The longest beginning of `prefix` that some history has joined from.
     pub(super) fn nearest_join(
         &self,
         network: &Network,
         prefix: Prefix,
     ) -> Option<(&Prefix, &Joined)> {
-        let nearest = self.joined.range(Prefix { len: 0, ..prefix }..=prefix).next_back();
-        let nearest =
-            nearest.or_else(|| self.joined.get_key_value(&network.histories[prefix.history].base?));
-        nearest.map(|(prefix, joined)| (prefix, &**joined))
+        self.kept(prefix).or_else(|| {
+            let (base, joined) =
+                self.joined.get_key_value(&network.histories[prefix.history].base?)?;
+            Some((base, joined))
+        })
     }
 }

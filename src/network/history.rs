@@ -6,7 +6,7 @@ use std::ops::Range;
 use smallvec::SmallVec;
 
 use super::{HistoryIx, MsgIx, Network, View};
-use crate::collections::{Bits, HashMap};
+use crate::collections::Bits;
 use crate::trace::{EventIx, NodeIx};
 
 /// How many deliveries share an entry of [`History::peaks`].
@@ -59,8 +59,6 @@ pub(crate) struct History {
     unlisted: Option<u32>,
     /// For each [`STRIDE`] of `log`, the greatest message delivered before it, if any, and its position.
     peaks: Vec<(Option<MsgIx>, u32)>,
-    /// How much of each other history's deliveries is known to be delivered here.
-    merged: HashMap<HistoryIx, u32>,
     /// How many messages bulky merges have taken from it.
     given: u64,
 }
@@ -78,7 +76,7 @@ impl History {
             loans: Vec::new(),
             unlisted: None,
             peaks: Vec::new(),
-            merged: HashMap::default(),
+
             given: 0,
         }
     }
@@ -251,7 +249,7 @@ impl Network {
         let held = &self.histories[receiver];
         let known = |history| match history == receiver {
             true => held.len(),
-            false => held.merged.get(&history).copied().unwrap_or(0),
+            false => self.merged.get(&(receiver, history)).copied().unwrap_or(0),
         };
         self.unknown_pieces(&held.view.delivered, snapshot, known)
     }
@@ -273,9 +271,10 @@ impl Network {
         let base = base.map(|base| Prefix { len: base.len.min(snapshot.len), ..base });
         let merger = &mut self.histories[receiver];
         for Prefix { history, len } in [snapshot].into_iter().chain(base) {
-            let known = merger.merged.entry(history).or_default();
+            let known = self.merged.entry((receiver, history)).or_default();
             *known = len.max(*known);
         }
+        merger.merges.reserve_exact(usize::from(merger.merges.is_empty()));
         merger.merges.push(Merged { positions: before..merger.len(), at });
         // Joining costs nothing, so it makes no hub.
         let brought = merger.len() - before;
@@ -298,6 +297,15 @@ impl Network {
     pub fn is_from_hub(&self, receiver: HistoryIx, snapshot: Prefix) -> bool {
         snapshot.len >= self.histories[receiver].len() + BULKY
             && self.histories[snapshot.history].given >= HUB * u64::from(snapshot.len)
+    }
+
+    /// The last merge from a hub within `prefix`: what its history had before, the snapshot, and
+    /// where the merge ends.
+    pub fn last_loan(&self, prefix: Prefix) -> Option<(Bits<MsgIx>, Prefix, Prefix)> {
+        let loans = &self.histories[prefix.history].loans;
+        let loan =
+            loans[..loans.partition_point(|loan| loan.positions.end <= prefix.len)].last()?;
+        Some((loan.had[0].clone(), loan.snapshot, Prefix { len: loan.positions.end, ..prefix }))
     }
 
     /// Gives `receiver` the [`Self::news`] of `snapshot` at one stroke. `view` is the outcome.

@@ -15,7 +15,7 @@ pub(crate) struct View {
     /// Delivered since the last broadcast, and not known to precede another such message.
     pub(super) heads: Vec<Word>,
     /// More heads. A server has one for each client, and all its clients start with those.
-    pub(super) shared_heads: Option<Box<SharedHeads>>,
+    pub(super) shared_heads: Option<Rc<SharedHeads>>,
     /// Batches of shared heads that are delivered and covered, as are all before them.
     pub(super) passed: Option<Rc<Bits<BatchIx>>>,
     pub(super) missing: Option<Box<MissingPredecessors>>,
@@ -69,7 +69,7 @@ impl View {
             }
         }
         if let Some(shared) = &mut self.shared_heads {
-            cover_shared(&mut shared.heads, covered);
+            cover_shared(shared, covered);
         }
     }
 
@@ -104,8 +104,10 @@ impl View {
 }
 
 #[cold]
-fn cover_shared(heads: &mut Bits<MsgIx>, Word { at, mask }: Word) {
-    Bits::members(at as usize, mask & heads.word(at as usize)).for_each(|head| heads.remove(head));
+fn cover_shared(shared: &mut Rc<SharedHeads>, Word { at, mask }: Word) {
+    for head in Bits::members(at as usize, mask & shared.heads.word(at as usize)) {
+        Rc::make_mut(shared).heads.remove(head);
+    }
 }
 
 /// 128 well-mixed bits for each message (two rounds of SplitMix64's finaliser).

@@ -37,13 +37,15 @@ struct Batch {
 #[derive(Default)]
 pub(super) struct Wide {
     batches: Table<BatchIx, Batch>,
-    messages: HashMap<MsgIx, Box<SharedHeads>>,
+    messages: HashMap<MsgIx, Rc<SharedHeads>>,
 }
 
 impl Wide {
     fn share_heads(&mut self, view: &mut View) {
-        let (shared, heads) =
-            (view.shared_heads.get_or_insert_default(), std::mem::take(&mut view.heads));
+        let (shared, heads) = (
+            Rc::make_mut(view.shared_heads.get_or_insert_default()),
+            std::mem::take(&mut view.heads),
+        );
         for &Word { at, mask } in &heads {
             Bits::members(at as usize, mask).for_each(|head| _ = shared.heads.insert(head));
         }

@@ -4,19 +4,24 @@
 //! deliveries lead to depends on their set alone (`sec_convergence`), and another history that gets
 //! them in the same order breaks no rule either. So it can take over the outcome.
 
+use crate::collections::Bits;
 use crate::datatype::Leap;
 use crate::engine::snapshots::Joined;
 use crate::engine::{Moment, Run, Stop};
 use crate::network::{HistoryIx, MsgIx, Prefix};
-use crate::trace::Doc;
+use crate::trace::{Doc, SnapshotIx};
 
-/// A replay keeps its state after so many messages, for snapshots that are merged out of order.
+/// A hub's state is kept after so many messages, for snapshots that are merged out of order.
 const STRIDE: u32 = 256;
 
 impl Run {
     /// Merges into a history that has done nothing yet.
     pub(super) fn join(&mut self, now: Moment, snapshot: Prefix) {
-        self.keep_if_current(snapshot);
+        if self.is_current(snapshot) {
+            self.keep(snapshot.history, snapshot);
+        } else {
+            self.keep_last_loan(now.doc, snapshot);
+        }
         let (history, execution) = (now.history, &mut self.execution);
         let nearest = execution.snapshots.nearest_join(&execution.network, snapshot);
         self.blame.join_from(history, nearest.map(|(&prefix, _)| prefix));
@@ -36,29 +41,63 @@ impl Run {
         self.note_leap(history, snapshot);
     }
 
+    /// Holds a hub's state for a client that waits for it, since the hub runs on before the client
+    /// has its turn.
+    pub(super) fn hold_for_client(&mut self, id: SnapshotIx, snapshot: Prefix) {
+        let waiter = self.schedule.last_to_await(id);
+        if waiter.is_some_and(|node| self.may_borrow(self.execution.current[node], snapshot)) {
+            *self.execution.snapshots.held.reach(id) = self.if_current(snapshot).map(Box::new);
+        }
+    }
+
     /// Merges a hub's snapshot by applying to its state the few messages that it lacks. Otherwise
     /// each of a server's clients would apply the edits of all the others.
-    pub(super) fn borrow(&mut self, now: Moment, snapshot: Prefix) -> Option<()> {
-        let (Moment { doc, history, .. }, execution) = (now, &self.execution);
-        let may_borrow = execution.network.is_from_hub(history, snapshot)
-            && !execution.references.order_matters()
-            && self.is_at_rest(history);
-        let mut joined = may_borrow.then(|| self.replayed(doc, snapshot))??;
-        let ours = &self.execution.network.histories[history].view.delivered;
-        let most = snapshot.len as usize - ours.len();
-        let own = Some(ours.not_in(&joined.view.delivered, most)).filter(|own| own.len() < most)?;
-        // Messages are numbered in an order that respects happens-before.
-        own.into_iter().try_for_each(|message| self.add_regular(doc, &mut joined, message))?;
+    pub(super) fn borrow(&mut self, now: Moment, id: SnapshotIx, snapshot: Prefix) -> Option<()> {
+        let Moment { doc, history, .. } = now;
+        let held = self.execution.snapshots.held.get_mut(id).and_then(Option::take);
+        self.may_borrow(history, snapshot).then_some(())?;
+        let hub = held.map(|held| *held).or_else(|| self.outcome(doc, snapshot))?;
+        let own = self.execution.network.histories[history].view.delivered.clone();
+        let joined = self.add_own(doc, hub, &own)?;
         self.execution.network.borrow(history, snapshot, joined.view);
         self.execution.replicas[history].states = joined.states;
-        self.keep_if_current(self.execution.network.whole(history));
         self.note_leap(history, snapshot);
         Some(())
     }
 
+    /// Adds to a hub's state what it lacks of a client's messages, if that is the shorter way.
+    fn add_own(&mut self, doc: &Doc, mut hub: Joined, own: &Bits<MsgIx>) -> Option<Joined> {
+        let most = hub.view.delivered.len() - own.len();
+        let lacked = Some(own.not_in(&hub.view.delivered, most)).filter(|few| few.len() < most)?;
+        // Messages are numbered in an order that respects happens-before.
+        lacked.into_iter().try_for_each(|message| self.add_regular(doc, &mut hub, message))?;
+        Some(hub)
+    }
+
+    /// Borrows once more what the history of `prefix` borrowed last, so that a join need not replay
+    /// that. To keep each client's state at each merge would take far more memory.
+    fn keep_last_loan(&mut self, doc: &Doc, prefix: Prefix) -> Option<()> {
+        let (own, snapshot, after) = self.execution.network.last_loan(prefix)?;
+        let is_needed = self.execution.snapshots.kept_len(prefix) < after.len;
+        (is_needed && self.blame.is_clear(prefix.history)).then_some(())?;
+        let hub = self.outcome(doc, snapshot)?;
+        let joined = self.add_own(doc, hub, &own)?;
+        self.execution.snapshots.joined.insert(after, Box::new(joined));
+        Some(())
+    }
+
+    fn may_borrow(&self, history: HistoryIx, snapshot: Prefix) -> bool {
+        self.execution.network.is_from_hub(history, snapshot)
+            && !self.execution.references.order_matters()
+            && self.is_at_rest(history)
+    }
+
     fn note_leap(&mut self, history: HistoryIx, snapshot: Prefix) {
-        let delivered = self.execution.network.histories[history].view.delivered.clone();
-        self.execution.snapshots.leaps.push(Leap { history, snapshot, delivered });
+        let declared = self.execution.terms.settings.datatype;
+        if declared.is_some_and(|declared| declared.definition().named_by_value) {
+            let delivered = self.execution.network.histories[history].view.delivered.clone();
+            self.execution.snapshots.leaps.push(Leap { history, snapshot, delivered });
+        }
     }
 
     /// Whether a history is judged against the reference, and waits for no message.
@@ -74,27 +113,41 @@ impl Run {
         self.is_at_rest(history) && self.blame.is_clear(history)
     }
 
-    /// Spares the replay of a prefix at whose end its history still stands.
-    fn keep_if_current(&mut self, prefix: Prefix) {
-        if prefix == self.execution.network.whole(prefix.history) && self.is_regular(prefix.history)
-        {
+    /// Whether a history still stands at the end of `prefix`, and came there regularly.
+    fn is_current(&self, prefix: Prefix) -> bool {
+        prefix == self.execution.network.whole(prefix.history) && self.is_regular(prefix.history)
+    }
+
+    /// The outcome of a hub's `prefix`, if that takes no replay.
+    fn if_current(&mut self, prefix: Prefix) -> Option<Joined> {
+        self.is_current(prefix).then_some(())?;
+        if self.execution.snapshots.kept_len(prefix) + STRIDE <= prefix.len {
             self.keep(prefix.history, prefix);
         }
+        Some(self.standing(prefix.history))
+    }
+
+    /// Where a history stands now.
+    fn standing(&mut self, history: HistoryIx) -> Joined {
+        let (is_irregular, replica) =
+            (!self.is_regular(history), &self.execution.replicas[history]);
+        let (states, stop) = (replica.states.clone(), replica.stop);
+        Joined { view: self.execution.network.share_view_of(history), states, stop, is_irregular }
     }
 
     /// Remembers where `history` stands as the outcome of `prefix`.
     fn keep(&mut self, history: HistoryIx, prefix: Prefix) {
-        let (is_irregular, execution) = (!self.is_regular(history), &mut self.execution);
-        let (network, replica) = (&mut execution.network, &execution.replicas[history]);
-        execution.snapshots.joined.entry(prefix).or_insert_with(|| {
-            let (states, stop) = (replica.states.clone(), replica.stop);
-            Box::new(Joined { view: network.share_view_of(history), states, stop, is_irregular })
-        });
+        if !self.execution.snapshots.joined.contains_key(&prefix) {
+            let standing = Box::new(self.standing(history));
+            self.execution.snapshots.joined.insert(prefix, standing);
+        }
     }
 
     /// The outcome of `prefix`, if all its deliveries are regular.
-    fn replayed(&mut self, doc: &Doc, prefix: Prefix) -> Option<Joined> {
-        self.keep_if_current(prefix);
+    fn outcome(&mut self, doc: &Doc, prefix: Prefix) -> Option<Joined> {
+        if let current @ Some(_) = self.if_current(prefix) {
+            return current;
+        }
         let nearest = self.execution.snapshots.nearest_join(&self.execution.network, prefix);
         let nearest = nearest.map(|(_, at)| at.clone()).unwrap_or_default();
         let mut joined = Some(nearest).filter(|nearest| !nearest.is_irregular)?;
@@ -191,6 +244,29 @@ mod tests {
             assert_eq!(judged.tally.deliveries as usize, 2 * CLIENTS * (CLIENTS + 3), "{datatype}");
             assert!(work < 16 * CLIENTS, "{datatype}: {work}");
         }
+    }
+
+    /// Each client edits on after its snapshot, so that no history stands where a copy starts.
+    #[test]
+    fn a_copy_of_a_client_does_not_apply_the_edits_of_all_the_others() {
+        let increment = json!({"type": "increment"});
+        let copy = |client: usize| {
+            let (node, copy) = (format!("c{client}"), format!("copy of {client}"));
+            [
+                json!({"node": node, "event": "snapshot", "id": copy}),
+                json!({"node": node, "event": "broadcast", "id": copy, "op": increment}),
+                json!({"node": copy, "event": "merge", "id": copy}),
+                json!({"node": copy, "event": "read", "value": 4 * (client + 1)}),
+            ]
+        };
+        let copies = Vec::from_iter((0..CLIENTS).flat_map(copy));
+        let checker = offline("counter", |_, _| increment.clone(), &copies);
+        let judged = checker.judged(checker.docs().next().unwrap());
+        let histories = judged.execution.network.histories.values();
+        let work: usize = histories.map(|history| history.spelled_out()).sum();
+        assert!(judged.violations.is_empty());
+        assert_eq!(judged.tally.judged_reads as usize, CLIENTS);
+        assert!(work < 20 * CLIENTS, "{work}");
     }
 
     #[test]

@@ -14,6 +14,7 @@ impl Run {
         let set_unknown = self.execution.replicas[now.history].set_unknown;
         self.execution.snapshots.take(id, Snapshot { prefix, set_unknown });
         self.blame.snapshot(now.history, id);
+        self.hold_for_client(id, prefix);
         self.schedule.wake(Awaited::Snapshot(id));
     }
 
@@ -34,7 +35,7 @@ impl Run {
         let is_blank = before == 0 && replica.pending().next().is_none() && replica.stop.is_none();
         if is_blank && snapshot.prefix.len > 0 {
             self.join(now, snapshot.prefix);
-        } else if self.borrow(now, snapshot.prefix).is_none() {
+        } else if self.borrow(now, id, snapshot.prefix).is_none() {
             let mut news = std::mem::take(&mut self.news);
             self.execution.network.news(history, snapshot.prefix, &mut news);
             for &message in &news {
