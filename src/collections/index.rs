@@ -175,7 +175,7 @@ impl<I: Index, T> ops::IndexMut<I> for Table<I, T> {
 
 impl<I: Index, T> ops::Index<Span<I>> for Table<I, T> {
     type Output = [T];
-    #[inline]
+    #[inline(always)]
     fn index(&self, span: Span<I>) -> &[T] {
         &self.items[span.range()]
     }

@@ -76,12 +76,12 @@ pub(crate) struct Interner<I> {
     long: Option<Box<Arena<LongIx>>>,
     /// Open addressing. The low bits of an entry hold an index plus one, and the others more of the
     /// hash, so that a search reads one cache line and seldom a wrong key.
-    table: Box<[u32]>,
+    table: Vec<u32>,
 }
 
 impl<I> Default for Interner<I> {
     fn default() -> Self {
-        Self { keys: Table::default(), long: None, table: Box::default() }
+        Self { keys: Table::default(), long: None, table: Vec::new() }
     }
 }
 
@@ -144,8 +144,14 @@ impl<I: Index> Interner<I> {
         self.find_short(key).unwrap_or_else(|| self.insert(key))
     }
 
+    pub fn append_hashes(&self, hashes: &mut Vec<u64>) {
+        for &key in self.keys.values() {
+            hashes.push(hash(u128::from_le_bytes(key)));
+        }
+    }
+
     #[inline(always)]
-    pub fn hash(&self, index: I) -> u64 {
+    fn hash(&self, index: I) -> u64 {
         hash(u128::from_le_bytes(self.keys[index]))
     }
 
@@ -233,8 +239,10 @@ impl<I: Index> Interner<I> {
             // Growing costs a cache miss for each string, so it goes in great strides at first.
             let factor = if self.table.len() < 1 << 20 { 4 } else { 2 };
             let size = (self.table.len() * factor).max(8 * FEW);
-            self.table = Box::default();
-            self.table = vec![0; size].into();
+            // Fresh zeroed pages would be faulted in twice, since an entry is read before it is set.
+            self.table.clear();
+            self.table.reserve_exact(size);
+            self.table.resize(size, 0);
             for index in 0..self.keys.len() {
                 self.enter(I::new(index));
             }

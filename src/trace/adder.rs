@@ -1,5 +1,6 @@
 //! Interning one record into its document.
 
+use super::local::Known;
 use super::*;
 use crate::collections::{Index, Sort, Span};
 use crate::datatype::FieldRole;
@@ -9,6 +10,8 @@ pub(super) struct Adder<'a> {
     pub batch: &'a Batch,
     pub declared: Option<Datatype>,
     pub op_check: Option<&'a OpCheck>,
+    /// `None` unless the batch is numbered.
+    pub known: Option<&'a mut Known>,
 }
 
 impl Adder<'_> {
@@ -69,20 +72,20 @@ impl Adder<'_> {
         self.doc.logs[node].events.push(Event::new(Step::Error(text), at));
     }
 
-    /// What a record does, with the id `known` if that is interned or comes from `ranges`. One that
+    /// What a record does, with `id` if that is interned or comes from `ranges`. One that
     /// only reports an error does nothing.
     #[inline(always)]
     fn step(
         &mut self,
         record: &Record,
-        known: Option<IdIx>,
+        id: Option<IdIx>,
         extra: Option<&Extra>,
         node: NodeIx,
         at: EventIx,
     ) -> Result<Option<Step>> {
         let failed = extra.is_some_and(|extra| extra.error.is_some());
         let flag = extra.and_then(|extra| extra.flag);
-        let message = |adder: &mut Self| known.or_else(|| record.id.map(|id| adder.id(id)));
+
         let snapshot = |adder: &mut Self| {
             let (ids, id) = (&mut adder.doc.snapshot_ids, adder.batch.padded(record.id?));
             Some(ids.intern_guessing(id, ids.len().saturating_sub(1)))
@@ -91,11 +94,11 @@ impl Adder<'_> {
             Kind::Broadcast | Kind::Read if failed => None,
             Kind::Broadcast => {
                 self.doc.pairs_as_strings |= record.has_pairs;
-                let Some(id) = message(self) else { return Ok(None) };
+                let Some(id) = self.message(record, id) else { return Ok(None) };
                 Some(self.broadcast(id, record.payload, extra, node, at)?)
             }
             Kind::Deliver => {
-                let Some(id) = message(self) else { return Ok(None) };
+                let Some(id) = self.message(record, id) else { return Ok(None) };
                 if flag == Some(Flag::Anonymous) {
                     *self.doc.anonymous.reach(id) = true;
                 }
@@ -104,7 +107,9 @@ impl Adder<'_> {
             Kind::Receive => {
                 let receipt = match flag == Some(Flag::Snapshot) {
                     true => snapshot(self).map(Receipt::Snapshot),
-                    false => message(self).map(|id| Receipt::Message(id, self.deps(extra))),
+                    false => {
+                        self.message(record, id).map(|id| Receipt::Message(id, self.deps(extra)))
+                    }
                 };
                 receipt.map(|receipt| Step::Receive(self.doc.receipts.push(receipt)))
             }
@@ -136,6 +141,11 @@ impl Adder<'_> {
     }
 
     #[inline(always)]
+    fn message(&mut self, record: &Record, id: Option<IdIx>) -> Option<IdIx> {
+        if id.is_some() { id } else { Some(self.id(record.id?)) }
+    }
+
+    #[inline(always)]
     fn id(&mut self, id: Text) -> IdIx {
         self.doc.ids.intern(self.batch.padded(id))
     }
@@ -143,6 +153,30 @@ impl Adder<'_> {
     #[inline(always)]
     fn value(&mut self, value: Text) -> ValueIx {
         self.doc.values.intern(self.batch.padded(value))
+    }
+
+    #[inline(always)]
+    fn listed_id(&mut self, item: ListIx) -> IdIx {
+        match &mut self.known {
+            Some(known) => known.listed_id(self.doc, self.batch, item),
+            None => self.id(self.batch.lists[item]),
+        }
+    }
+
+    #[inline(always)]
+    fn id_in(&mut self, op: RawOpIx, role: FieldRole, text: Text) -> IdIx {
+        match &mut self.known {
+            Some(known) => known.id_in(self.doc, self.batch, op, role),
+            None => self.id(text),
+        }
+    }
+
+    #[inline(always)]
+    fn value_in(&mut self, op: RawOpIx, role: FieldRole, text: Text) -> ValueIx {
+        match &mut self.known {
+            Some(known) => known.value_in(self.doc, self.batch, op, role),
+            None => self.value(text),
+        }
     }
 
     #[inline(never)]
@@ -209,8 +243,7 @@ impl Adder<'_> {
 
     fn edits(&mut self, edits: Span<RawOpIx>, message: IdIx, send: SendIx) -> Result<()> {
         // An edit has no ids, so it makes no difference which object they would belong to.
-        let edits = self.batch.ops[edits].iter();
-        let edits = edits.map(|raw| self.action(raw, Index::new(0), message));
+        let edits = edits.iter().map(|edit| self.action(edit, Index::new(0), message));
         let edits = edits.collect::<Result<_>>()?;
         self.doc.edits.insert(send, edits);
         Ok(())
@@ -219,8 +252,8 @@ impl Adder<'_> {
     #[inline]
     fn deps(&mut self, extra: Option<&Extra>) -> Option<Span<DepIx>> {
         let start = self.doc.deps.len();
-        for &dep in &self.batch.lists[extra?.deps?] {
-            let dep = self.id(dep);
+        for dep in extra?.deps?.range() {
+            let dep = self.listed_id(ListIx::new(dep));
             self.doc.deps.push(dep);
         }
         Some(Span::new(start..self.doc.deps.len()))
@@ -255,22 +288,18 @@ impl Adder<'_> {
     #[inline(always)]
     fn ops(&mut self, payload: Payload, message: IdIx) -> Result<Span<OpIx>> {
         let start = self.doc.ops.len();
-        for raw in &self.batch.ops[payload.ops] {
-            let object = self.doc.object(raw.object.map(|name| self.batch.padded(name)));
-            let action = self.action(raw, object, message)?;
+        for op in payload.ops.range() {
+            let (op, batch) = (RawOpIx::new(op), self.batch);
+            let object = self.doc.object(batch.ops[op].object.map(|name| batch.padded(name)));
+            let action = self.action(op, object, message)?;
             self.doc.ops.push(Op { object, action });
         }
         Ok(Span::new(start..self.doc.ops.len()))
     }
 
     #[inline(always)]
-    fn slot(&mut self, object: ObjectIx, id: Text) -> SlotIx {
-        let id = self.id(id);
-        self.doc.slot(object, id)
-    }
-
-    #[inline(always)]
-    fn action(&mut self, raw: &RawOp, object: ObjectIx, message: IdIx) -> Result<Action> {
+    fn action(&mut self, op: RawOpIx, object: ObjectIx, message: IdIx) -> Result<Action> {
+        let raw = &self.batch.ops[op];
         let mut action = Action::new(raw.kind, raw.roles);
         for role in raw.roles.iter() {
             let (bits, text) = (raw.bits(role), Text::from_bits(raw.bits(role)));
@@ -279,22 +308,27 @@ impl Adder<'_> {
                     action.set_word(role, self.doc.slot(object, message));
                 }
                 FieldRole::NewId | FieldRole::Anchor | FieldRole::Target => {
-                    action.set_word(role, self.slot(object, text));
+                    let id = self.id_in(op, role, text);
+                    action.set_word(role, self.doc.slot(object, id));
                 }
                 FieldRole::Tags => {
                     action.set_wide(self.tags(object, Span::from_bits(bits)).to_bits())
                 }
-                FieldRole::Value | FieldRole::Key => action.set_word(role, self.value(text)),
+                FieldRole::Value | FieldRole::Key => {
+                    action.set_word(role, self.value_in(op, role, text))
+                }
                 FieldRole::Child => {
                     action.set_word(role, self.doc.object(Some(self.batch.padded(text))))
                 }
-                FieldRole::Stamp | FieldRole::Until => action.set_word(role, self.id(text)),
+                FieldRole::Stamp | FieldRole::Until => {
+                    action.set_word(role, self.id_in(op, role, text))
+                }
                 FieldRole::Amount | FieldRole::Index => action.set_wide(bits),
                 FieldRole::Plain => {
                     if let Some(check) = self.op_check {
                         check(self.batch.text(text)).map_err(Error::new)?;
                     }
-                    action.set_word(role, self.value(text));
+                    action.set_word(role, self.value_in(op, role, text));
                 }
             }
         }
@@ -303,8 +337,9 @@ impl Adder<'_> {
 
     fn tags(&mut self, object: ObjectIx, list: Span<ListIx>) -> Span<TagIx> {
         let mut tags = smallvec::SmallVec::<[SlotIx; 8]>::new();
-        for &tag in &self.batch.lists[list] {
-            tags.push(self.slot(object, tag));
+        for tag in list.range() {
+            let id = self.listed_id(ListIx::new(tag));
+            tags.push(self.doc.slot(object, id));
         }
         if !tags.is_sorted() {
             tags.order();

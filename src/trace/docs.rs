@@ -116,10 +116,10 @@ impl Docs {
         let Entry { ref waiting, datatype, .. } = self.entries[index];
         let numbers = self.deferred.unpack(waiting, batch);
         doc.make_room_for(batch);
-        let mut adder = Adder { doc: &mut doc, batch, declared: datatype, op_check: None };
+        let mut adder =
+            Adder { doc: &mut doc, batch, declared: datatype, op_check: None, known: None };
         for (number, record) in batch.records.iter().enumerate() {
             let node = adder.doc.node(batch.padded(record.node));
-
             let added = adder.add(record, node, numbers[number]);
             debug_assert!(added.is_ok(), "only records that cannot fail are put aside");
         }

@@ -19,7 +19,6 @@ pub(crate) fn begin_array(out: &mut Buffer) {
 #[inline(always)]
 pub(crate) fn push_natural(value: u64, out: &mut Buffer) {
     let unused = value.leading_zeros() / 8;
-
     let mut bytes = [NATURAL + 8 - unused as u8; 9];
     bytes[1..].copy_from_slice(&value.wrapping_shl(unused * 8).to_be_bytes());
     out.put(bytes, 9 - unused as usize);

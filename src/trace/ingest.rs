@@ -4,6 +4,7 @@ use std::mem::take;
 
 use super::adder::Adder;
 use super::numbering::{self, Arrival};
+use super::stretches::{Stretch, Stretches};
 use super::*;
 use crate::collections::{Index, warm};
 use crate::text::grouped;
@@ -75,14 +76,8 @@ impl Trace {
             let index = docs[number];
             self.has_messages |= !stretch.is_passive;
             if self.can_wait(index)
-                && self.docs.put_aside(
-                    index,
-                    at(stretch.records.start),
-                    (stretch, stretches),
-                    self.settings.datatype,
-                )
+                && self.put_aside(index, at(stretch.records.start), (stretch, stretches))
             {
-                (self.events, self.puts_aside) = (self.events + stretch.records.len() as u64, true);
                 continue;
             }
             for number in stretch.records.clone() {
@@ -114,23 +109,35 @@ impl Trace {
     ) -> Result<()> {
         let at = self.positions.push(position);
         let index = self.docs.named(record.doc.map(|name| batch.padded(name)));
-        if self.can_wait(index) && self.put_aside(index, at, batch, record) {
-            (self.events, self.puts_aside) = (self.events + 1, true);
+        if self.can_wait(index) && self.put_record_aside(index, at, batch, record) {
             return Ok(());
         }
         self.add_to(index, at, position, batch, record)
     }
 
-    fn put_aside(&mut self, index: DocIx, at: EventIx, batch: &Batch, record: &Record) -> bool {
-        self.stretch.clear();
-        self.stretch.begin(batch, record, 0);
-        self.stretch.extend(batch, record);
-        self.docs.put_aside(
-            index,
-            at,
-            (&self.stretch.all[0], &self.stretch),
-            self.settings.datatype,
-        )
+    fn put_record_aside(
+        &mut self,
+        index: DocIx,
+        at: EventIx,
+        batch: &Batch,
+        record: &Record,
+    ) -> bool {
+        let mut own = take(&mut self.stretch);
+        own.clear();
+        own.begin(batch, record, 0);
+        own.extend(batch, record);
+        let waits = self.put_aside(index, at, (&own.all[0], &own));
+        self.stretch = own;
+        waits
+    }
+
+    /// Tells whether the document has taken the stretch, which it does not if it must be built.
+    #[inline(always)]
+    fn put_aside(&mut self, index: DocIx, at: EventIx, stretch: (&Stretch, &Stretches)) -> bool {
+        let waits = self.docs.put_aside(index, at, stretch, self.settings.datatype);
+        self.events += if waits { stretch.0.records.len() as u64 } else { 0 };
+        self.puts_aside |= waits;
+        waits
     }
 
     fn add_to(
@@ -148,7 +155,8 @@ impl Trace {
             Arrival::InOrder | Arrival::Late => {}
             refused => return self.turn_away(refused, (index, node), position, batch, record),
         }
-        Adder { doc, batch, declared, op_check: self.op_check.as_ref() }.add(record, node, at)?;
+        let op_check = self.op_check.as_ref();
+        Adder { doc, batch, declared, op_check, known: None }.add(record, node, at)?;
         self.events += u64::from(record.kind != Kind::Note);
         if doc.mark_dirty(node) {
             self.dirty.push(index);

@@ -1,13 +1,14 @@
 //! Interning in two steps, so that the threads that parse do most of it.
 //!
-//! A batch names the same few nodes on every line, and most ids on several. The thread that parses
-//! it hashes them and numbers them within the batch. The thread that builds the trace then looks up
-//! each of them once.
+//! A batch names the same few nodes on every line, and most ids and values on several. The thread
+//! that parses it hashes them and numbers them within the batch. The thread that builds the trace
+//! then looks up each of them once.
 
 use super::adder::Adder;
 use super::numbering::Arrival;
 use super::*;
-use crate::collections::{Index, hash_of, warm};
+use crate::collections::{Index, Table, hash_of, warm};
+use crate::datatype::FieldRole;
 
 /// For how many places in a batch's text the number of the id there is remembered.
 const RECENT: usize = 2048;
@@ -15,6 +16,7 @@ const RECENT: usize = 2048;
 index! {
     LocalNodeIx;
     LocalIdIx;
+    LocalValueIx;
 }
 
 /// What the trace needs to know first of a record. For most it is all.
@@ -26,17 +28,24 @@ struct Numbered {
     is_bare: bool,
 }
 
-/// The nodes and message ids of a batch whose records all belong to one document.
+/// The nodes, ids and values of a batch whose records all belong to one document.
 #[derive(Default)]
 pub(crate) struct LocalNames {
     nodes: Interner<LocalNodeIx>,
     ids: Interner<LocalIdIx>,
+    values: Interner<LocalValueIx>,
     /// Empty unless the batch has been numbered.
     records: Vec<Numbered>,
-    /// A copy of the records that are not bare, so that the others need not be fetched.
+    /// The records that are not bare, together, so that fewer bytes must pass to another core.
     others: Vec<Record>,
-    /// Of the ids that the document will look up.
+    /// The number of each id or value in an operation, at the first of its [`FieldRole::words`].
+    fields: Table<RawOpIx, [u32; 3]>,
+    listed: Table<ListIx, LocalIdIx>,
+    /// How many records and operations have text that is not numbered.
+    with_text: usize,
+    /// Of what the document will look up.
     id_hashes: Vec<u64>,
+    value_hashes: Vec<u64>,
     snapshot_hashes: Vec<u64>,
 }
 
@@ -44,6 +53,11 @@ impl LocalNames {
     pub fn clear(&mut self) {
         self.nodes.clear();
         self.ids.clear();
+        self.values.clear();
+        self.fields.truncate(0);
+        self.listed.truncate(0);
+        self.with_text = 0;
+        self.value_hashes.clear();
         self.records.clear();
         self.others.clear();
         self.id_hashes.clear();
@@ -78,19 +92,37 @@ impl LocalNames {
                 }
                 _ => None,
             };
-
+            self.with_text += usize::from(message.is_none() || record.extra.is_some());
             self.records.push(Numbered { node: node.1, message, is_bare });
             if !is_bare {
                 self.others.push(*record);
             }
         }
-        for id in 0..self.ids.len() {
-            self.id_hashes.push(self.ids.hash(LocalIdIx::new(id)));
+        for op in batch.ops.values() {
+            self.number_fields(batch, op);
         }
         for &id in batch.lists.values() {
-            self.id_hashes.push(hash_of(batch.padded(id)));
+            self.listed.push(self.ids.intern(batch.padded(id)));
         }
+        self.ids.append_hashes(&mut self.id_hashes);
+        self.values.append_hashes(&mut self.value_hashes);
         Some(())
+    }
+
+    #[inline(always)]
+    fn number_fields(&mut self, batch: &Batch, op: &RawOp) {
+        use FieldRole::*;
+        let (mut numbers, text) = ([0; 3], |role| batch.padded(Text::from_bits(op.bits(role))));
+        self.with_text += usize::from(op.object.is_some());
+        for role in op.roles.iter() {
+            numbers[role.words().start] = match role {
+                NewId if text(role).len == 0 => continue,
+                NewId | Anchor | Target | Stamp | Until => self.ids.intern(text(role)).ix(),
+                Value | Key | Plain => self.values.intern(text(role)).ix(),
+                Tags | Child | Amount | Index => continue,
+            } as u32;
+        }
+        self.fields.push(numbers);
     }
 
     #[inline(always)]
@@ -118,10 +150,14 @@ impl Trace {
         // Another core wrote these, and they come faster together than one by one.
         warm(&local.others, |record| record.kind as u8);
         warm(batch.ops.values().as_slice(), |op| op.kind.number);
-        warm(&batch.bytes, |&byte| byte);
+        warm(local.fields.values().as_slice(), |numbers| numbers[0] as u8);
+        if 16 * local.with_text > local.records.len() {
+            warm(&batch.bytes, |&byte| byte);
+        }
         if !self.ids_come_in_order {
             doc.ids.warm(&local.id_hashes);
         }
+        doc.values.warm(&local.value_hashes);
         doc.snapshot_ids.warm(&local.snapshot_hashes);
         let mut nodes = Vec::with_capacity(local.nodes.len());
         for name in 0..local.nodes.len() {
@@ -130,17 +166,12 @@ impl Trace {
                 self.dirty.push(index);
             }
         }
-        let (mut ids, mut others) = (vec![None; local.ids.len()], local.others.iter());
-        let (mut bare, mut guessed) = (0, 0);
+        let (mut known, mut others, mut bare) = (Known::new(local), local.others.iter(), 0);
         let declared = self.settings.datatype.filter(|_| self.op_check.is_none());
         for (number, &Numbered { node, message, is_bare }) in local.records.iter().enumerate() {
             let (node, at) = (nodes[node.ix()], EventIx::new(first + number));
-            let mut intern = |doc: &mut Doc, id: LocalIdIx| match &mut ids[id.ix()] {
-                Some(known) => *known,
-                slot => *slot.insert(doc.intern_from(&local.ids, id, node, &mut guessed)),
-            };
             if is_bare && let Some(id) = message {
-                let id = intern(doc, id);
+                let id = known.id(doc, batch, id, doc.logs[node].likely_next);
                 doc.logs[node].deliver(id, at);
                 bare += 1;
                 continue;
@@ -156,34 +187,81 @@ impl Trace {
                 doc = self.docs.get_mut(index);
                 continue;
             }
-            let id = message.map(|id| intern(doc, id));
-            let mut adder = Adder { doc, batch, declared, op_check: self.op_check.as_ref() };
+            let id = message.map(|id| known.id(doc, batch, id, doc.logs[node].likely_next));
+            let (op_check, known) = (self.op_check.as_ref(), Some(&mut known));
+            let mut adder = Adder { doc, batch, declared, op_check, known };
             if let Err(error) = adder.add_any(record, id, node, at) {
                 return Err(self.locate(error, position));
             }
             self.events += u64::from(record.kind != Kind::Note);
         }
         doc.events += bare;
-        self.ids_come_in_order = 2 * guessed > ids.len();
+        self.ids_come_in_order = 2 * known.guessed > local.ids.len();
         self.events += bare as u64;
         self.has_messages |= bare > 0;
         Ok(())
     }
 }
 
-impl Doc {
-    /// Counts in `guessed` an id that follows the one which `node` delivered last.
+/// The document's numbers for those of a batch. Each is looked up when it is first needed, so that
+/// it gets the number that it would get without this.
+pub(super) struct Known {
+    ids: Vec<Option<IdIx>>,
+    values: Vec<Option<ValueIx>>,
+    /// How many ids followed the one that their node delivered last.
+    guessed: usize,
+}
+
+impl Known {
+    fn new(local: &LocalNames) -> Self {
+        Self {
+            ids: vec![None; local.ids.len()],
+            values: vec![None; local.values.len()],
+            guessed: 0,
+        }
+    }
+
+    #[inline(always)]
+    fn id(&mut self, doc: &mut Doc, batch: &Batch, id: LocalIdIx, guess: u32) -> IdIx {
+        match self.ids[id.ix()] {
+            Some(known) => known,
+            None => self.new_id(doc, batch, id, guess as usize),
+        }
+    }
+
     #[inline(never)]
-    fn intern_from(
+    fn new_id(&mut self, doc: &mut Doc, batch: &Batch, id: LocalIdIx, guess: usize) -> IdIx {
+        let is_in_range = guess < doc.ids.len();
+        let found = doc.ids.intern_from(&batch.local.ids, id, guess);
+        self.guessed += usize::from(is_in_range && found.ix() == guess);
+        *self.ids[id.ix()].insert(found)
+    }
+
+    #[inline(always)]
+    pub fn listed_id(&mut self, doc: &mut Doc, batch: &Batch, item: ListIx) -> IdIx {
+        self.id(doc, batch, batch.local.listed[item], u32::MAX)
+    }
+
+    #[inline(always)]
+    pub fn id_in(&mut self, doc: &mut Doc, batch: &Batch, op: RawOpIx, role: FieldRole) -> IdIx {
+        let id = LocalIdIx::new(batch.local.fields[op][role.words().start] as usize);
+        self.id(doc, batch, id, u32::MAX)
+    }
+
+    #[inline(always)]
+    pub fn value_in(
         &mut self,
-        local: &Interner<LocalIdIx>,
-        id: LocalIdIx,
-        node: NodeIx,
-        guessed: &mut usize,
-    ) -> IdIx {
-        let (guess, known) = (self.logs[node].likely_next as usize, self.ids.len());
-        let id = self.ids.intern_from(local, id, guess);
-        *guessed += usize::from(id.ix() == guess && guess < known);
-        id
+        doc: &mut Doc,
+        batch: &Batch,
+        op: RawOpIx,
+        role: FieldRole,
+    ) -> ValueIx {
+        let value = LocalValueIx::new(batch.local.fields[op][role.words().start] as usize);
+        match &mut self.values[value.ix()] {
+            Some(known) => *known,
+            unknown => {
+                *unknown.insert(doc.values.intern_from(&batch.local.values, value, usize::MAX))
+            }
+        }
     }
 }
