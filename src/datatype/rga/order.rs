@@ -255,18 +255,24 @@ impl Order {
             self.adopt(self.root, node);
         }
         let (full, sibling) = (self.node(node).clone(), self.nodes.len() as u32);
-        let [early, late] = [&full.items[..FANOUT / 2], &full.items[FANOUT / 2..]].map(|items| {
-            let leasts = items.iter().map(|&item| self.least(&full, item, ids));
-            let lesser = |least, next| if is_less(next, least, ids) { next } else { least };
-            let (least, least_prefix) = leasts.fold((NONE, u64::MAX), lesser);
-            Node { least, least_prefix, ..Node::new(items, full.parent, full.is_leaf) }
-        });
-        self.nodes[node as usize] = early;
-        self.nodes.push(late);
+        self.nodes[node as usize] = self.half(&full, 0, ids);
+        self.nodes.push(self.half(&full, FANOUT / 2, ids));
         for &item in &full.items[FANOUT / 2..] {
             self.adopt(sibling, item);
         }
         (full.parent, self.node(full.parent).index_of(node) + 1, sibling)
+    }
+
+    fn half(&self, full: &Node, from: usize, ids: &impl Ids) -> Node {
+        let items = &full.items[from..][..FANOUT / 2];
+        let mut half = Node::new(items, full.parent, full.is_leaf);
+        for &item in items {
+            let least = self.least(full, item, ids);
+            if is_less(least, half.least(), ids) {
+                (half.least, half.least_prefix) = least;
+            }
+        }
+        half
     }
 }
 

@@ -98,7 +98,7 @@ pub(in crate::engine) fn deliver_locally(
     let pending: usize = execution.replicas.values().map(|replica| replica.pending().count()).sum();
     let none_is = pending + execution.resends.repeats.len() == doc.sends.len();
     let mut broken = Broken::new();
-    for (history, replica) in execution.replicas.iter() {
+    for (history, replica) in execution.replicas.iter().filter(|_| pending > 0) {
         let last = execution.events_of(doc, history).last();
         let ending = match execution.network.histories[history].events.end {
             usize::MAX if last.is_some_and(|event| is_cut(event.at)) => Ending::CutLine,
@@ -174,19 +174,20 @@ pub(in crate::engine) fn broadcast_only_valid_msgs(
     // Of a broadcast logged twice, the first in the input is the one that gets applied.
     let is_shared = execution.resends.is_shared(doc.sends[send].id);
     let ops = if is_shared { doc.sends[send].ops } else { execution.ops_of(doc, message) };
-    let (only, mut by_object) = ([OpIx::new(ops.range().start)], Vec::new());
-    if ops.len() != 1 {
-        by_object.extend(ops.iter());
-        by_object.order_by_key(|&op| doc.ops[op].object);
-    }
-    let ops = if ops.len() == 1 { &only[..] } else { &by_object };
-    for ops in ops.chunk_by(|&one, &next| doc.ops[one].object == doc.ops[next].object) {
+    let mut judge = |ops: &[OpIx]| {
         let object = doc.ops[ops[0]].object;
-        let Some(reference) = execution.references.prepare(doc, object) else { continue };
+        let Some(reference) = execution.references.prepare(doc, object) else { return };
         let state = execution.replicas[history].states.of(object);
         reference.valid_msg(doc, state, ops, &mut |op, objection| {
             broken.push(ViolationKind::OfOp { op, objection });
         });
+    };
+    if ops.len() == 1 {
+        judge(&[OpIx::new(ops.range().start)]);
+    } else {
+        let mut ops = Vec::from_iter(ops.iter());
+        ops.order_by_key(|&op| doc.ops[op].object);
+        ops.chunk_by(|&one, &next| doc.ops[one].object == doc.ops[next].object).for_each(judge);
     }
     broken
 }
