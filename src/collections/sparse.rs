@@ -19,7 +19,7 @@ enum Node<T> {
 
 /// The last node that was found to cover all of a branch. While it is named here, a change to it
 /// makes a new node.
-type CoveredBy<T> = Cell<Weak<Node<T>>>;
+type CoveredBy<T> = Cell<Option<Weak<Node<T>>>>;
 
 #[derive(Clone)]
 pub(crate) struct Sparse<T> {
@@ -63,7 +63,9 @@ impl<T: Clone + Default> Sparse<T> {
             match link.as_mut().and_then(Rc::get_mut).expect("it was made its own just now") {
                 Node::Leaf(items) => return &mut items[index % WIDTH],
                 Node::Branch(links, covered_by) => {
-                    covered_by.take();
+                    if covered_by.get_mut().is_some() {
+                        covered_by.set(None);
+                    }
                     link = &mut links[(index >> shift) % WIDTH];
                 }
             }
@@ -193,7 +195,7 @@ fn walk<T: Default, B>(
         }
         Node::Branch(links, covered_by) => {
             let known = covered_by.take();
-            if twin.is_some_and(|twin| Rc::as_ptr(twin) == known.as_ptr()) {
+            if known.as_ref().is_some_and(|known| Some(known.as_ptr()) == twin.map(Rc::as_ptr)) {
                 covered_by.set(known);
                 return ControlFlow::Continue(true);
             }
@@ -202,7 +204,7 @@ fn walk<T: Default, B>(
                 let (twin, first) = (twin.and_then(|twin| twin.child(at)), first + (at << shift));
                 is_covered &= walk(link.as_ref(), twin, shift - SHIFT, first, from, covers, visit)?;
             }
-            covered_by.set(twin.filter(|_| is_covered).map_or(known, Rc::downgrade));
+            covered_by.set(twin.filter(|_| is_covered).map(Rc::downgrade).or(known));
             is_covered
         }
     })
