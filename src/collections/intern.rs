@@ -144,6 +144,15 @@ impl<I: Index> Interner<I> {
         self.find_short(key).unwrap_or_else(|| self.insert(key))
     }
 
+    /// Gives `text` a number of its own, for [`Self::intern_from`]. No search will find it.
+    #[inline(always)]
+    pub fn append(&mut self, text: PaddedSlice) -> I {
+        let key = text
+            .short_key()
+            .unwrap_or_else(|| self.long_key(long_hash(text.bytes()), text.bytes()));
+        self.keys.push(key.to_le_bytes())
+    }
+
     pub fn append_hashes(&self, hashes: &mut Vec<u64>) {
         for &key in self.keys.values() {
             hashes.push(hash(u128::from_le_bytes(key)));
@@ -225,9 +234,14 @@ impl<I: Index> Interner<I> {
 
     fn intern_long(&mut self, hashed: u64, text: &[u8]) -> I {
         self.find_long(hashed, text).unwrap_or_else(|| {
-            let place = self.long.get_or_insert_default().push(text).ix() as u128;
-            self.insert(u128::from(LONG) << 120 | place << 64 | u128::from(hashed))
+            let key = self.long_key(hashed, text);
+            self.insert(key)
         })
+    }
+
+    fn long_key(&mut self, hashed: u64, text: &[u8]) -> u128 {
+        let place = self.long.get_or_insert_default().push(text).ix() as u128;
+        u128::from(LONG) << 120 | place << 64 | u128::from(hashed)
     }
 
     #[inline(never)]
@@ -315,7 +329,7 @@ mod tests {
             let index = if rng.bool() {
                 interner.intern_guessing(text, rng.usize(..20))
             } else {
-                let local = other.intern(text);
+                let local = if rng.bool() { other.intern(text) } else { other.append(text) };
                 assert_eq!(other.hash(local), hash_of(text));
                 interner.intern_from(&other, local, rng.usize(..20))
             };

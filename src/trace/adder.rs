@@ -173,8 +173,8 @@ impl Adder<'_> {
 
     #[inline(always)]
     fn value_in(&mut self, op: RawOpIx, role: FieldRole, text: Text) -> ValueIx {
-        match &mut self.known {
-            Some(known) => known.value_in(self.doc, self.batch, op, role),
+        match self.known {
+            Some(_) => self.batch.local.value_in(self.doc, op, role),
             None => self.value(text),
         }
     }

@@ -1,8 +1,8 @@
 //! Interning in two steps, so that the threads that parse do most of it.
 //!
-//! A batch names the same few nodes on every line, and most ids and values on several. The thread
-//! that parses it hashes them and numbers them within the batch. The thread that builds the trace
-//! then looks up each of them once.
+//! A batch names the same few nodes on every line, and most ids on several. The thread that parses
+//! it hashes them and numbers them within the batch. The thread that builds the trace then looks up
+//! each of them once.
 
 use super::adder::Adder;
 use super::numbering::Arrival;
@@ -12,6 +12,22 @@ use crate::datatype::FieldRole;
 
 /// For how many places in a batch's text the number of the id there is remembered.
 const RECENT: usize = 2048;
+
+/// For each word of an operation, the roles that put an id there, and those that put a value.
+const INTERNED: [[Roles; 2]; 3] = {
+    use FieldRole::*;
+    let (mut by_word, mut left) = ([[Roles(0); 2]; 3], FieldRole::ALL.as_slice());
+    while let [role, rest @ ..] = left {
+        let [ids, values] = &mut by_word[role.words().start];
+        match role {
+            NewId | Anchor | Target | Stamp | Until => ids.add(*role),
+            Value | Key | Plain => values.add(*role),
+            Tags | Child | Amount | Index => {}
+        }
+        left = rest;
+    }
+    by_word
+};
 
 index! {
     LocalNodeIx;
@@ -33,6 +49,7 @@ struct Numbered {
 pub(crate) struct LocalNames {
     nodes: Interner<LocalNodeIx>,
     ids: Interner<LocalIdIx>,
+    /// Too few values recur within a batch to repay a search, so they are only hashed.
     values: Interner<LocalValueIx>,
     /// Empty unless the batch has been numbered.
     records: Vec<Numbered>,
@@ -111,18 +128,24 @@ impl LocalNames {
 
     #[inline(always)]
     fn number_fields(&mut self, batch: &Batch, op: &RawOp) {
-        use FieldRole::*;
-        let (mut numbers, text) = ([0; 3], |role| batch.padded(Text::from_bits(op.bits(role))));
-        self.with_text += usize::from(op.object.is_some());
-        for role in op.roles.iter() {
-            numbers[role.words().start] = match role {
-                NewId if text(role).len == 0 => continue,
-                NewId | Anchor | Target | Stamp | Until => self.ids.intern(text(role)).ix(),
-                Value | Key | Plain => self.values.intern(text(role)).ix(),
-                Tags | Child | Amount | Index => continue,
-            } as u32;
+        let mut numbers = [0; 3];
+        for word in 0..3 {
+            let (text, [ids, values]) = (op.text_at(word), INTERNED[word]);
+            // An id that is left out has no text.
+            if op.roles.has_any(ids) && text.len() > 0 {
+                numbers[word] = self.ids.intern(batch.padded(text)).ix() as u32;
+            } else if op.roles.has_any(values) {
+                numbers[word] = self.values.append(batch.padded(text)).ix() as u32;
+            }
         }
         self.fields.push(numbers);
+        self.with_text += usize::from(op.object.is_some());
+    }
+
+    #[inline(always)]
+    pub(super) fn value_in(&self, doc: &mut Doc, op: RawOpIx, role: FieldRole) -> ValueIx {
+        let value = LocalValueIx::new(self.fields[op][role.words().start] as usize);
+        doc.values.intern_from(&self.values, value, usize::MAX)
     }
 
     #[inline(always)]
@@ -203,22 +226,18 @@ impl Trace {
     }
 }
 
-/// The document's numbers for those of a batch. Each is looked up when it is first needed, so that
+/// The document's numbers for the ids of a batch. Each is looked up when it is first needed, so that
 /// it gets the number that it would get without this.
 pub(super) struct Known {
     ids: Vec<Option<IdIx>>,
-    values: Vec<Option<ValueIx>>,
+
     /// How many ids followed the one that their node delivered last.
     guessed: usize,
 }
 
 impl Known {
     fn new(local: &LocalNames) -> Self {
-        Self {
-            ids: vec![None; local.ids.len()],
-            values: vec![None; local.values.len()],
-            guessed: 0,
-        }
+        Self { ids: vec![None; local.ids.len()], guessed: 0 }
     }
 
     #[inline(always)]
@@ -247,21 +266,49 @@ impl Known {
         let id = LocalIdIx::new(batch.local.fields[op][role.words().start] as usize);
         self.id(doc, batch, id, u32::MAX)
     }
+}
 
-    #[inline(always)]
-    pub fn value_in(
-        &mut self,
-        doc: &mut Doc,
-        batch: &Batch,
-        op: RawOpIx,
-        role: FieldRole,
-    ) -> ValueIx {
-        let value = LocalValueIx::new(batch.local.fields[op][role.words().start] as usize);
-        match &mut self.values[value.ix()] {
-            Some(known) => *known,
-            unknown => {
-                *unknown.insert(doc.values.intern_from(&batch.local.values, value, usize::MAX))
-            }
-        }
+#[cfg(test)]
+mod tests {
+    use std::io::Write;
+
+    use serde_json::{Value, json};
+
+    use super::*;
+    use crate::{Checker, Options};
+
+    fn broadcast(rng: &mut fastrand::Rng) -> Value {
+        let mut name = || format!("{:01$}", rng.u16(..400), [1, 40][rng.usize(..2)]);
+        let (id, other, value) = (name(), name(), name());
+        let op = match rng.u8(..7) {
+            0 => json!({"type": "insert", "object": "text", "after": other, "value": value}),
+            1 => json!({"type": "delete", "object": "text", "target": other}),
+            2 => json!({"type": "add", "object": "set", "id": other, "value": value}),
+            3 => json!({"type": "remove", "object": "set", "tags": [other, id], "value": value}),
+            4 => json!({"type": "set", "object": "map", "key": id, "stamp": other, "value": value}),
+            5 => json!({"type": "unset", "object": "map", "key": value}),
+            _ => json!({"type": "increment", "by": rng.u64(..)}),
+        };
+        json!({"node": rng.u8(..3), "event": "broadcast", "id": id, "deps": [value], "op": op})
+    }
+
+    #[test]
+    fn a_numbered_batch_gives_the_same_operations_as_single_lines() {
+        let mut rng = fastrand::Rng::with_seed(6);
+        let lines = Vec::from_iter((0..2000).map(|_| broadcast(&mut rng).to_string()));
+        let mut file = tempfile::NamedTempFile::new().unwrap();
+        writeln!(file, "{}", lines.join("\n")).unwrap();
+        let [mut whole, mut single] = [(); 2].map(|()| Checker::new(Options::new()));
+        whole.push_file(&file).unwrap();
+        lines.iter().for_each(|line| single.push_json(line).unwrap());
+        let [whole, single] = [whole, single].map(|mut checker| {
+            checker.settle().unwrap();
+            let doc = &checker.trace.docs[DocIx::new(0)];
+            let ids = Vec::from_iter((0..doc.ids.len()).map(|id| doc.ids.get(IdIx::new(id))));
+            let values = (0..doc.values.len()).map(|value| doc.values.get(ValueIx::new(value)));
+            let stored = (&doc.ops, &doc.tags, &doc.deps, ids, Vec::from_iter(values));
+            (doc.ops.len(), format!("{stored:?}"))
+        });
+        assert!(whole.0 == lines.len() && whole == single);
     }
 }

@@ -32,7 +32,12 @@ impl Roles {
     }
 
     #[inline(always)]
-    pub fn add(&mut self, role: FieldRole) {
+    pub fn has_any(self, roles: Roles) -> bool {
+        self.0 & roles.0 != 0
+    }
+
+    #[inline(always)]
+    pub const fn add(&mut self, role: FieldRole) {
         self.0 |= 1 << role as u16;
     }
 

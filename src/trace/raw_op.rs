@@ -47,6 +47,11 @@ impl RawOp {
     }
 
     #[inline(always)]
+    pub(super) fn text_at(&self, word: usize) -> Text {
+        Text::from_bits(self.places[word])
+    }
+
+    #[inline(always)]
     pub(super) fn set_bits(&mut self, role: FieldRole, bits: u64) {
         self.places[role.words().start] = bits;
     }
