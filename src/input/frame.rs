@@ -115,20 +115,21 @@ impl<'a> Framer<'a> {
 
     /// The fast path: frames the buffered lines for as long as each looks like one object.
     fn whole_lines(&mut self) {
-        let first = self.start;
-        for end in memchr::memchr_iter(b'\n', &self.buffer[first..self.end]) {
-            let range = self.start..first + end;
-            match self.buffer[range.clone()] {
+        let (text, mut start, mut line) = (&self.buffer[..self.end], self.start, self.place.line);
+        let (first, offset) = (start, self.place.offset);
+        let place = |start: usize, line| Place { offset: offset + (start - first) as u64, line };
+        for end in memchr::memchr_iter(b'\n', &text[first..]) {
+            let range = start..first + end;
+            match text[range.clone()] {
                 [b'{', .., b'}'] | [b'{', .., b'}', b'\r'] if range.len() <= MAX_RECORD => {
-                    self.frames.push(Frame::new(range.clone(), self.place, Role::Record));
+                    self.frames.push(Frame::new(range.clone(), place(start, line), Role::Record));
                 }
                 [] | [b'\r'] => {}
-                _ => return,
+                _ => break,
             }
-            self.start = range.end + 1;
-            self.place.offset += range.len() as u64 + 1;
-            self.place.line += 1;
+            (start, line) = (range.end + 1, line + 1);
         }
+        (self.start, self.place) = (start, place(start, line));
     }
 
     /// Likewise for lines that start with a letter or a digit, as most prefixes do.

@@ -204,9 +204,7 @@ impl Batch {
         }
         (self.local, self.stretches) = (local, stretches);
         if is_numbered || self.may_be_put_aside {
-            for record in &self.records {
-                self.positions.push(Position { file: FileIx::new(0), place: record.place });
-            }
+            self.positions.fill(&self.records);
         }
     }
 

@@ -1,5 +1,6 @@
 //! Where each event stood in the input, in about two bytes an event.
 
+use super::Record;
 use crate::collections::{Index, index};
 
 index! {
@@ -48,21 +49,31 @@ impl Positions {
 
     #[inline(always)]
     pub fn push(&mut self, position: Position) -> EventIx {
-        let step = self.last.filter(|last| last.file == position.file).and_then(|last| {
-            let bytes = position.place.offset.checked_sub(last.place.offset)?;
-            let lines = position.place.line.checked_sub(last.place.line)?;
-            (bytes < 1 << 11 && lines < 1 << 5).then_some((bytes << 5 | lines) as u16)
-        });
-        match step {
-            Some(step) if !self.len.is_multiple_of(STRIDE) => self.steps.push(step),
-            _ => {
-                let steps_start = self.steps.len();
-                self.anchors.push(Anchor { event: self.len, position, steps_start });
-            }
-        }
-        self.last = Some(position);
+        let last = self.last.replace(position).filter(|last| last.file == position.file);
+        self.add(self.len, last.map(|last| last.place), position);
         self.len += 1;
         EventIx::new(self.len - 1)
+    }
+
+    /// Adds the places of `records` to none, for [`Self::append`] to give them their file.
+    pub fn fill(&mut self, records: &[Record]) {
+        let (mut last, file) = (None, FileIx::new(0));
+        for event in 0..records.len() {
+            let place = records[event].place;
+            self.add(event, last.replace(place), Position { file, place });
+        }
+        self.len = records.len();
+    }
+
+    #[inline(always)]
+    fn add(&mut self, event: usize, last: Option<Place>, position: Position) {
+        if let Some(last) = last.filter(|_| !event.is_multiple_of(STRIDE))
+            && let bytes @ ..2048 = position.place.offset.wrapping_sub(last.offset)
+            && let lines @ ..32 = position.place.line.wrapping_sub(last.line)
+        {
+            return self.steps.push((bytes << 5 | lines) as u16);
+        }
+        self.anchors.push(Anchor { event, position, steps_start: self.steps.len() });
     }
 
     /// Adds all of `others`, as positions in `file`, and returns the number of the first.

@@ -30,6 +30,19 @@ struct Head<'a> {
     node: Text,
 }
 
+impl Head<'_> {
+    /// Most heads take two wide comparisons, and no call.
+    #[inline(always)]
+    fn begins(self, line: &[u8]) -> bool {
+        let Some(start) = line.get(..self.text.len()) else { return false };
+        start.last_chunk::<16>() == self.text.last_chunk()
+            && match start.len() {
+                16..=32 => start.first_chunk::<16>() == self.text.first_chunk(),
+                _ => start == self.text,
+            }
+    }
+}
+
 #[derive(Clone, Copy)]
 struct Spelled {
     outline: Outline,
@@ -80,7 +93,7 @@ impl<'a> Parser<'a> {
     pub fn usual_line(&mut self, text: &'a [u8], range: Range<usize>, place: Place) -> Option<()> {
         let line = text.get(range.clone())?;
         let Head { text: head, doc, node } = match self.memory.head {
-            Some(head) if line.starts_with(head.text) => head,
+            Some(head) if head.begins(line) => head,
             _ => self.head(&text[range.start..], line.len())?,
         };
         const DELIVER: &[u8; 14] = b"deliver\",\"id\":";
@@ -220,7 +233,15 @@ mod tests {
         for _ in 0..300 {
             let lines = Vec::from_iter((0..60).map(|_| {
                 let doc = ["", "", "\"doc\":\"d\",", "\"doc\":7,"][rng.usize(..4)];
-                let node = ["1", "12", "\"a\"", "\"a long name\""][rng.usize(..4)];
+                let node = [
+                    "1",
+                    "12",
+                    "\"a\"",
+                    "\"a long name\"",
+                    "\"A long name\"",
+                    "\"a very long name\"",
+                    "\"a Very long name\"",
+                ][rng.usize(..7)];
                 let (id, value) = (ids[rng.usize(..ids.len())], values[rng.usize(..values.len())]);
                 let rest = match rng.u8(..9) {
                     0 => format!(
