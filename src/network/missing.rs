@@ -86,3 +86,53 @@ impl MissingPredecessors {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::super::{HistoryIx, Network};
+    use super::*;
+    use crate::trace::{IdIx, NodeIx};
+
+    fn network<const N: usize>() -> (Network, [HistoryIx; N]) {
+        let mut network = Network::new(true, 0);
+        let histories = std::array::from_fn(|node| network.start(NodeIx::new(node), 0));
+        (network, histories)
+    }
+
+    fn unsent(network: &mut Network) -> MsgIx {
+        network.add_message(IdIx::new(network.messages.len()))
+    }
+
+    fn sent(network: &mut Network, sender: HistoryIx) -> MsgIx {
+        let message = unsent(network);
+        network.broadcast(sender, message);
+        message
+    }
+
+    #[test]
+    fn a_message_that_is_delivered_before_its_broadcast_still_leads_to_its_predecessors() {
+        let (mut network, [a, b, c]) = network();
+        let (first, on_cycle) = (sent(&mut network, b), unsent(&mut network));
+        network.deliver(a, on_cycle);
+        let answer = sent(&mut network, a);
+        assert_eq!(network.deliver(c, answer).unwrap().missing, Some(on_cycle));
+        network.deliver(c, on_cycle);
+        network.deliver(b, answer);
+        network.broadcast(b, on_cycle);
+        assert_eq!(network.deliver(c, first).and_then(|it| it.overtaken_by), Some(answer));
+    }
+
+    #[test]
+    fn on_a_cycle_a_message_is_overtaken_by_way_of_one_with_a_smaller_number() {
+        let (mut network, [a, b, c]) = network();
+        let on_cycle = unsent(&mut network);
+        network.deliver(a, on_cycle);
+        let answer = sent(&mut network, a);
+        network.deliver(b, answer);
+        network.broadcast(b, on_cycle);
+        let last = sent(&mut network, b);
+        network.deliver(c, last);
+        network.deliver(c, answer);
+        assert_eq!(network.late_deliveries(c), [(1, answer, last)]);
+    }
+}
