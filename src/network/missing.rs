@@ -63,6 +63,13 @@ impl MissingPredecessors {
         disorder.missing.or(overtaken_by).map(|_| disorder)
     }
 
+    /// Whether `message` is missing, or may turn out to be. If not, and if it lacks no direct
+    /// predecessor, [`Self::deliver`] has nothing to do.
+    #[inline]
+    pub(super) fn may_hold(&self, message: MsgIx) -> bool {
+        self.frontier.peek() > Some(&message) || self.needer(message).is_some()
+    }
+
     #[inline]
     fn needer(&self, message: MsgIx) -> Option<MsgIx> {
         self.needed_by.get(message.ix()).copied().flatten()

@@ -128,7 +128,9 @@ impl Network {
         let view = &mut history.view;
         let past = Past { messages: &self.messages, heads: &self.heads, wide: &self.wide };
         let mut disorder = None;
-        if !past.pass(view, message) || view.missing.is_some() {
+        if !past.pass(view, message)
+            || view.missing.as_ref().is_some_and(|missing| missing.may_hold(message))
+        {
             let missing = view.missing.get_or_insert_default();
             disorder = missing.deliver(past, &view.delivered, message, true);
         }
