@@ -8,7 +8,7 @@ use crate::engine::ReadSite;
 use crate::network::{Merged, MsgIx, Prefix};
 use crate::report::{Finding, Point, PointKind};
 use crate::text::{count, grouped};
-use crate::trace::{EventIx, MAX_NESTING, ObjectIx, Step};
+use crate::trace::{EventIx, ObjectIx, Step};
 
 /// The most messages that are replayed in another order.
 const MAX_REORDERED: usize = 20_000;
@@ -70,18 +70,7 @@ impl JudgedDoc<'_> {
 
     /// Whether `message` can change what a read of `object` shows.
     pub(super) fn touches(&self, message: MsgIx, object: ObjectIx) -> bool {
-        let is_shown = |mut own: ObjectIx| {
-            // Nearly every child has one parent, and then there is nothing to search.
-            for _ in 0..MAX_NESTING {
-                match self.doc.objects[own].named_by[..] {
-                    _ if own == object => return true,
-                    [] => return false,
-                    [only] => own = self.doc.ops[only].object,
-                    _ => break,
-                }
-            }
-            self.doc.with_ancestors(own).contains(&object)
-        };
+        let is_shown = |own| own == object || self.doc.with_ancestors(own).contains(&object);
         self.doc.ops[self.execution.ops_of(self.doc, message)].iter().any(|op| is_shown(op.object))
     }
 

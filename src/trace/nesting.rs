@@ -1,5 +1,7 @@
 //! Objects inside objects: who names whom as a child, and the limits on that.
 
+use smallvec::SmallVec;
+
 use super::*;
 use crate::collections::{Index, Sort};
 use crate::json::pointer_step;
@@ -33,10 +35,20 @@ impl Doc {
     }
 
     /// `object` and every object whose read can show it.
-    pub fn with_ancestors(&self, object: ObjectIx) -> HashSet<ObjectIx> {
-        self.reached(object, |child| {
-            self.objects[child].named_by.iter().map(|&op| self.ops[op].object)
-        })
+    pub fn with_ancestors(&self, object: ObjectIx) -> SmallVec<[ObjectIx; 4]> {
+        let parents =
+            |child: ObjectIx| self.objects[child].named_by.iter().map(|&op| self.ops[op].object);
+        // Nearly every child has one parent, and then there is nothing to search.
+        let (mut line, mut last) = (SmallVec::new(), object);
+        while line.len() < MAX_NESTING {
+            line.push(last);
+            match self.objects[last].named_by[..] {
+                [] => return line,
+                [only] => last = self.ops[only].object,
+                _ => break,
+            }
+        }
+        SmallVec::from_iter(self.reached(object, parents))
     }
 
     /// The JSON pointer to what `op` writes, from the outermost object. `-` stands for an index.

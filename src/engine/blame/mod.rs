@@ -266,11 +266,8 @@ impl Blame {
         let suspects = self.histories.reach(history);
         suspects.note(cause);
         for op in &doc.ops[execution.ops_of(doc, message)] {
-            suspects.by_object.set(op.object, cause);
-            if !doc.objects[op.object].named_by.is_empty() {
-                doc.with_ancestors(op.object)
-                    .into_iter()
-                    .for_each(|parent| suspects.by_object.set(parent, cause));
+            for object in doc.with_ancestors(op.object) {
+                suspects.by_object.set(object, cause);
             }
         }
     }
