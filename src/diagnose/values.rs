@@ -23,7 +23,7 @@ impl<'a> JudgedDoc<'a> {
         );
         finding.site.focus = Focus::Field("values");
         let recent = self.recent((read, site), shown, true);
-        let states = self.states_of_read(site, object);
+        let states = self.execution.states_after(self.doc, site.after, object).unwrap_or_default();
         let objects = &self.execution.references.objects(doc, &states);
         let applied = self.ops_in(site.after, object);
         let misread = Misread::of_whole(self, objects, (history, site.at), object, shown, &applied);

@@ -7,11 +7,11 @@ use super::JudgedDoc;
 use super::guesses::Recent;
 use super::reads::Placed;
 use crate::collections::HashSet;
-use crate::datatype::{Evidence, LastMerge, Misread, States};
+use crate::datatype::{Evidence, LastMerge, Misread};
 use crate::engine::ReadSite;
 use crate::network::Prefix;
 use crate::report::{Finding, Point, PointKind};
-use crate::trace::{ObjectIx, OpIx, Read, ReadIx, Step};
+use crate::trace::{OpIx, Read, ReadIx, Step};
 
 fn is_right(site: ReadSite, are_values: bool) -> bool {
     (if are_values { site.right_values } else { site.right }) == Some(true)
@@ -33,7 +33,7 @@ impl JudgedDoc<'_> {
         );
         let recent = self.recent((read, site), shown, false);
         let (vouched, mut in_turn) = (recent.vouched(), None);
-        let states = self.states_of_read(site, object);
+        let states = self.execution.states_after(self.doc, site.after, object).unwrap_or_default();
         let objects = &self.execution.references.objects(doc, &states);
         let (pointer, inner, part) = objects.innermost(object, shown);
         match self.execution.references.get(inner) {
@@ -80,13 +80,6 @@ impl JudgedDoc<'_> {
                             correct read"
                 .into();
         }
-    }
-
-    /// The reference state of `object` at a read that was held to it.
-    pub(super) fn states_of_read(&mut self, site: ReadSite, object: ObjectIx) -> States {
-        let (from, start) = self.execution.nearest_states(site.after, object);
-        let rest = self.execution.network.log_from(site.after, from);
-        self.replayed(object, &start, &rest).unwrap_or_default()
     }
 
     /// `shown` is the read's value, or else its `values`.
