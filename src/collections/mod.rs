@@ -3,6 +3,7 @@
 mod arena;
 mod bits;
 mod buffer;
+mod ends;
 mod heap;
 mod index;
 mod intern;
@@ -14,6 +15,7 @@ pub(crate) mod work;
 pub(crate) use arena::Arena;
 pub(crate) use bits::Bits;
 pub(crate) use buffer::Buffer;
+pub(crate) use ends::{common_end, common_ends, common_start};
 pub(crate) use heap::Heap;
 pub(crate) use index::{Index, Span, Table, index};
 pub(crate) use intern::{Interner, PaddedSlice, hash_of};
@@ -21,13 +23,6 @@ pub(crate) use sort::Sort;
 pub(crate) use sparse::Sparse;
 
 pub(crate) use foldhash::{HashMap, HashSet};
-
-/// How many items two lists share at the start, and how many of the rest at the end.
-pub(crate) fn common_ends<T: PartialEq>(one: &[T], other: &[T]) -> (usize, usize) {
-    let start = one.iter().zip(other).take_while(|(one, other)| one == other).count();
-    let ends = one[start..].iter().rev().zip(other[start..].iter().rev());
-    (start, ends.take_while(|(one, other)| one == other).count())
-}
 
 /// Loads `items` into the cache. `byte` gives any byte of one.
 #[inline(always)]

@@ -1,7 +1,7 @@
 //! Two values side by side, cut down to where they first differ.
 
 use super::JudgedDoc;
-use crate::collections::{Sort, common_ends};
+use crate::collections::{Sort, common_end, common_ends, common_start};
 use crate::datatype::{Evidence, agree};
 use crate::json;
 use crate::report::{Diff, DiffSide, Point, PointKind};
@@ -160,35 +160,49 @@ fn pieces(text: &str) -> Vec<&str> {
     }
 }
 
-/// Two long strings without most of the start and the end that they share, which no one will see.
-fn trimmed([one, other]: [&str; 2]) -> Option<[String; 2]> {
-    /// Enough bytes for more characters than are shown.
-    const MARGIN: usize = 8 * CONTEXT;
-    (one.starts_with('"') && other.starts_with('"')).then_some(())?;
-    let (start, end) = common_ends(one.as_bytes(), other.as_bytes());
-    let from = (1..start.saturating_sub(MARGIN)).rfind(|&at| one.is_char_boundary(at)).unwrap_or(1);
-    let spare = (0..end.saturating_sub(MARGIN)).rfind(|&len| one.is_char_boundary(one.len() - len));
-    Some([one, other].map(|text| format!("\"{}", &text[from..text.len() - spare.unwrap_or(0)])))
+/// How many bytes the [`pieces`] take that two texts share at the start, and of the rest at the end.
+fn shared_ends([one, other]: [&str; 2]) -> (usize, usize) {
+    // Most long texts go by characters, and need not be taken apart for that.
+    if one.starts_with(['"', '{']) && other.starts_with(['"', '{']) {
+        let start = one.floor_char_boundary(common_start(one.as_bytes(), other.as_bytes()));
+        let (one, other) = (&one[start..], &other[start..]);
+        let end = common_end(one.as_bytes(), other.as_bytes());
+        return (start, one.len() - one.ceil_char_boundary(one.len() - end));
+    }
+    let [one, other] = [one, other].map(pieces);
+    let (start, end) = common_ends(&one, &other);
+    let bytes = |pieces: &[&str]| pieces.iter().map(|piece| piece.len()).sum();
+    (bytes(&one[..start]), bytes(&one[one.len() - end..]))
 }
 
 fn side_by_side(sides: [(&str, &str); 2]) -> [DiffSide; 2] {
-    let texts = sides.map(|(_, text)| text);
-    let short = trimmed(texts);
-    let [one, other] =
-        short.as_ref().map_or(texts, |short| short.each_ref().map(String::as_str)).map(pieces);
-    let (start, end) = common_ends(&one, &other);
-    [(sides[0].0, one), (sides[1].0, other)].map(|(name, pieces)| {
-        let (before, after) = (pieces[..start].concat(), pieces[pieces.len() - end..].concat());
-        let hidden = before.chars().count().saturating_sub(CONTEXT);
-        let before = match hidden {
-            0 | 1 => before,
-            _ => String::from_iter(['…'].into_iter().chain(before.chars().skip(hidden))),
+    let (start, end) = shared_ends(sides.map(|(_, text)| text));
+    sides.map(|(name, text)| {
+        let (before, after) = (&text[..start], &text[text.len() - end..]);
+        // An ellipsis stands for two characters at least.
+        let is_long = |context: &str| context.chars().nth(CONTEXT + 1).is_some();
+        let before = match before.char_indices().nth_back(CONTEXT - 1) {
+            Some((at, _)) if is_long(before) => format!("…{}", &before[at..]),
+            _ => before.into(),
         };
-        let after = match after.chars().nth(CONTEXT + 1) {
-            None => after,
-            Some(_) => String::from_iter(after.chars().take(CONTEXT).chain(['…'])),
+        let after = match after.char_indices().nth(CONTEXT) {
+            Some((at, _)) if is_long(after) => format!("{}…", &after[..at]),
+            _ => after.into(),
         };
-        let differing = shorten(&pieces[start..pieces.len() - end].concat(), 48).into_owned();
+        let differing = shorten(&text[start..text.len() - end], 48).into_owned();
         DiffSide { name: shorten(name, 40).into_owned(), before, differing, after }
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn characters_that_share_bytes_differ_as_a_whole() {
+        let differing = |one, other| side_by_side([("", one), ("", other)]).map(|it| it.differing);
+        assert_eq!(differing(r#""aéb""#, r#""aèb""#), ["é", "è"]);
+        assert_eq!(differing(r#""aéb""#, r#""aèéb""#), ["", "è"]);
+        assert_eq!(differing(r#"{"k":"é"}"#, r#"{"k":"©"}"#), ["é", "©"]);
+    }
 }

@@ -20,7 +20,7 @@ pub(crate) fn shorten(text: &str, most: usize) -> Cow<'_, str> {
 
 /// Like [`String::from_utf8_lossy`], which is ten times as slow on a valid text.
 pub(crate) fn text_of(value: &[u8]) -> Cow<'_, str> {
-    str::from_utf8(value).map_or_else(|_| String::from_utf8_lossy(value), Cow::Borrowed)
+    simdutf8::basic::from_utf8(value).map_or_else(|_| String::from_utf8_lossy(value), Cow::Borrowed)
 }
 
 /// A value from a trace, short enough for a sentence.

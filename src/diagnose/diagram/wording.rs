@@ -1,10 +1,10 @@
 //! What a diagram says of one event.
 
-use crate::collections::{Sort, common_ends};
+use crate::collections::{Sort, common_start};
 use crate::datatype::Evidence;
 use crate::diagnose::JudgedDoc;
 use crate::report::diagram::Mark;
-use crate::text::{brief, listed};
+use crate::text::{brief, listed, text_of};
 use crate::trace::*;
 
 impl JudgedDoc<'_> {
@@ -46,11 +46,11 @@ impl JudgedDoc<'_> {
         reads.order_by_key(|(mark, _)| std::cmp::Reverse(mark.role));
         let values = Vec::from_iter(reads.iter().filter_map(|&(_, read)| value(read)));
         let others = values.iter().filter(|other| **other != values[0]);
-        let Some(shared) = others.map(|other| common_ends(values[0], other).0).min() else {
+        let Some(shared) = others.map(|other| common_start(values[0], other)).min() else {
             return;
         };
         for (mark, read) in reads {
-            let Some(text) = value(read).map(String::from_utf8_lossy) else { continue };
+            let Some(text) = value(read).map(text_of) else { continue };
             let start = text.floor_char_boundary(shared.saturating_sub(LEAD));
             if start > LEAD && text.chars().nth(SHOWN + 2).is_some() {
                 let mut rest = text[start..].chars();
