@@ -9,7 +9,7 @@ use crate::network::HistoryIx;
 use crate::report::{Diff, Finding, Focus, Point, PointKind, Site};
 use crate::rule::Rule;
 use crate::text::{brief, count, grouped, listed};
-use crate::trace::{Doc, EventIx, ObjectIx, OpIx, ReadIx, SlotIx};
+use crate::trace::{Doc, EventIx, ObjectIx, OpIx, ReadIx, SlotIx, ValueIx};
 
 /// How many differences of one read are traced to their operations.
 pub(super) const MAX_DIFFERENCES: usize = 3;
@@ -131,6 +131,15 @@ pub(crate) trait Evidence {
 
     /// The event by which `history` first gets `op`.
     fn op_delivery(&self, history: HistoryIx, op: OpIx) -> Option<EventIx>;
+
+    /// Of the first `count` operations that `history` applies to `object`, those with `value`.
+    fn ops_with(
+        &self,
+        history: HistoryIx,
+        object: ObjectIx,
+        count: usize,
+        value: ValueIx,
+    ) -> Vec<OpIx>;
 
     /// Whether neither operation's message happens before the other's.
     fn are_concurrent(&self, one: OpIx, other: OpIx) -> bool;

@@ -119,7 +119,7 @@ impl JudgedDoc<'_> {
         if let Some(&known) = self.clashes.get(&(prefix, object)) {
             return known;
         }
-        let reference = self.execution.references.get(object)?;
+        let reference = self.execution.references.get(object).filter(|own| !own.ignores_order())?;
         let clash = reference.clash(self.doc, &self.ops_in(prefix, object));
         self.clashes.insert((prefix, object), clash);
         clash

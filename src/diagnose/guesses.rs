@@ -2,7 +2,7 @@
 //! with its deliveries, and is named only if doing that to the reference gives the read.
 
 use super::JudgedDoc;
-use crate::collections::HashMap;
+use crate::collections::Table;
 use crate::datatype::{Evidence, Misread, Shows, State, States};
 use crate::engine::ReadSite;
 use crate::network::{Merged, MsgIx, Prefix};
@@ -309,11 +309,15 @@ impl JudgedDoc<'_> {
     /// If the read lacks just the messages that came after a later one of their sender: the first
     /// of them with that later one, and their number.
     fn without_late_messages(&mut self, recent: &Recent) -> Option<([MsgIx; 2], usize)> {
-        let (network, mut latest) = (&self.execution.network, HashMap::default());
+        let (network, mut latest) = (&self.execution.network, Table::<_, Option<MsgIx>>::default());
         let log = network.log_from(recent.read.after, recent.offset().saturating_sub(REACH as u32));
         let (old, mut late, mut kept) = (log.len() - recent.messages.len(), Vec::new(), Vec::new());
-        for (at, message) in log.into_iter().enumerate() {
-            let latest = latest.entry(network.messages[message].origin).or_insert(message);
+        let mut of_unknown = None;
+        for (at, &message) in log.iter().enumerate() {
+            let sender = network.messages[message].origin;
+            let latest = sender
+                .map_or(&mut of_unknown, |sender| latest.reach(sender))
+                .get_or_insert(message);
             *latest = message.max(*latest);
             match *latest > message && self.touches(message, recent.object) {
                 _ if at < old => {}

@@ -4,10 +4,10 @@ use std::cell::OnceCell;
 
 use super::buckets::Buckets;
 use super::deliveries::Deliveries;
-use crate::collections::HashMap;
+use crate::collections::{HashMap, Index};
 use crate::datatype::{Evidence, LastMerge, Misread};
 use crate::engine::{Execution, Folding, Outcome, Root, Tally, Versions, Violation, fold};
-use crate::network::{HistoryIx, Link, MsgIx, Prefix, Reason};
+use crate::network::{HistoryIx, Link, Message, MsgIx, Prefix, Reason};
 use crate::report::{ChainStep, Cited, Diff, Finding, Point, PointKind, Site};
 use crate::rule::Levels;
 use crate::trace::*;
@@ -164,12 +164,30 @@ impl Evidence for JudgedDoc<'_> {
         self.delivery(history, self.message_with(op)?)
     }
 
+    fn ops_with(
+        &self,
+        history: HistoryIx,
+        object: ObjectIx,
+        count: usize,
+        value: ValueIx,
+    ) -> Vec<OpIx> {
+        self.applied_to(history, object).with_value(self.doc, count, value)
+    }
+
     fn are_concurrent(&self, one: OpIx, other: OpIx) -> bool {
         let (Some(one), Some(other)) = (self.message_with(one), self.message_with(other)) else {
             return false;
         };
         let network = &self.execution.network;
-        one != other && network.chain(one, other).or_else(|| network.chain(other, one)).is_none()
+        // Most often the later one's sender had the other, and not for long. That spares a search.
+        let (earlier, later) = (one.min(other), one.max(other));
+        let Message { origin, seen, .. } = network.messages[later];
+        let from = seen.saturating_sub(2 * (later.ix() - earlier.ix()) as u32);
+        let had =
+            |history| network.log_from(Prefix { history, len: seen }, from).contains(&earlier);
+        one != other
+            && !origin.is_some_and(had)
+            && network.chain(one, other).or_else(|| network.chain(other, one)).is_none()
     }
 
     fn read_at(&self, read: ReadIx) -> Option<(HistoryIx, EventIx)> {

@@ -54,6 +54,9 @@ impl JudgedDoc<'_> {
     }
 
     fn first_receipt(&self, history: HistoryIx, id: IdIx) -> Option<(EventIx, ReceiptIx)> {
+        if self.doc.receipts.is_empty() {
+            return None;
+        }
         self.execution.events_of(self.doc, history).iter().find_map(|event| {
             let Step::Receive(receipt) = event.step() else { return None };
             matches!(self.doc.receipts[receipt], Receipt::Message(own, _) if own == id)

@@ -137,29 +137,27 @@ impl Execution {
         &events[history.events.start..history.events.end.min(events.len())]
     }
 
-    /// The event at which `history` first delivers each message that it does not get by a merge.
-    pub fn delivery_events(
-        &self,
-        doc: &Doc,
-        history: HistoryIx,
-    ) -> impl Iterator<Item = (MsgIx, EventIx)> {
-        self.events_of(doc, history).iter().filter_map(|event| {
-            let id = match event.step() {
-                Step::Broadcast(send) if self.terms.settings.implicit() => doc.sends[send].id,
-                step => doc.delivered_by(step)?,
-            };
-            Some((self.message(id)?, event.at))
+    /// The message that an event delivers, unless it is a merge.
+    #[inline]
+    pub fn delivered_at(&self, doc: &Doc, event: Event) -> Option<MsgIx> {
+        self.message(match event.step() {
+            Step::Broadcast(send) if self.terms.settings.implicit() => doc.sends[send].id,
+            step => doc.delivered_by(step)?,
         })
     }
 
     /// The event of each delivery of `history`, in the order of the deliveries.
     pub fn delivery_sites(&self, doc: &Doc, history: HistoryIx) -> Vec<(MsgIx, EventIx)> {
-        let (held, mut logged) =
-            (&self.network.histories[history], self.delivery_events(doc, history));
+        let (held, mut events) =
+            (&self.network.histories[history], self.events_of(doc, history).iter());
         let log = (0..).zip(self.network.log(self.network.whole(history)));
-        Vec::from_iter(log.filter_map(|(position, message)| match held.merge_at(position) {
-            Some(merge) => Some((message, merge.at)),
-            None => logged.find(|&(delivered, _)| delivered == message),
+        Vec::from_iter(log.filter_map(|(position, message)| {
+            match held.merge_at(position) {
+                Some(merge) => Some((message, merge.at)),
+                None => events
+                    .find(|&&event| self.delivered_at(doc, event) == Some(message))
+                    .map(|event| (message, event.at)),
+            }
         }))
     }
 

@@ -100,7 +100,7 @@ impl Explain for OrSet {
         if let Some(value) = repeated.first() {
             let text = format!("{} is listed more than once", brief(value));
             misread.add_difference((PointKind::Duplicate, text, &[]), value, None, finding);
-            let (adds, _) = ops_with(doc, misread.applied.iter().copied(), value);
+            let (adds, _) = applied_with(misread, value);
             finding.help = match adds.len() {
                 0 | 1 => "a set holds each value once: look for an add that is applied twice",
                 _ => "list each value once, however many tags it has",
@@ -153,17 +153,22 @@ fn adds_by_value<'a>(doc: &'a Doc, ops: &[OpIx]) -> HashMap<&'a [u8], Vec<OpIx>>
     adds
 }
 
-/// The adds and the removes of `value` among `ops`.
-fn ops_with(doc: &Doc, ops: impl Iterator<Item = OpIx>, value: &[u8]) -> (Vec<OpIx>, Vec<OpIx>) {
-    let wanted = doc.values.find(value);
-    let about = ops.filter(|&op| doc.ops[op].action.value() == wanted);
-    about.partition(|&op| matches!(Operation::of(doc.ops[op].action), Operation::Add { .. }))
+fn is_add(doc: &Doc, op: OpIx) -> bool {
+    matches!(Operation::of(doc.ops[op].action), Operation::Add { .. })
+}
+
+/// The adds and the removes of `value` that the reader had applied.
+fn applied_with(misread: &Misread, value: &[u8]) -> (Vec<OpIx>, Vec<OpIx>) {
+    let &Misread { evidence, history, object, applied, .. } = misread;
+    let value = evidence.doc().values.find(value);
+    let about = value.map(|value| evidence.ops_with(history, object, applied.len(), value));
+    about.into_iter().flatten().partition(|&op| is_add(evidence.doc(), op))
 }
 
 impl OrSet {
     fn extra_member(&self, misread: &Misread, value: &[u8], finding: &mut Finding) {
         let (evidence, doc) = (misread.evidence, misread.evidence.doc());
-        let (adds, removes) = ops_with(doc, misread.applied.iter().copied(), value);
+        let (adds, removes) = applied_with(misread, value);
         let taking = adds.last().and_then(|&add| {
             let tag = doc.ops[add].action.creates()?;
             let takes =
@@ -171,7 +176,10 @@ impl OrSet {
             Some((add, removes.into_iter().rfind(takes)?))
         });
         let Some((add, remove)) = taking else {
-            let unapplied = ops_with(doc, doc.ops_on(misread.object), value).0.first().copied();
+            let wanted = doc.values.find(value);
+            let unapplied = doc
+                .ops_on(misread.object)
+                .find(|&op| doc.ops[op].action.value() == wanted && is_add(doc, op));
             return misread.add_unapplied(value, unapplied, finding);
         };
         let (arrival, mut events) = misread.arrival(remove);
@@ -191,7 +199,7 @@ impl OrSet {
 
     fn missing_member(&self, misread: &Misread, value: &[u8], finding: &mut Finding) {
         let (evidence, doc) = (misread.evidence, misread.evidence.doc());
-        let (adds, removes) = ops_with(doc, misread.applied.iter().copied(), value);
+        let (adds, removes) = applied_with(misread, value);
         let (mut removed, mut gone) = (HashSet::<SlotIx>::default(), Default::default());
         for taken in removes.iter().filter_map(|&remove| self.removed_tags(doc, remove)) {
             removed.extend(taken.beyond(|| &mut gone).iter());

@@ -188,14 +188,17 @@ fn missing_elements(
     let right = (missing.end..items.len()).take_while(|&at| items[at] == items[at - len]);
     let right = right.map(|at| at + 1 - len);
     let mut starts = Vec::from_iter([missing.start].into_iter().chain(left).chain(right));
-    let mut recent = Bits::default();
-    for &op in &misread.applied[misread.vouched..] {
-        doc.ops[op].action.creates().map(|slot| recent.insert(slot));
-    }
+    let recent = LazyCell::new(|| {
+        let mut recent = Bits::default();
+        for &op in &misread.applied[misread.vouched..] {
+            doc.ops[op].action.creates().map(|slot| recent.insert(slot));
+        }
+        recent
+    });
     let is_recent = |&start: &usize| {
         recent.contains(sides.slots[start]) && recent.contains(sides.slots[start + len - 1])
     };
-    if starts.iter().any(is_recent) {
+    if starts.len() > 1 && starts.iter().any(is_recent) {
         starts.retain(is_recent);
     }
     let (slot, value) = (sides.slots[starts[0]], sides.value(&items[starts[0]..][..len]));
