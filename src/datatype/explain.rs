@@ -35,6 +35,11 @@ pub(super) trait Explain: Reference {
         Vec::new()
     }
 
+    /// The state as one JSON string, if that is quicker to make than its `value`.
+    fn text(&self, _: &Self::State) -> Option<Vec<u8>> {
+        None
+    }
+
     /// Whether any order of the same operations gives the same state, and not only a causal one.
     const IGNORES_ORDER: bool = false;
 

@@ -138,6 +138,7 @@ pub(crate) trait AnyReference: Any {
     fn wrong_read(&self, misread: &Misread, state: &State, finding: &mut Finding);
     fn failed(&self, attempt: &Attempt, finding: &mut Finding) -> bool;
     fn listed(&self, objects: &Objects, state: &State) -> Vec<Listed>;
+    fn text(&self, state: &State) -> Option<Vec<u8>>;
     fn ignores_order(&self) -> bool;
     fn shows_in_turn(&self, misread: &Misread, state: &State, ops: &[OpIx]) -> bool;
     fn projection(
@@ -247,6 +248,10 @@ impl<R: Explain + 'static> AnyReference for Erased<R> {
 
     fn listed(&self, objects: &Objects, state: &State) -> Vec<Listed> {
         self.reference.listed(objects, typed(state, &self.initial))
+    }
+
+    fn text(&self, state: &State) -> Option<Vec<u8>> {
+        self.reference.text(typed(state, &self.initial))
     }
 
     fn ignores_order(&self) -> bool {

@@ -3,6 +3,7 @@
 use super::reference::{Rga, State};
 use crate::collections::{HashSet, common_ends};
 use crate::datatype::explain::Explain;
+use crate::datatype::sequence::Sides;
 use crate::datatype::sequence::explain::{
     add_deleted_anchor, add_differences, add_lost_anchor, align, reused_id,
 };
@@ -14,16 +15,29 @@ use crate::text::brief;
 use crate::trace::id::Id;
 use crate::trace::{Doc, ObjectIx, OpIx, ReadIx, SlotIx, Step};
 
+impl Rga {
+    /// The read beside the list. The text of a whole read gives the finding its `diff` on the way,
+    /// for a long one costs much to spell anew.
+    fn sides(&self, misread: &Misread, state: &State, finding: &mut Finding) -> Option<Sides> {
+        let doc = misread.evidence.doc();
+        let is_text =
+            misread.shown.starts_with(b"\"") && doc.objects[self.object].children.is_empty();
+        let (sides, text) = match is_text.then(|| self.lettered(state)).flatten() {
+            Some((slots, text)) => (Sides::of_text(misread.shown, slots, &text)?, Some(text)),
+            None => (align(misread, self.elements(doc, state), finding)?, None),
+        };
+        if is_text && misread.root == self.object {
+            let text = text.or_else(|| sides.read(sides.expected.iter().copied()));
+            finding.diff = text.map(|text| misread.evidence.read_diff(misread, &text));
+        }
+        Some(sides)
+    }
+}
+
 impl Explain for Rga {
     fn wrong_read(&self, misread: &Misread, state: &State, finding: &mut Finding) {
         let doc = misread.evidence.doc();
-        let Some(sides) = align(misread, self.elements(doc, state), finding) else { return };
-        // The text is at hand, and a long one costs much to spell anew.
-        let is_whole = misread.root == self.object && doc.objects[self.object].children.is_empty();
-        if is_whole && sides.is_text {
-            let text = sides.read(sides.expected.iter().copied());
-            finding.diff = text.map(|text| misread.evidence.read_diff(misread, &text));
-        }
+        let Some(sides) = self.sides(misread, state, finding) else { return };
         let Some((first, second)) = sides.swapped() else {
             return add_differences(misread, &sides, Some(&|| self.all_elements()), finding);
         };
@@ -32,6 +46,10 @@ impl Explain for Rga {
         finding.message =
             format!("{} has {other} before {one}, which is the wrong order", misread.reader());
         wrong_order(misread, pair, finding);
+    }
+
+    fn text(&self, state: &State) -> Option<Vec<u8>> {
+        self.lettered(state).map(|(_, text)| text)
     }
 
     fn failed(&self, attempt: &Attempt, finding: &mut Finding) -> bool {

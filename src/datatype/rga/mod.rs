@@ -1,6 +1,7 @@
 //! The Replicated Growable Array (section 6): ids decide the order of concurrent inserts.
 
 mod explain;
+mod letters;
 mod order;
 mod projection;
 mod reference;

@@ -3,6 +3,8 @@
 //! `insert_body` puts an element before the first one after its anchor that has a smaller id. In a
 //! B-tree whose nodes know the least id below them, that element is found without passing the rest.
 
+use crate::collections::warm;
+
 const FANOUT: usize = 32;
 const NONE: u32 = u32::MAX;
 
@@ -155,17 +157,24 @@ impl Order {
     /// The elements that `keep` accepts, in order.
     #[inline]
     pub fn filter(&self, keep: impl Fn(u32) -> bool) -> Vec<u32> {
-        let mut kept = Vec::new();
+        let (mut kept, mut of_leaf) = (Vec::new(), [NONE; FANOUT]);
         let mut stack = Vec::from_iter(self.nodes.get(self.root as usize));
         while let Some(node) = stack.pop() {
-            match node.is_leaf {
-                true => {
-                    for &element in node.items().iter().filter(|&&element| keep(element)) {
-                        kept.push(element);
-                    }
+            if !node.is_leaf {
+                // Neighbours lie far apart in memory, so they are fetched all at once.
+                for &child in node.items().iter().rev() {
+                    warm(&self.node(child).items, |&item| item as u8);
+                    stack.push(self.node(child));
                 }
-                false => stack.extend(node.items().iter().rev().map(|&child| self.node(child))),
+                continue;
             }
+            // No branch, for it would often be guessed wrong.
+            let mut len = 0;
+            for &element in node.items() {
+                of_leaf[len] = element;
+                len += usize::from(keep(element));
+            }
+            kept.extend_from_slice(&of_leaf[..len]);
         }
         kept
     }

@@ -4,46 +4,33 @@
 //! each replica's list is a part of one list of all elements, in whatever order it got them, and a
 //! replica needs only two sets of bits. One that meets a reused id goes on with a list of its own.
 
-use std::cell::RefCell;
+use std::cell::{RefCell, RefMut};
 use std::rc::Rc;
 
 use super::explain::IdBelow;
+use super::letters::Letters;
 use super::order::{Ids, Order};
 use crate::collections::{Bits, HashMap, Index, Sort};
 use crate::datatype::reference::{Objections, Reference, WrongChild};
 use crate::datatype::sequence::{Operation, children, valid_rga_msg};
 use crate::datatype::{Failure, Objects, Shows, array};
 use crate::json;
-use crate::trace::{Content, Doc, IdIx, ObjectIx, OpIx, Slot, SlotIx, ValueIx};
+use crate::trace::{Content, Doc, IdIx, ObjectIx, OpIx, Slot, SlotIx};
 
 pub(super) struct Rga {
     pub object: ObjectIx,
     /// Every element that some replica has inserted.
     order: Order,
+    letters: Letters,
     last_read: RefCell<LastRead>,
-    /// Those with their values, as of the last time that a finding asked for a whole list.
-    listed: RefCell<Vec<(SlotIx, Option<ValueIx>)>>,
 }
 
 /// The state that was read last. The next is usually the same, or a few edits away.
 #[derive(Default)]
 struct LastRead {
     visible: Bits<SlotIx>,
-    /// With the value of each, if that is a string of one byte.
-    in_order: Vec<(SlotIx, Option<u8>)>,
+    in_order: Vec<SlotIx>,
     value: Option<Vec<u8>>,
-}
-
-impl LastRead {
-    /// Whether `read` spells the elements, if it is a string and each element is one byte.
-    fn is_spelled_by(&self, read: &[u8]) -> Option<bool> {
-        let [b'"', text @ .., b'"'] = read else { return None };
-        let mut is_same = text.len() == self.in_order.len();
-        for (at, &(_, letter)) in self.in_order.iter().enumerate() {
-            is_same &= text.get(at) == Some(&letter?);
-        }
-        Some(is_same)
-    }
 }
 
 #[derive(Clone, Default)]
@@ -92,8 +79,8 @@ impl Rga {
         Self {
             object,
             order: Order::default(),
+            letters: Letters::default(),
             last_read: RefCell::default(),
-            listed: RefCell::default(),
         }
     }
 
@@ -110,6 +97,7 @@ impl Rga {
         } else {
             if !self.order.contains(number(slot)) {
                 self.order.insert(number(slot), after.map(number), &ids(doc, object, numbered));
+                self.letters.note(slot, doc.slot_value(object, slot));
             }
             to.visible.insert(slot);
         }
@@ -156,13 +144,9 @@ impl Rga {
         own
     }
 
-    /// A short text among many tombstones must not cost a walk past them all.
-    fn is_dense(&self, slots: &Bits<SlotIx>) -> bool {
-        slots.len() * 16 > self.order.len()
-    }
-
     fn in_order(&self, slots: &Bits<SlotIx>) -> Vec<SlotIx> {
-        if self.is_dense(slots) {
+        // A short text among many tombstones must not cost a walk past them all.
+        if slots.len() * 16 > self.order.len() {
             let words = slots.to_words();
             let elements = self.order.filter(|element| is_among(&words, numbered(element)));
             return Vec::from_iter(elements.into_iter().map(numbered));
@@ -172,27 +156,44 @@ impl Rga {
         slots
     }
 
-    fn move_on(&self, doc: &Doc, last: &mut LastRead, visible: &Bits<SlotIx>) {
-        let valued = |slot| match *doc.slot_value(self.object, slot) {
-            [b'"', letter, b'"'] => (slot, Some(letter)),
-            _ => (slot, None),
-        };
+    /// Moves the last read on to `visible`.
+    #[inline]
+    fn listed(&self, visible: &Bits<SlotIx>) -> RefMut<'_, LastRead> {
+        let mut last = self.last_read.borrow_mut();
+        if last.visible != *visible {
+            self.move_on(&mut last, visible);
+        }
+        last
+    }
+
+    fn move_on(&self, last: &mut LastRead, visible: &Bits<SlotIx>) {
         let few = (visible.len() / 8).min(32) + 2;
         let added = visible.not_in(&last.visible, few);
         if added.len() == few || last.in_order.len() > 2 * visible.len() {
-            last.in_order = Vec::from_iter(self.in_order(visible).into_iter().map(valued));
+            last.in_order = self.in_order(visible);
         } else {
             if last.in_order.len() + added.len() > visible.len() {
-                last.in_order.retain(|&(slot, _)| visible.contains(slot));
+                last.in_order.retain(|&slot| visible.contains(slot));
             }
             for slot in added {
-                let is_before =
-                    |held: &(SlotIx, _)| self.order.precedes(number(held.0), number(slot));
-                last.in_order.insert(last.in_order.partition_point(is_before), valued(slot));
+                let is_before = |&held: &SlotIx| self.order.precedes(number(held), number(slot));
+                last.in_order.insert(last.in_order.partition_point(is_before), slot);
             }
         }
         last.visible.clone_from(visible);
         last.value = None;
+    }
+
+    #[inline]
+    fn value_of<'a>(&self, doc: &'a Doc, slot: SlotIx) -> &'a [u8] {
+        self.letters.value(slot).unwrap_or_else(|| doc.slot_value(self.object, slot))
+    }
+
+    /// The visible elements in order, and the JSON string that they spell, if each is one letter.
+    pub fn lettered(&self, state: &State) -> Option<(Vec<SlotIx>, Vec<u8>)> {
+        let last = state.own.is_none().then(|| self.listed(&state.visible))?;
+        let text = self.letters.text(&last.in_order)?;
+        Some((last.in_order.clone(), text))
     }
 
     /// The inserts of the visible elements, in order.
@@ -207,27 +208,15 @@ impl Rga {
 
     /// The visible elements with their values, in order. A child has `null`.
     pub fn elements<'a>(&self, doc: &'a Doc, state: &State) -> Vec<(SlotIx, &'a [u8])> {
-        let text =
-            |value: Option<ValueIx>| value.map_or(&b"null"[..], |value| doc.values.get(value));
-        let element = |insert: OpIx| {
-            Some((doc.ops[insert].action.creates()?, doc.ops[insert].action.value()))
-        };
-        if state.own.is_some() || !self.is_dense(&state.visible) {
-            let elements = self.inserts(doc, state).into_iter().filter_map(element);
-            return Vec::from_iter(elements.map(|(slot, value)| (slot, text(value))));
+        if state.own.is_none() {
+            let slots = &self.listed(&state.visible).in_order;
+            return Vec::from_iter(slots.iter().map(|&slot| (slot, self.value_of(doc, slot))));
         }
-        let listed = &mut *self.listed.borrow_mut();
-        if listed.len() != self.order.len() {
-            let inserts =
-                self.all_elements().into_iter().filter_map(|slot| doc.creator(self.object, slot));
-            *listed = Vec::from_iter(inserts.filter_map(element));
-        }
-        let (words, mut elements) =
-            (state.visible.to_words(), Vec::with_capacity(state.visible.len()));
-        for &(slot, value) in listed.iter().filter(|element| is_among(&words, element.0)) {
-            elements.push((slot, text(value)));
-        }
-        elements
+        Vec::from_iter(self.inserts(doc, state).into_iter().filter_map(|insert| {
+            let action = doc.ops[insert].action;
+            let value = action.value().map_or(&b"null"[..], |value| doc.values.get(value));
+            Some((action.creates()?, value))
+        }))
     }
 
     fn contents(&self, doc: &Doc, state: &State) -> Vec<Content> {
@@ -334,12 +323,12 @@ impl Reference for Rga {
         }
     }
 
-    fn value_ends(&self, objects: &Objects, state: &State, parts: usize) -> Vec<u8> {
-        let (doc, is_long) = (objects.doc, state.own.is_none() && state.visible.len() > 2 * parts);
+    fn value_ends(&self, objects: &Objects, state: &State, width: usize) -> Vec<u8> {
+        let (doc, is_long) = (objects.doc, state.own.is_none() && state.visible.len() > 2 * width);
         let Some(top) = state.top.filter(|_| is_long) else { return self.value(objects, state) };
         let is_too_new = |element| self.less(doc, top, numbered(element));
         let ends =
-            self.order.ends(parts, |element| state.visible.contains(numbered(element)), is_too_new);
+            self.order.ends(width, |element| state.visible.contains(numbered(element)), is_too_new);
         let inserts =
             ends.into_iter().filter_map(|element| doc.creator(self.object, numbered(element)));
         array(inserts.filter_map(|op| Some(objects.content(doc.ops[op].action.content()?))))
@@ -378,15 +367,12 @@ impl Reference for Rga {
         if state.own.is_some() {
             return (spell(self.values(doc, state), is_text).as_deref() == Some(read)).into();
         }
-        let last = &mut *self.last_read.borrow_mut();
-        if last.visible != state.visible {
-            self.move_on(doc, last, &state.visible);
-        }
-        if let Some(is_same) = last.is_spelled_by(read) {
+        let last = &mut *self.listed(&state.visible);
+        if let Some(is_same) = self.letters.spell(&last.in_order, read) {
             return is_same.into();
         }
         if last.value.as_ref().is_none_or(|value| value.first() != read.first()) {
-            let values = last.in_order.iter().map(|&(slot, _)| doc.slot_value(self.object, slot));
+            let values = last.in_order.iter().map(|&slot| self.value_of(doc, slot));
             last.value = spell(values, is_text);
         }
         (last.value.as_deref() == Some(read)).into()

@@ -29,34 +29,38 @@ pub(in crate::datatype) struct Sides {
 }
 
 /// The canonical JSON of each item.
+#[derive(Default)]
 struct Items {
     texts: Interner<Item>,
-    /// The characters of one byte, so that a long text need not be hashed letter by letter.
-    ascii: [Option<Item>; 128],
 }
 
 impl Items {
-    #[inline]
-    fn letter(&mut self, letter: &[u8]) -> Item {
-        let mut intern = || self.texts.intern(json::quoted(letter).as_bytes());
-        match *letter {
-            [byte @ ..128] => *self.ascii[usize::from(byte)].get_or_insert_with(intern),
-            _ => intern(),
-        }
+    /// An ASCII character's number is its code, so that a long text need not be hashed letter by letter.
+    fn of_text() -> Self {
+        let mut texts = Interner::default();
+        (0..128).for_each(|byte| _ = texts.intern(json::quoted(&[byte]).as_bytes()));
+        Self { texts }
     }
 
     /// Pushes each character of a JSON string.
     fn push_letters(&mut self, string: &[u8], to: &mut Vec<Item>) -> Option<()> {
         let text = Scanner::new(string).string().ok()?.text();
-        json::letters(&text).for_each(|letter| to.push(self.letter(letter)));
+        if text.is_ascii() {
+            to.extend(text.iter().map(|&byte| Item::new(byte.into())));
+            return Some(());
+        }
+        to.extend(json::letters(&text).map(|letter| match *letter {
+            [byte @ ..128] => Item::new(byte.into()),
+            _ => self.texts.intern(json::quoted(letter).as_bytes()),
+        }));
         Some(())
     }
 }
 
 impl Sides {
     pub fn new(read: &[u8], elements: Vec<(SlotIx, &[u8])>) -> Option<Self> {
-        let mut items = Items { texts: Interner::default(), ascii: [None; 128] };
         let (is_text, len) = (read.starts_with(b"\""), elements.len());
+        let mut items = if is_text { Items::of_text() } else { Items::default() };
         let (mut shown, mut expected) = (Vec::with_capacity(len), Vec::with_capacity(len));
         match is_text {
             true => items.push_letters(read, &mut shown)?,
@@ -66,7 +70,7 @@ impl Sides {
         for (slot, value) in elements {
             match *value {
                 _ if !is_text => expected.push(items.texts.intern(value)),
-                [b'"', letter, b'"'] => expected.push(items.letter(&[letter])),
+                [b'"', letter, b'"'] => expected.push(Item::new(letter.into())),
                 _ => items.push_letters(value, &mut expected)?,
             }
             while slots.len() < expected.len() {
@@ -76,7 +80,15 @@ impl Sides {
         Some(Self { is_text, shown, expected, slots, items })
     }
 
-    /// The items of an element's value, with `None` for those that neither side has.
+    /// Like [`Self::new`], for a read that is a string and `slots` that each hold one letter of `text`.
+    pub fn of_text(read: &[u8], slots: Vec<SlotIx>, text: &[u8]) -> Option<Self> {
+        let (mut items, mut shown, mut expected) = (Items::of_text(), Vec::new(), Vec::new());
+        items.push_letters(read, &mut shown)?;
+        items.push_letters(text, &mut expected)?;
+        Some(Self { is_text: true, shown, expected, slots, items })
+    }
+
+    /// The items of an element's value, where `None` is one that neither side has.
     pub fn items_in(&self, value: &[u8]) -> Vec<Option<Item>> {
         let find = |text: &[u8]| self.items.texts.find(text);
         match Scanner::new(value).string().ok().filter(|_| self.is_text) {

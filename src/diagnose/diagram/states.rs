@@ -197,7 +197,11 @@ impl JudgedDoc<'_> {
             (state.reference, state.observed) = (Ok(expected.into()), Some(observed.into()));
         } else if state.is_right == Some(false) {
             // It takes no longer than the finding about this read did.
-            let value = self.execution.value_in(doc, object, &replay.states);
+            let reference =
+                self.execution.references.get(object).filter(|_| shown.starts_with(b"\""));
+            let text = reference.and_then(|own| own.text(replay.states.of(object)));
+            let value =
+                text.unwrap_or_else(|| self.execution.value_in(doc, object, &replay.states));
             effort.spend(if wanted.mark.role == Role::Fault {
                 0
             } else {
