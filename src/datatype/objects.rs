@@ -53,10 +53,10 @@ impl<'a> Objects<'a> {
         self.deeper(|| reference.value(self, self.states.of(object)))
     }
 
-    /// Like [`Self::value`], but a long value may have only so many parts at each end.
-    pub fn value_ends(&self, object: ObjectIx, parts: usize) -> Option<Vec<u8>> {
+    /// Like [`Self::value`], but a long value may have only so many characters at each end.
+    pub fn value_ends(&self, object: ObjectIx, width: usize) -> Option<Vec<u8>> {
         let reference = self.references.get(object)?;
-        self.deeper(|| reference.value_ends(self, self.states.of(object), parts))
+        self.deeper(|| reference.value_ends(self, self.states.of(object), width))
     }
 
     pub(super) fn content(&self, content: Content) -> Vec<u8> {
@@ -153,7 +153,8 @@ impl<'a> Objects<'a> {
     ) -> (String, ObjectIx, &'a [u8]) {
         let mut pointer = String::new();
         for _ in 0..MAX_NESTING {
-            let reference = self.references.get(object);
+            let has_children = !self.doc.objects[object].children.is_empty();
+            let reference = self.references.get(object).filter(|_| has_children);
             let Some((step, child, shown)) =
                 reference.and_then(|own| own.wrong_child(self, self.states.of(object), read))
             else {

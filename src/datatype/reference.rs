@@ -65,8 +65,8 @@ pub(super) trait Reference {
     /// What a read should show, as canonical JSON.
     fn value(&self, objects: &Objects, state: &Self::State) -> Vec<u8>;
 
-    /// Like `value`, but it may leave out all but so many parts at each end.
-    fn value_ends(&self, objects: &Objects, state: &Self::State, _parts: usize) -> Vec<u8> {
+    /// Like `value`, but it may leave out all but so many characters at each end.
+    fn value_ends(&self, objects: &Objects, state: &Self::State, _width: usize) -> Vec<u8> {
         self.value(objects, state)
     }
 
@@ -116,7 +116,7 @@ pub(crate) trait AnyReference: Any {
     fn valid_msg(&mut self, doc: &Doc, state: &State, ops: &[OpIx], object: Objections);
     fn interpret(&mut self, doc: &Doc, op: OpIx, state: &mut State) -> Result<(), Failure>;
     fn value(&self, objects: &Objects, state: &State) -> Vec<u8>;
-    fn value_ends(&self, objects: &Objects, state: &State, parts: usize) -> Vec<u8>;
+    fn value_ends(&self, objects: &Objects, state: &State, width: usize) -> Vec<u8>;
     fn shows(&self, objects: &Objects, state: &State, read: &[u8]) -> Shows;
     fn nearest(&self, objects: &Objects, state: &State, read: &[u8]) -> Vec<u8>;
     fn shows_values(&self, objects: &Objects, state: &State, values: &[u8]) -> Option<bool>;
@@ -192,8 +192,8 @@ impl<R: Explain + 'static> AnyReference for Erased<R> {
         self.reference.value(objects, typed(state, &self.initial))
     }
 
-    fn value_ends(&self, objects: &Objects, state: &State, parts: usize) -> Vec<u8> {
-        self.reference.value_ends(objects, typed(state, &self.initial), parts)
+    fn value_ends(&self, objects: &Objects, state: &State, width: usize) -> Vec<u8> {
+        self.reference.value_ends(objects, typed(state, &self.initial), width)
     }
 
     fn shows(&self, objects: &Objects, state: &State, read: &[u8]) -> Shows {

@@ -16,9 +16,10 @@ impl Explain for Map {
         let Some(entries) = self.entries(objects.doc, state, misread.shown) else {
             return misread.wrong_shape("a JSON object", finding);
         };
-        let mut wrong = Vec::from_iter(
-            entries.into_iter().map(|entry| (entry, self.choice(objects, state, entry.1))),
-        );
+        let doubtful =
+            entries.into_iter().filter(|&entry| !self.sole_shows(objects.doc, state, entry));
+        let mut wrong =
+            Vec::from_iter(doubtful.map(|entry| (entry, self.choice(objects, state, entry.1))));
         wrong.retain(|((.., shown), choice)| self.allows(objects, choice, *shown) == Shows::No);
         for (index, ((name, key, shown), choice)) in wrong.iter().take(MAX_DIFFERENCES).enumerate()
         {

@@ -5,6 +5,7 @@
 //! a write is *live* if it is delivered and no delivered write observes it.
 
 mod crowds;
+mod ends;
 mod explain;
 mod key;
 mod numbers;

@@ -40,6 +40,8 @@ pub(in crate::datatype) struct Map {
     /// Some set with a child does not observe the last one before it.
     has_rival_children: bool,
     crowds: RefCell<Crowds>,
+    /// All keys in the order of their names, once a diagram has needed them.
+    pub(super) by_name: RefCell<Vec<KeyIx>>,
 }
 
 #[derive(Clone, Default)]
@@ -47,7 +49,7 @@ pub(in crate::datatype) struct State {
     keys: Sparse<KeyState>,
     pub(super) delivered: Bits<OpIx>,
     /// The keys that may show a value, so that a read does not pay for those long gone.
-    filled: Bits<KeyIx>,
+    pub(super) filled: Bits<KeyIx>,
 }
 
 /// What a read may show under one key.
@@ -76,6 +78,7 @@ impl Map {
             last_links,
             has_rival_children,
             crowds,
+            by_name: RefCell::default(),
         }
     }
 
@@ -110,6 +113,18 @@ impl Map {
     pub(super) fn choice(&self, objects: &Objects, state: &State, key: Option<KeyIx>) -> Choice {
         let deciding = key.map(|key| (key, self.deciding(objects.doc, state, key)));
         self.among(objects, deciding)
+    }
+
+    /// Where a key allows several values, it is that of the set that is last in the input.
+    pub(super) fn value_at(
+        &self,
+        objects: &Objects,
+        state: &State,
+        key: Option<KeyIx>,
+    ) -> Option<Vec<u8>> {
+        let (_, content) =
+            self.choice(objects, state, key).sets.into_iter().max_by_key(|set| set.0)?;
+        Some(objects.content(content))
     }
 
     /// The live sets of a key, whatever their stamps.
@@ -232,7 +247,7 @@ impl Map {
 
     /// Whether one write decides a key, and sets the very value that is `shown`.
     #[inline]
-    fn sole_shows(&self, doc: &Doc, state: &State, (_, key, shown): Entry) -> bool {
+    pub(super) fn sole_shows(&self, doc: &Doc, state: &State, (_, key, shown): Entry) -> bool {
         let value = || {
             let held = state.keys.get(key?.ix())?;
             let write =
@@ -324,15 +339,15 @@ impl Reference for Map {
         Ok(())
     }
 
-    /// Where several values are allowed, it is that of the set that is last in the input.
     fn value(&self, objects: &Objects, state: &State) -> Vec<u8> {
         let entries = self.entries(objects.doc, state, b"{}").unwrap_or_default().into_iter();
-        let entries = entries.filter_map(|(name, key, _)| {
-            let (_, content) =
-                self.choice(objects, state, key).sets.into_iter().max_by_key(|set| set.0)?;
-            Some((name, objects.content(content)))
-        });
+        let entries =
+            entries.filter_map(|(name, key, _)| Some((name, self.value_at(objects, state, key)?)));
         self.assemble(entries.collect(), b"null")
+    }
+
+    fn value_ends(&self, objects: &Objects, state: &State, width: usize) -> Vec<u8> {
+        self.ends(objects, state, width).unwrap_or_else(|| self.value(objects, state))
     }
 
     fn nearest(&self, objects: &Objects, state: &State, read: &[u8]) -> Vec<u8> {
