@@ -106,6 +106,60 @@ fn the_state_at_each_event_is_the_one_that_replay_prints() {
 }
 
 #[test]
+fn a_causal_past_is_exact_across_long_stretches_that_are_not_drawn() {
+    let (nodes, mut events) = (["a", "b", "c"], Vec::new());
+    for id in 0..400 {
+        events.extend((0..3).map(|step| {
+            let kind = if step == 0 { "broadcast" } else { "deliver" };
+            json!({"node": nodes[(id + step) % 3], "event": kind, "id": id, "ops": []})
+        }));
+    }
+    events.push(json!({"node": "c", "event": "restart"}));
+    // Each node's fault is drawn with the first broadcast, and with the note before its deliveries.
+    let notes = [("b", 1), ("c", 2)].map(|(node, deliveries)| {
+        events.extend(vec![json!({"node": node, "event": "note", "text": "idle"}); 10]);
+        let note = events.len() + 1;
+        events.extend(vec![json!({"node": node, "event": "deliver", "id": 0}); deliveries]);
+        note
+    });
+    let diagrams = diagrams(&check_stdin("html", &trace(events)).out);
+    let knows_first = [0, 1].map(|finding| {
+        let events = &diagrams[finding];
+        past(events, on_line(events, notes[finding])).contains(&line(on_line(events, 2)))
+    });
+    assert_eq!(knows_first, [true, false]);
+}
+
+#[test]
+fn a_large_map_is_shown_by_the_ends_of_its_whole_value() {
+    let (mut events, mut map, mut values) = (Vec::new(), serde_json::Map::new(), Vec::new());
+    for id in 0..300 {
+        let key = format!("é{}", id * 37 % 101);
+        let op = match id % 4 {
+            0 => (map.remove(&key), json!({"type": "unset", "key": key})),
+            _ => (
+                map.insert(key.clone(), json!(id)),
+                json!({"type": "set", "key": key, "value": id}),
+            ),
+        };
+        events.push(json!({"node": "a", "event": "broadcast", "id": id, "op": op.1}));
+        let mut members =
+            Vec::from_iter(map.iter().map(|(key, value)| format!("\"{key}\":{value}")));
+        members.sort();
+        values.push(Vec::from_iter(format!("{{{}}}", members.join(",")).chars()));
+    }
+    let events = diagrams(&check_stdin("html", &trace(events)).out).remove(0);
+    assert_eq!(events.len(), values.len());
+    for event in &events {
+        let mut value = values[line(event) - 2].clone();
+        if value.len() > 160 {
+            value.splice(120..value.len() - 40, ['…']);
+        }
+        assert_eq!(joined(&event["reference"]), String::from_iter(value));
+    }
+}
+
+#[test]
 fn events_on_a_cycle_are_in_each_others_past() {
     let increment = json!({"type": "increment"});
     let page = check_stdin(

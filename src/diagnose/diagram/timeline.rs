@@ -10,6 +10,8 @@ use crate::trace::*;
 
 /// How often a causal past is followed around cycles. Each round passes one more backward arrow.
 const MAX_ROUNDS: usize = 8;
+/// After so many events at least, it is tested whether all nodes have the same past.
+const STRETCH: usize = 256;
 
 /// An event, by its place in its node's log.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -45,6 +47,7 @@ enum Parents {
     None,
 }
 
+#[derive(Default)]
 pub(super) struct Timeline {
     broadcasts: Table<IdIx, Option<Spot>>,
     snapshots: Table<SnapshotIx, Option<Spot>>,
@@ -53,6 +56,8 @@ pub(super) struct Timeline {
     places: Vec<(EventIx, Spot)>,
     /// By rank.
     parents: Vec<(NodeIx, Parents)>,
+    /// The ranks of the restarts.
+    restarts: Vec<u32>,
     /// The ranks between which some arrow points backwards.
     cycles: Option<RangeInclusive<u32>>,
 }
@@ -60,8 +65,7 @@ pub(super) struct Timeline {
 impl Timeline {
     pub fn new(judged: &JudgedDoc) -> Self {
         let (doc, execution) = (judged.doc, &judged.execution);
-        let (broadcasts, snapshots, ranks, places, parents) = Default::default();
-        let mut timeline = Self { broadcasts, snapshots, ranks, places, parents, cycles: None };
+        let mut timeline = Self::default();
         for (node, log) in doc.logs.iter() {
             timeline.ranks.push(Vec::with_capacity(log.events.len()));
             for (index, event) in (0..).zip(&log.events) {
@@ -136,7 +140,10 @@ impl Timeline {
             };
             let from = match source {
                 Some(source) => Parents::Also(self.rank(source)),
-                None if spot.event(doc).step() == Step::Restart => Parents::None,
+                None if spot.event(doc).step() == Step::Restart => {
+                    self.restarts.push(self.parents.len() as u32);
+                    Parents::None
+                }
                 None => Parents::Own,
             };
             self.ranks[spot.node].push(self.parents.len() as u32);
@@ -188,22 +195,50 @@ impl Timeline {
         let mut masks = vec![0_u32; parents.len()];
         (0..).zip(sought).for_each(|(bit, rank)| masks[(rank - first) as usize] = 1 << bit);
         for _ in 0..MAX_ROUNDS {
-            let (mut latest, mut grew) = (Table::<NodeIx, u32>::default(), false);
-            for (at, &(node, from)) in parents.iter().enumerate() {
-                let latest = latest.reach(node);
-                let sent = |rank: u32| masks.get(rank.checked_sub(first)? as usize).copied();
-                *latest = masks[at]
-                    | match from {
-                        Parents::Own => *latest,
-                        Parents::Also(rank) => *latest | sent(rank).unwrap_or(0),
-                        Parents::None => 0,
-                    };
-                grew |= std::mem::replace(&mut masks[at], *latest) != *latest;
+            let (mut latest, mut grew, mut at) = (Table::<NodeIx, u32>::default(), false, 0);
+            while at < masks.len() {
+                let end = masks.len().min(at + STRETCH.max(self.ranks.len()));
+                for at in at..end {
+                    let (node, from) = parents[at];
+                    let latest = latest.reach(node);
+                    let sent = |rank: u32| masks.get(rank.checked_sub(first)? as usize).copied();
+                    *latest = masks[at]
+                        | match from {
+                            Parents::Own => *latest,
+                            Parents::Also(rank) => *latest | sent(rank).unwrap_or(0),
+                            Parents::None => 0,
+                        };
+                    grew |= std::mem::replace(&mut masks[at], *latest) != *latest;
+                }
+                at = end;
+                if let Some((mask, until)) = self.plateau(sought, &latest, first + end as u32) {
+                    at = masks.len().min((until - first) as usize);
+                    masks[end..at].fill(mask);
+                }
             }
             if !grew || self.cycles.is_none() {
                 break;
             }
         }
         Vec::from_iter(ranks.iter().map(|rank| masks[(rank - first) as usize]))
+    }
+
+    /// If the `latest` mask of every node that goes on has all of `sought` before `rank`: that mask,
+    /// and the next rank at which a past can differ from it.
+    fn plateau(
+        &self,
+        sought: &[u32],
+        latest: &Table<NodeIx, u32>,
+        rank: u32,
+    ) -> Option<(u32, u32)> {
+        let passed = sought.partition_point(|&sought| sought < rank);
+        let mask = ((1_u64 << passed) - 1) as u32;
+        let is_level = self.ranks.iter().all(|(node, ranks)| {
+            ranks.last() < Some(&rank) || latest.get(node).copied().unwrap_or(0) == mask
+        });
+        let restart = self.restarts.get(self.restarts.partition_point(|&restart| restart < rank));
+        let until =
+            sought.get(passed).into_iter().chain(restart).min().map_or(u32::MAX, |&next| next);
+        (is_level && self.cycles.is_none()).then_some((mask, until))
     }
 }
