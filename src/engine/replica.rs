@@ -70,10 +70,12 @@ impl Replica {
         }
     }
 
-    /// Where a message is, or belongs, among the older ones. A new one is nearly always the last.
+    /// Where a message is, or belongs, among the older ones. A new one is nearly always the last,
+    /// and the one that is delivered the first.
     fn find_older(&self, message: MsgIx) -> Result<usize, usize> {
         match self.older_pending.back() {
             Some(&(last, _)) if last < message => Err(self.older_pending.len()),
+            _ if self.older_pending.front().is_some_and(|&(first, _)| first == message) => Ok(0),
             _ => self.older_pending.binary_search_by_key(&message, |&(older, _)| older),
         }
     }

@@ -6,7 +6,7 @@ use std::ops::Range;
 use smallvec::SmallVec;
 
 use super::{HistoryIx, MsgIx, Network, View};
-use crate::collections::Bits;
+use crate::collections::{Bits, HashMap};
 use crate::trace::{EventIx, NodeIx};
 
 /// How many deliveries share an entry of [`History::peaks`].
@@ -59,6 +59,8 @@ pub(crate) struct History {
     unlisted: Option<u32>,
     /// For each [`STRIDE`] of `log`, the greatest message delivered before it, if any, and its position.
     peaks: Vec<(Option<MsgIx>, u32)>,
+    /// How much of each other history's deliveries is known to be delivered here.
+    merged: HashMap<HistoryIx, u32>,
     /// How many messages bulky merges have taken from it.
     given: u64,
 }
@@ -77,6 +79,7 @@ impl History {
             unlisted: None,
             peaks: Vec::new(),
 
+            merged: HashMap::default(),
             given: 0,
         }
     }
@@ -249,7 +252,7 @@ impl Network {
         let held = &self.histories[receiver];
         let known = |history| match history == receiver {
             true => held.len(),
-            false => self.merged.get(&(receiver, history)).copied().unwrap_or(0),
+            false => held.merged.get(&history).copied().unwrap_or(0),
         };
         self.unknown_pieces(&held.view.delivered, snapshot, known)
     }
@@ -271,7 +274,7 @@ impl Network {
         let base = base.map(|base| Prefix { len: base.len.min(snapshot.len), ..base });
         let merger = &mut self.histories[receiver];
         for Prefix { history, len } in [snapshot].into_iter().chain(base) {
-            let known = self.merged.entry((receiver, history)).or_default();
+            let known = merger.merged.entry(history).or_default();
             *known = len.max(*known);
         }
         merger.merges.reserve_exact(usize::from(merger.merges.is_empty()));

@@ -15,7 +15,7 @@ pub(crate) use history::{History, Merged, Prefix};
 pub(crate) use missing::Disorder;
 pub(crate) use view::View;
 
-use crate::collections::{Bits, HashMap, Index, Span, Table, index};
+use crate::collections::{Bits, Index, Span, Table, index};
 use crate::trace::{Doc, IdIx, NodeIx, OpIx};
 
 index! {
@@ -72,8 +72,6 @@ pub(crate) struct Network {
     pub histories: Table<HistoryIx, History>,
     heads: Table<WordIx, Head>,
     wide: wide::Wide,
-    /// How many deliveries of the second history the first is known to have from its merges.
-    merged: HashMap<(HistoryIx, HistoryIx), u32>,
     /// Deliveries precede later broadcasts. Without this only each sender's order is kept.
     causal: bool,
     /// Some message got its number before its broadcast.
