@@ -74,6 +74,9 @@ fn print(shape: &Shape, events: u64) {
     }
     let mut out = Out::new(BufWriter::with_capacity(1 << 16, to), events);
     out.style = shape.style;
+    if shape.style == Style::Implicit {
+        out.line(r#"{"format":"crdt-trace/1","local_delivery":"implicit"}"#);
+    }
     (shape.write)(&mut out);
 }
 

@@ -18,6 +18,8 @@ pub enum Style {
     /// Behind what a container runtime puts before each line.
     Prefixed,
     Gzip,
+    /// Local deliveries are not logged.
+    Implicit,
 }
 
 pub struct Out<'a> {
@@ -84,7 +86,9 @@ impl<'a> Out<'a> {
     /// A broadcast and its local delivery.
     pub fn send(&mut self, id: Id, op: fmt::Arguments) {
         self.broadcast(id, op);
-        self.deliver(id.node, id);
+        if self.style != Style::Implicit {
+            self.deliver(id.node, id);
+        }
     }
 
     pub fn broadcast(&mut self, id: Id, op: fmt::Arguments) {

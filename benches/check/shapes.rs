@@ -19,7 +19,7 @@ const fn shape(name: &'static str, verdict: &'static str, write: fn(&mut Out)) -
     Shape { name, verdict, write, style: Style::Plain, events: 2_000_000 }
 }
 
-pub const SHAPES: [Shape; 20] = [
+pub const SHAPES: [Shape; 22] = [
     shape("typing", "converged", typing),
     shape("orset", "converged", orset),
     shape("counter", "converged", counter),
@@ -34,6 +34,12 @@ pub const SHAPES: [Shape; 20] = [
     Shape { style: Style::Prefixed, ..shape("prefixed", "converged", typing) },
     Shape { style: Style::Gzip, ..shape("gzip", "converged", typing) },
     Shape { events: 72_000, ..shape("offline-clients", "consistent", offline_clients) },
+    Shape {
+        events: 42_000,
+        style: Style::Implicit,
+        ..shape("offline-implicit", "consistent", offline_clients)
+    },
+    Shape { events: 72_000, ..shape("offline-shuffled", "consistent", offline_shuffled) },
     Shape { events: 40_000, ..shape("tagless-removes", "converged", tagless_removes) },
     shape("read-every-delivery", "converged", read_every_delivery),
     shape("frequent-merges", "consistent", frequent_merges),
@@ -277,14 +283,31 @@ fn short_lived_nodes(out: &mut Out) {
 
 /// Each client makes ten edits alone, and then exchanges snapshots with the server.
 fn offline_clients(out: &mut Out) {
-    for node in 1..=out.wanted as usize / 24 {
-        let mut anchor = None;
-        for id in (0..10).map(|clock| Id { clock, node }) {
-            out.insert(id, anchor.replace(id));
-        }
-        out.transfer(node, 0, false);
-        out.transfer(0, node, false);
+    let each = if out.style == Style::Implicit { 14 } else { 24 };
+    for node in 1..=out.wanted as usize / each {
+        edit_alone(out, node);
+        exchange(out, node);
     }
+}
+
+/// All edit first, and then reach the server in any order.
+fn offline_shuffled(out: &mut Out) {
+    let mut nodes = Vec::from_iter(1..=out.wanted as usize / 24);
+    nodes.iter().for_each(|&node| edit_alone(out, node));
+    Rng::with_seed(1).shuffle(&mut nodes);
+    nodes.iter().for_each(|&node| exchange(out, node));
+}
+
+fn edit_alone(out: &mut Out, node: usize) {
+    let mut anchor = None;
+    for id in (0..10).map(|clock| Id { clock, node }) {
+        out.insert(id, anchor.replace(id));
+    }
+}
+
+fn exchange(out: &mut Out, client: usize) {
+    out.transfer(client, 0, false);
+    out.transfer(0, client, false);
 }
 
 /// One value added many times. Its removes leave their tags to the checker, and are all sent
