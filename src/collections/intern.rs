@@ -144,7 +144,7 @@ impl<I: Index> Interner<I> {
         self.find_short(key).unwrap_or_else(|| self.insert(key))
     }
 
-    /// Gives `text` a number of its own, for [`Self::intern_from`]. No search will find it.
+    /// Gives `text` a new number without a search. That is only of use to [`Self::intern_from`].
     #[inline(always)]
     pub fn append(&mut self, text: PaddedSlice) -> I {
         let key = text

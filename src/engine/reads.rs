@@ -95,11 +95,9 @@ impl ReadLog {
     #[inline]
     pub(super) fn firsts_like(&self, doc: &Doc, read: ReadIx) -> Option<&[Option<ReadIx>; 4]> {
         let site = self[read].as_ref()?;
-        Some(
-            &self.firsts
-                [self.find((site.set?, doc.reads[read].object), site.after.len as usize)?]
-            .1,
-        )
+        let subject = (site.set?, doc.reads[read].object);
+        let (_, firsts) = &self.firsts[self.find(subject, site.after.len as usize)?];
+        Some(firsts)
     }
 
     #[inline]

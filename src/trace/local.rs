@@ -227,7 +227,7 @@ impl Trace {
 }
 
 /// The document's numbers for the ids of a batch. Each is looked up when it is first needed, so that
-/// it gets the number that it would get without this.
+/// ids are numbered in the order of the input.
 pub(super) struct Known {
     ids: Vec<Option<IdIx>>,
 

@@ -55,7 +55,7 @@ impl Positions {
         EventIx::new(self.len - 1)
     }
 
-    /// Adds the places of `records` to none, for [`Self::append`] to give them their file.
+    /// Fills an empty list with the places of `records`. [`Self::append`] gives them their file.
     pub fn fill(&mut self, records: &[Record]) {
         let (mut last, file) = (None, FileIx::new(0));
         for event in 0..records.len() {
