@@ -119,7 +119,7 @@ impl Execution {
             }
         }
         if let Some(message) = self.message(id).filter(|_| settings.order != Order::Deps) {
-            match self.network.needed_before(history, message) {
+            match self.network.needed_before(history, message, self.has_cycle) {
                 Ok(before) => needed.extend(before),
                 Err(missing) => return Readiness::WaitsFor(self.network.messages[missing].id),
             }

@@ -158,8 +158,14 @@ impl Network {
     }
 
     /// Predecessors of `message` of which one was the last to be delivered by `history`, or one
-    /// that it lacks.
-    pub fn needed_before(&self, history: HistoryIx, message: MsgIx) -> Result<Vec<MsgIx>, MsgIx> {
+    /// that it lacks. `has_cycle` says that a delivery may have come before its broadcast, when its
+    /// predecessors were not known.
+    pub fn needed_before(
+        &self,
+        history: HistoryIx,
+        message: MsgIx,
+        has_cycle: bool,
+    ) -> Result<Vec<MsgIx>, MsgIx> {
         let (view, none) = (&self.histories[history].view, Bits::default());
         let (mut needed, mut met) =
             (Vec::from_iter(self.past().lacking(&none, message)), Bits::default());
@@ -169,7 +175,7 @@ impl Network {
                 return Err(before);
             }
             // A history that has kept to the order has all that precedes what it has.
-            if view.missing.is_some() {
+            if view.missing.is_some() || has_cycle {
                 needed
                     .extend(self.past().lacking(&none, before).filter(|&older| met.insert(older)));
             }

@@ -118,3 +118,16 @@ fn values_beside_a_value_count_once_the_datatype_is_known_however_late() {
         assert_eq!(broken(&report), [Rule::ReadMatchesReference], "{padding}");
     }
 }
+
+#[test]
+fn a_received_message_still_needs_what_precedes_a_message_on_a_cycle() {
+    let trace = r#"{"node":"a","event":"deliver","id":2}
+        {"node":"a","event":"broadcast","id":1,"ops":[]}
+        {"node":"a","event":"broadcast","id":2,"ops":[]}
+        {"node":"b","event":"receive","id":1}
+        {"node":"b","event":"deliver","id":2}
+        {"node":"b","event":"read","value":[]}"#;
+    let report = check(trace, Options::new());
+    assert_eq!(report.status(Rule::CausalDelivery), Status::Violated);
+    assert_ne!(report.status(Rule::ReceivedIsApplied), Status::Violated);
+}
