@@ -15,6 +15,8 @@ type Key = [u8; 16];
 const LONG: u8 = 0xff;
 /// Up to this many strings are searched without a table.
 const FEW: usize = 8;
+/// A table with fewer entries than this stays in the cache.
+const CACHED: usize = 1 << 12;
 
 /// The first `len` bytes of a buffer. If the buffer goes on, a short string is read in one load.
 #[derive(Clone, Copy)]
@@ -167,10 +169,26 @@ impl<I: Index> Interner<I> {
     /// Loads the table's entries for strings that are about to be looked up. Together they take
     /// hardly longer to come from memory than each would alone.
     pub fn warm(&self, hashes: &[u64]) {
-        if self.table.len() >= 1 << 16 {
+        if self.table.len() >= CACHED {
             let mut all = 0;
             for &hashed in hashes {
                 all |= self.table[hashed as usize & (self.table.len() - 1)];
+            }
+            std::hint::black_box(all);
+        }
+    }
+
+    /// Like [`Self::warm`], and also loads the keys, for strings that are mostly known.
+    pub fn warm_keys(&self, hashes: &[u64]) {
+        self.warm(hashes);
+        if self.table.len() >= CACHED {
+            let (mask, mut all) = (self.table.len() - 1, 0);
+            for &hashed in hashes {
+                let entry = self.table[hashed as usize & mask];
+                // Without a branch: a string that is not there loads the first key.
+                let is_found = entry & !mask as u32 == (hashed >> 32) as u32 & !mask as u32;
+                let index = (entry as usize & mask).saturating_sub(1) * usize::from(is_found);
+                all |= self.keys.get(I::new(index)).map_or(0, |key| key[0]);
             }
             std::hint::black_box(all);
         }

@@ -180,7 +180,7 @@ impl Trace {
         if !self.ids_come_in_order {
             doc.ids.warm(&local.id_hashes);
         }
-        doc.values.warm(&local.value_hashes);
+        doc.values.warm_keys(&local.value_hashes);
         doc.snapshot_ids.warm(&local.snapshot_hashes);
         let mut nodes = Vec::with_capacity(local.nodes.len());
         for name in 0..local.nodes.len() {

@@ -13,7 +13,7 @@ use smallvec::SmallVec;
 
 use super::marks::Marks;
 use crate::collections::{Bits, Heap, Index, Table, index};
-use crate::trace::{Doc, NodeIx, OpIx};
+use crate::trace::{Doc, NodeIx, OpIx, ValueIx};
 
 index! {
     /// A write, numbered within its key.
@@ -124,6 +124,8 @@ pub(super) struct KeyState {
     top_stamp: u64,
     /// Whether the key is among those that may show a value.
     pub is_filled: bool,
+    /// What the last write set, if that is a plain value. It spares a read the way to the operation.
+    pub last_value: Option<ValueIx>,
     /// The last unset without a stamp that observed all there was.
     cleared_by: Option<WriteIx>,
     sets: Option<Rc<Sets>>,
@@ -263,7 +265,7 @@ impl KeyState {
         self.top.filter(|_| (1..=self.top_stamp).contains(&new.stamp))
     }
 
-    /// The one write that is live or best, if there are no others.
+    /// The one write that is live or best, if there are no others. It is the last that came.
     #[inline(always)]
     pub fn sole(&self) -> Option<WriteIx> {
         match (&self.sets, self.live.as_slice(), self.best.as_slice()) {

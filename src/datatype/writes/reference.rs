@@ -250,12 +250,8 @@ impl Map {
     pub(super) fn sole_shows(&self, doc: &Doc, state: &State, (_, key, shown): Entry) -> bool {
         let value = || {
             let held = state.keys.get(key?.ix())?;
-            let write =
-                held.sole().filter(|&write| !self.is_stamped(doc) || held.top == Some(write))?;
-            match Operation::of(doc.ops[self.history(key?)[write].op].action) {
-                Operation::Set { value, until: None, .. } => value,
-                _ => None,
-            }
+            held.sole().filter(|&write| !self.is_stamped(doc) || held.top == Some(write))?;
+            held.last_value
         };
         value().is_some_and(|value| Some(doc.values.get(value)) == shown)
     }
@@ -324,6 +320,10 @@ impl Reference for Map {
         let (held, writes) = (state.keys.get_mut(key.ix()), self.writes(doc, key));
         held.apply(writes, brief, |earlier| state.delivered.contains(earlier));
         state.delivered.insert(op);
+        held.last_value = match Operation::of(doc.ops[op].action) {
+            Operation::Set { value, until: None, .. } => value,
+            _ => None,
+        };
         let is_set = |write: &WriteIx| writes.history[*write].is_set;
         let may_be_filled = doc.ops[op].action.content().is_some()
             || held.sole() != Some(write)
