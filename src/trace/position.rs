@@ -58,8 +58,7 @@ impl Positions {
     /// Fills an empty list with the places of `records`. [`Self::append`] gives them their file.
     pub fn fill(&mut self, records: &[Record]) {
         let (mut last, file) = (None, FileIx::new(0));
-        for event in 0..records.len() {
-            let place = records[event].place;
+        for (event, &Record { place, .. }) in records.iter().enumerate() {
             self.add(event, last.replace(place), Position { file, place });
         }
         self.len = records.len();
