@@ -2,7 +2,7 @@
 
 use std::marker::PhantomData;
 
-use super::Index;
+use super::{Index, warm};
 
 /// An append-only list of byte strings.
 #[derive(Clone, Debug)]
@@ -30,6 +30,11 @@ impl<I: Index> Arena<I> {
         }
         self.ends.push(self.bytes.len() as u32);
         I::new(self.ends.len() - 1)
+    }
+
+    pub fn warm(&self) {
+        warm(&self.bytes, |&byte| byte);
+        warm(&self.ends, |&end| end as u8);
     }
 
     pub fn clear(&mut self) {

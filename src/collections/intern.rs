@@ -8,7 +8,7 @@ use std::sync::LazyLock;
 
 use foldhash::fast::RandomState;
 
-use super::{Arena, Buffer, Index, Table};
+use super::{Arena, Buffer, Index, Table, warm};
 
 /// Up to 15 bytes, zeros, and the length; or [`LONG`] last, after a hash and a place in the arena.
 type Key = [u8; 16];
@@ -192,6 +192,12 @@ impl<I: Index> Interner<I> {
             }
             std::hint::black_box(all);
         }
+    }
+
+    /// Loads all strings, for a core that has not written them.
+    pub fn warm_all(&self) {
+        warm(self.keys.values().as_slice(), |key| key[0]);
+        self.long.iter().for_each(|long| long.warm());
     }
 
     /// Forgets the strings, and keeps the memory.

@@ -171,7 +171,10 @@ impl Trace {
         let (first, local) = (self.positions.append(file, &batch.positions), &batch.local);
         let mut doc = self.docs.get_mut(index);
         // Another core wrote these, and they come faster together than one by one.
+        warm(&local.records, |record| record.is_bare.into());
         warm(&local.others, |record| record.kind as u8);
+        local.ids.warm_all();
+        local.values.warm_all();
         warm(batch.ops.values().as_slice(), |op| op.kind.number);
         warm(local.fields.values().as_slice(), |numbers| numbers[0] as u8);
         if 16 * local.with_text > local.records.len() {
