@@ -100,6 +100,12 @@ fn hash(key: u128) -> u64 {
     hasher.finish()
 }
 
+/// The part of a hash that a table's entry holds above its index.
+#[inline(always)]
+fn tag(hashed: u64, mask: usize) -> u32 {
+    (hashed >> 32) as u32 & !mask as u32
+}
+
 #[inline]
 fn long_hash(text: &[u8]) -> u64 {
     let mut hasher = SEED.build_hasher();
@@ -186,7 +192,7 @@ impl<I: Index> Interner<I> {
             for &hashed in hashes {
                 let entry = self.table[hashed as usize & mask];
                 // Without a branch: a string that is not there loads the first key.
-                let is_found = entry & !mask as u32 == (hashed >> 32) as u32 & !mask as u32;
+                let is_found = entry & !mask as u32 == tag(hashed, mask);
                 let index = (entry as usize & mask).saturating_sub(1) * usize::from(is_found);
                 all |= self.keys.get(I::new(index)).map_or(0, |key| key[0]);
             }
@@ -242,7 +248,7 @@ impl<I: Index> Interner<I> {
             return found;
         };
         let hashed = hash();
-        let (tag, mut at) = ((hashed >> 32) as u32 & !mask as u32, hashed as usize);
+        let (tag, mut at) = (tag(hashed, mask), hashed as usize);
         loop {
             let entry = self.table[at & mask];
             if entry == 0 {
@@ -295,7 +301,7 @@ impl<I: Index> Interner<I> {
         while self.table[at] != 0 {
             at = (at + 1) & mask;
         }
-        self.table[at] = (hashed >> 32) as u32 & !mask as u32 | (index.ix() as u32 + 1);
+        self.table[at] = tag(hashed, mask) | (index.ix() as u32 + 1);
     }
 
     #[inline(always)]
